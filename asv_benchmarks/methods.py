@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 import rsbench
-from rsbench.adapters import make_recipe
-from rsbench.registry import load_registry
+from rsbench.core.adapters import make_recipe
+from rsbench.core.registry import load_registry
 from rsbench_designs import contamination, curves, simulated
 
 _ENTRIES = load_registry().entries["methods"]

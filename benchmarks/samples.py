@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsbench import Sample
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 from rsbench_designs import contamination, simulated
 
 

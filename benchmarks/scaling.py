@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.samples import draw, print_header, print_row
 from rsbench import NotApplicable, Sample
-from rsbench.adapters import make_recipe
+from rsbench.core.adapters import make_recipe
+from rsbench.core.registry import load_registry
 from rsbench.fitting import fit_sample
-from rsbench.registry import load_registry
 from rsbench_designs import contamination, curves, datasets, folds
 
 _SIZES = ((200, 12), (2000, 12), (200, 120))

@@ -6,21 +6,23 @@ Names resolve on first use, so that importing rsbench does not import the numeri
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rsbench import old_names
+from rsbench.core.hookspecs import hookimpl
 from rsbench.errors import NotApplicable, RunError, UsageError
-from rsbench.hookspecs import hookimpl
 
 if TYPE_CHECKING:
     from rsbench.api import make_method, run
     from rsbench.comparison import compare
     from rsbench.conformance import check
-    from rsbench.contracts import Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.samples import Dataset, Fit, Sample, Scaling, Status, Truth
+    from rsbench.core.stages import stage
     from rsbench.results import Results, load
-    from rsbench.samples import Dataset, Fit, Sample, Scaling, Status, Truth
-    from rsbench.stages import stage
     from rsbench.stressing import stress
     from rsbench.verification import verify
 
 __version__ = "0.1.0"
+old_names.install()
 
 _LAZY = {
     "api": ("make_method", "run"),
@@ -28,10 +30,10 @@ _LAZY = {
     "conformance": ("check",),
     "stressing": ("stress",),
     "verification": ("verify",),
-    "contracts": ("Contamination", "Design", "Method", "Metric", "Stability", "Study"),
+    "core.contracts": ("Contamination", "Design", "Method", "Metric", "Stability", "Study"),
     "results": ("Results", "load"),
-    "samples": ("Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
-    "stages": ("stage",),
+    "core.samples": ("Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
+    "core.stages": ("stage",),
 }
 
 __all__ = [
@@ -68,7 +70,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             value = globals()[name] = getattr(import_module(f"rsbench.{module}"), name)
             return value
-    raise AttributeError(f"module 'rsbench' has no attribute {name!r}")
+    return old_names.old_module(__name__, name)
 
 
 def __dir__() -> list[str]:

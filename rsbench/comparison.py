@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from rsbench.api import File, Methods, as_entries, as_files, default_directory, execute, make_resources
+from rsbench.core.parameters import parameters_of
+from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
-from rsbench.parameters import parameters_of
 from rsbench.planning.plan import Overrides, make_plan
-from rsbench.registry import load_registry
 from rsbench.results import Results
 from rsbench.runner import describe_plan
 from rsbench.store import Store

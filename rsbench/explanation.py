@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rsbench.samples import SUPPORT_THRESHOLD
+from rsbench.core.samples import SUPPORT_THRESHOLD
 
 if TYPE_CHECKING:
     from rsbench.results import Results

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rsbench.adapters import FunctionRegressor, Recipe
-from rsbench.contracts import Metric
+from rsbench.core.adapters import FunctionRegressor, Recipe
+from rsbench.core.contracts import Metric
+from rsbench.core.samples import Array, Fit, Sample
 from rsbench.errors import NotApplicable, describe
 from rsbench.rows import pack
-from rsbench.samples import Array, Fit, Sample
 
 
 class BadFit(ValueError):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsbench.core.samples import Status
 from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Unit
 from rsbench.execution.sandbox import Sandbox
 from rsbench.manifest import Manifest, ScenarioRecord
 from rsbench.planning.plan import Plan
 from rsbench.runner import Backlog, Resources, make_job
-from rsbench.samples import Status
 from rsbench.store import FitTable, Store
 
 _MAX_SCENARIOS = 24

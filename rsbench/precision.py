@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench.core.samples import USABLE
 from rsbench.errors import UsageError, suggest
 from rsbench.manifest import Manifest
 from rsbench.planning.plan import Plan
 from rsbench.runner import Session
-from rsbench.samples import USABLE
 from rsbench.store import FitTable
 from rsbench.summaries import mean_and_error
 

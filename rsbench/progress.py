@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from rsbench.messages import printable, say
+from rsbench.core.messages import printable, say
 
 _LOG_SECONDS = 30
 _SILENT_SECONDS = 6

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rsbench.adapters import Recipe
+from rsbench.core.adapters import Recipe
+from rsbench.core.messages import say
+from rsbench.core.registry import load_registry
+from rsbench.core.samples import FAILED, Fit, Sample
 from rsbench.errors import UsageError
 from rsbench.fitting import fit_sample
-from rsbench.messages import say
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
-from rsbench.registry import load_registry
 from rsbench.results import Results
 from rsbench.rows import Row
-from rsbench.samples import FAILED, Fit, Sample
 from rsbench.store import MISSING
 
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rsbench import summaries
+from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
 from rsbench.explanation import selection_table
 from rsbench.layout import Integers
 from rsbench.manifest import SECONDS, MetricRecord
-from rsbench.samples import USABLE, Array
 from rsbench.scenarios import scenario_names, scenario_settings
 from rsbench.store import MISSING, STATUSES, FitTable, Store
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 
 
 class Row(NamedTuple):

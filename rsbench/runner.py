@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from rsbench.core.keys import content_key, plain
+from rsbench.core.messages import plural, say
+from rsbench.core.registry import Registry
+from rsbench.core.samples import FAILED, USABLE
 from rsbench.errors import RunError, UsageError
 from rsbench.execution.dispatch import dispatch
 from rsbench.execution.executors import Executor, InProcess, local_cores
 from rsbench.execution.job import Job, Limits, Outcome, Unit, freeze
-from rsbench.identity import content_key, plain
 from rsbench.manifest import Manifest, RunRecord, hardware, library_versions
-from rsbench.messages import plural, say
 from rsbench.planning.plan import Overrides, Plan
 from rsbench.progress import progress_bar
-from rsbench.registry import Registry
 from rsbench.rows import Row
-from rsbench.samples import FAILED, USABLE
 from rsbench.stability import stability_table
 from rsbench.store import MISSING, FitTable, Store
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rsbench.identity import derive_seed
-from rsbench.parameters import parameters_of
-from rsbench.samples import Dataset, Sample
+from rsbench.core.keys import derive_seed
+from rsbench.core.parameters import parameters_of
+from rsbench.core.samples import Dataset, Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import jinja2
 
+from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
-from rsbench.registry import load_registry
 
 _FILES = {
     "pyproject.toml": "pyproject.toml",

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsbench.contracts import Stability
+from rsbench.core.contracts import Stability
+from rsbench.core.messages import say
+from rsbench.core.samples import USABLE, Array
 from rsbench.errors import describe
 from rsbench.layout import Integers
 from rsbench.manifest import Manifest
-from rsbench.messages import say
-from rsbench.samples import USABLE, Array
 from rsbench.store import FitTable
 
 COLUMNS = ["scenario", "other", "method", "metric", "mean", "mcse", "spread", "minimum", "n_ok"]

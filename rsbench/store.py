@@ -22,12 +22,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from rsbench.core.messages import say
+from rsbench.core.samples import Status
 from rsbench.errors import RunError, UsageError
 from rsbench.layout import Integers, Layout
 from rsbench.manifest import FORMAT_VERSION, Manifest
-from rsbench.messages import say
 from rsbench.rows import Row
-from rsbench.samples import Status
 
 STATUSES = [status.value for status in Status]
 MISSING = -1

@@ -11,16 +11,16 @@ import tomli_w
 
 from rsbench.api import File, Methods, as_entries, as_files, check_available, default_directory, make_resources
 from rsbench.attacks import DIRECTIONS, FRACTIONS, Attack, breakdown, opening_attacks
+from rsbench.core.keys import content_key, derive_seed, plain
+from rsbench.core.messages import say
+from rsbench.core.registry import Registry, load_registry
+from rsbench.core.samples import FAILED, USABLE, Array, Fit
 from rsbench.errors import UsageError
-from rsbench.identity import content_key, derive_seed, plain
 from rsbench.manifest import Manifest, RunRecord
-from rsbench.messages import say
 from rsbench.planning.methods import plan_method
 from rsbench.planning.plan import Overrides, Plan, make_plan
-from rsbench.registry import Registry, load_registry
 from rsbench.results import Results
 from rsbench.runner import Session, describe_plan, open_session
-from rsbench.samples import FAILED, USABLE, Array, Fit
 from rsbench.store import FitTable, Store, write_atomically
 from rsbench.summaries import mean_and_error
 

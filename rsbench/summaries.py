@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from rsbench.core.samples import FAILED, USABLE, Array, Status
 from rsbench.manifest import Manifest
-from rsbench.samples import FAILED, USABLE, Array, Status
 from rsbench.store import FitTable
 
 BASIC = ["mean", "mcse", "n_ok", "n_failed", "n_skipped"]

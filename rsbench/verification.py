@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
-from rsbench.registry import load_registry
 from rsbench.results import Results
 
 # The chance that a correct run is called wrong, over all its comparisons.

@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from rsbench.registry import load_registry
+from rsbench.core.registry import load_registry
 
 ROOT = Path(__file__).parent.parent
 PLUGINS = ROOT / "tests" / "plugins"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from rsbench import Sample
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 

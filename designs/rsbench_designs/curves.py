@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rsbench import Sample, Truth
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 from rsbench_designs.simulated import Noise, Rows
 
 

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from rsbench import Dataset, Sample, Scaling, Truth, UsageError
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 
 Labels = NDArray[np.int64]
 Folds = Annotated[int, Field(ge=2)]

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rsbench import Dataset, Sample, Truth, UsageError
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 from rsbench_designs.folds import Folds, check_splits, held_out_rows, location_and_scale, split
 from rsbench_designs.tables.names import find_column
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.linalg import lapack
 
 from rsbench import Dataset, Sample, Truth, UsageError
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 
 Rows = Annotated[int, Field(ge=2)]
 Count = Annotated[int, Field(ge=1)]

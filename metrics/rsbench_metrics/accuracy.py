@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rsbench import Fit, Sample
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 
 
 def _slope_errors(fit: Fit, sample: Sample) -> Array:

@@ -4,7 +4,7 @@ from functools import partial
 
 import rsbench
 from rsbench import Fit, Metric, Sample, Stability
-from rsbench.contracts import Better
+from rsbench.core.contracts import Better
 from rsbench_metrics import accuracy, selection, stability
 
 _RATE = (0.0, 1.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.samples import SUPPORT_THRESHOLD, Array
+from rsbench.core.samples import SUPPORT_THRESHOLD, Array
 
 
 def _jaccard(left: Array, right: Array) -> Array:

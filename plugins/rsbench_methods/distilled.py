@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from rsbench.adapters import import_regressor
+from rsbench.core.adapters import import_regressor
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, UsageError, describe, suggest
-from rsbench.stages import stage
 from rsbench_methods.base import FitWarning, seed_of
 from rsbench_methods.initial import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
 from rsbench_methods.kernels.compile import EXACT, Array

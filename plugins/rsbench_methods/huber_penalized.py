@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench.stages import stage
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states, huber_path, huber_solve

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
-from rsbench.stages import stage
 from rsbench_methods.base import FitWarning
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.kernels.reweighting import huber_fit, m_step

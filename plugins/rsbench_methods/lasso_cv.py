@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold
 
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench.stages import stage
 from rsbench_methods.base import seed_of
 from rsbench_methods.options import Folds, PathLength, Ratio
 from rsbench_methods.paths import PathOptions, scad_path

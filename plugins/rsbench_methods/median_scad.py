@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.simplex import null_vertex, pivot_to_optimum, solution
 from rsbench_methods.kernels.smoothed_median import narrow_corner, smoothed_descent

@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rsbench.core.samples import Truth
+from rsbench.core.stages import stage
 from rsbench.errors import UsageError
-from rsbench.samples import Truth
-from rsbench.stages import stage
 from rsbench_methods.base import LinearEstimator, seed_of
 from rsbench_methods.distilled import distillation_path
 from rsbench_methods.initial import fit_named, least_squares, warn_if_degenerate

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench.stages import stage
 from rsbench_methods.base import seed_of
 from rsbench_methods.initial import fit_s
 from rsbench_methods.kernels import s_lasso

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods.base import seed_of
 from rsbench_methods.initial import BISQUARE_CONSTANT, MAX_ITER, InitialFit, fit_s, raise_efficiency, warn_if_degenerate
 from rsbench_methods.kernels.compile import EXACT, Array, Indices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.options import Concavity, Count, NonNegative, PathLength, Positive, Rate, Ratio
 from rsbench_methods.paths import Path, PathOptions, complexity_price, options_of, scad_path

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods.base import LinearEstimator, seed_of
 from rsbench_methods.distilled import Distillation
 from rsbench_methods.initial import InitialFit, fit_with_cascade, warn_if_degenerate

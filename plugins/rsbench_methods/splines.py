@@ -10,9 +10,9 @@ from scipy.interpolate import CubicSpline
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from rsbench.core.parameters import check_attributes
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench.parameters import check_attributes
-from rsbench.stages import stage
 from rsbench_methods.distilled import operational_scale
 from rsbench_methods.kernels import reinsch
 from rsbench_methods.kernels.compile import Array

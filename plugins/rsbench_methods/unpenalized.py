@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods import initial
 from rsbench_methods.base import LinearEstimator, seed_of
 from rsbench_methods.initial import InitialFit

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 from sklearn.covariance import MinCovDet
 
-from rsbench.stages import stage
+from rsbench.core.stages import stage
 from rsbench_methods.distilled import Distilled
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.problem import Problem

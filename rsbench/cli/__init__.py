@@ -9,8 +9,8 @@ import typer
 
 import rsbench
 from rsbench.cli import authoring, reading, running
+from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
-from rsbench.messages import say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

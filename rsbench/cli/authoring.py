@@ -10,11 +10,11 @@ from typer import Argument, Exit
 
 import rsbench
 from rsbench.cli import options
+from rsbench.core.messages import plural, printable
 from rsbench.errors import describe
-from rsbench.messages import plural, printable
 
 if TYPE_CHECKING:
-    from rsbench.registry import Origin
+    from rsbench.core.registry import Origin
 
 
 class Kind(StrEnum):
@@ -26,8 +26,8 @@ class Kind(StrEnum):
 
 
 def _parameters(kind: str, entry: Any) -> str:
-    from rsbench.adapters import method_parameters
-    from rsbench.parameters import REQUIRED
+    from rsbench.core.adapters import method_parameters
+    from rsbench.core.parameters import REQUIRED
     from rsbench.planning.grids import entry_parameters
 
     if kind in (Kind.metrics, Kind.studies):
@@ -66,7 +66,7 @@ def list_entries(
     kind: Annotated[Kind | None, Argument(help="Which kind. Default: all.")] = None, plugins: options.Plugins = None
 ) -> None:
     """Show what is registered, with parameters, package and version."""
-    from rsbench.registry import load_registry
+    from rsbench.core.registry import load_registry
 
     registry = load_registry(plugins or ())
     for name in [kind] if kind else Kind:

@@ -9,8 +9,8 @@ from typer import Exit, Option
 
 import rsbench
 from rsbench.cli import options
+from rsbench.core.messages import plural, printable, say
 from rsbench.errors import NotApplicable, UsageError
-from rsbench.messages import plural, printable, say
 
 if TYPE_CHECKING:
     import pandas as pd

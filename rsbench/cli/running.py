@@ -11,8 +11,8 @@ from typer import Argument, Exit, Option
 import rsbench
 from rsbench.cli import options
 from rsbench.cli.options import split_names
+from rsbench.core.messages import plural, printable, say
 from rsbench.errors import UsageError
-from rsbench.messages import plural, printable, say
 
 if TYPE_CHECKING:
     from rsbench.pilot import Estimate

@@ -15,11 +15,11 @@ from typing import Any
 import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
+from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError, describe
 from rsbench.execution.executors import Finished, memory_share
 from rsbench.execution.job import Job, Outcome, Unit
 from rsbench.execution.worker import Batch, JobPlugin, differences, run_batch, version_probe
-from rsbench.messages import say
 from rsbench.rows import Row
 
 _LOOPBACK = "127.0.0.1"

@@ -11,7 +11,7 @@ from rsbench.errors import UsageError, describe
 from rsbench.rows import Row
 
 if TYPE_CHECKING:
-    from rsbench.registry import PluginFile
+    from rsbench.core.registry import PluginFile
 
 
 class Unit(NamedTuple):

@@ -14,15 +14,15 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
-from rsbench.adapters import Recipe
+from rsbench.core.adapters import Recipe
+from rsbench.core.samples import Fit, Sample, Status
+from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.activity import Activity, Phase
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.job import Job, Unit
 from rsbench.fitting import BadFit, encode_diagnostics, fit_sample, in_original_units, score
 from rsbench.rows import Row, pack, unpack
-from rsbench.samples import Fit, Sample, Status
-from rsbench.stages import StageCache
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
 # wakes the supervisor less often. If the process dies, the group's fits are simply made again.

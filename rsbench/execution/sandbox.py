@@ -19,12 +19,12 @@ from typing import IO, Any
 
 import psutil
 
+from rsbench.core.samples import Status
 from rsbench.errors import RunError
 from rsbench.execution import activity
 from rsbench.execution.activity import Activity, Phase, State
 from rsbench.execution.job import Job, Outcome, Unit, unfinished
 from rsbench.rows import Row
-from rsbench.samples import Status
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _POLL_SECONDS = 0.05

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from rsbench.core.keys import content_key
+from rsbench.core.messages import say
+from rsbench.core.samples import Dataset
 from rsbench.errors import UsageError, describe
-from rsbench.identity import content_key
 from rsbench.manifest import DataRecord
-from rsbench.messages import say
-from rsbench.samples import Dataset
 
 # Columns at least this correlated can stand in for each other.
 SUBSTITUTES = 0.95

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rsbench.contracts import Contamination, Design
+from rsbench.core.contracts import Contamination, Design
+from rsbench.core.keys import fingerprint
+from rsbench.core.parameters import Parameter, check_names, parameters_of
+from rsbench.core.registry import Registry, singular
 from rsbench.errors import UsageError, suggest
-from rsbench.identity import fingerprint
-from rsbench.parameters import Parameter, check_names, parameters_of
-from rsbench.registry import Registry, singular
 
 # What the harness passes to a design's ``generate``.
 SUPPLIED = ("rng", "replication", "seed", "data")

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rsbench.adapters import Recipe, import_regressor, make_recipe, method_parameters
-from rsbench.contracts import Method
+from rsbench.core.adapters import Recipe, import_regressor, make_recipe, method_parameters
+from rsbench.core.contracts import Method
+from rsbench.core.keys import content_key, plain
+from rsbench.core.registry import Origin, Registry
 from rsbench.errors import UsageError
-from rsbench.identity import content_key, plain
 from rsbench.manifest import MethodRecord
-from rsbench.registry import Origin, Registry
 
 
 @dataclass(frozen=True, eq=False)

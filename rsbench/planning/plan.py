@@ -7,18 +7,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rsbench.contracts import Metric, Stability
+from rsbench.core.contracts import Metric, Stability
+from rsbench.core.keys import content_key, plain
+from rsbench.core.messages import say
+from rsbench.core.parameters import parameters_of
+from rsbench.core.registry import Origin, Registry
 from rsbench.errors import UsageError, suggest
-from rsbench.identity import content_key, plain
 from rsbench.manifest import SECONDS, MetricRecord, ScenarioRecord
-from rsbench.messages import say
-from rsbench.parameters import parameters_of
 from rsbench.planning import study_file
 from rsbench.planning.data import Library
 from rsbench.planning.grids import Axes, Setting, read_axes
 from rsbench.planning.methods import PlannedMethod, plan_method
 from rsbench.planning.study_file import StudyFile
-from rsbench.registry import Origin, Registry
 from rsbench.sampling import Source
 
 MAX_SCENARIOS = 10_000

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from rsbench.core.registry import Registry
 from rsbench.errors import UsageError, suggest
-from rsbench.registry import Registry
 
 MAX_BYTES = 5_000_000
 

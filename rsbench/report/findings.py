@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.messages import plural
+from rsbench.core.messages import plural
+from rsbench.core.samples import FAILED
 from rsbench.results import Results
-from rsbench.samples import FAILED
 from rsbench.store import MISSING, STATUSES
 from rsbench.tables.model import DASH, Table, number
 from rsbench.tables.summary import Summary

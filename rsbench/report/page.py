@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 import matplotlib
 
+from rsbench.core.messages import say
+from rsbench.core.samples import FAILED
 from rsbench.errors import describe
-from rsbench.messages import say
 from rsbench.report import findings
 from rsbench.report.gallery import gallery
 from rsbench.report.style import Exhibit
 from rsbench.results import Results
-from rsbench.samples import FAILED
 from rsbench.store import write_atomically
 from rsbench.tables.real_data import Family
 from rsbench.tables.stress import stress_legend, stress_tables

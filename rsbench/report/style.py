@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from rsbench.messages import printable
+from rsbench.core.messages import printable
 
 # Okabe and Ito's colour-blind safe palette without its yellow, then three of Tol's muted one.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#332288", "#882255", "#999933")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
-from rsbench.messages import plural
 from rsbench.results import Results
 from rsbench.scenarios import constants
 from rsbench.tables.model import DASH, Table, number, with_error

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from rsbench.messages import printable
+from rsbench.core.messages import printable
 from rsbench.tables.model import Table
 
 _GAP = "  "

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import rsbench
 from rsbench import Dataset, UsageError
+from rsbench.core.registry import load_registry
 from rsbench.planning.study_file import read
-from rsbench.registry import load_registry
 from rsbench_designs import contamination, datasets, folds, planted
 from support import UCI, linear_sample, needs_uci
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from rsbench import UsageError
+from rsbench.core.registry import load_registry
 from rsbench.planning.plan import Overrides, make_plan
-from rsbench.registry import load_registry
 from support import UCI, study
 
 GOOD = """name = "mine"

@@ -8,8 +8,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from rsbench import NotApplicable, UsageError
-from rsbench.adapters import make_recipe
-from rsbench.registry import load_registry
+from rsbench.core.adapters import make_recipe
+from rsbench.core.registry import load_registry
 from support import linear_methods, linear_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore")

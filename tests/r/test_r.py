@@ -68,7 +68,7 @@ def test_errors_crashes_and_timeouts_become_statuses():
     ],
 )
 def test_wrappers_give_the_reference_values(name, params, key, field, tolerance):
-    from rsbench.registry import load_registry
+    from rsbench.core.registry import load_registry
 
     if name not in ("r-rlm-mm", "r-lmrob") and (reason := load_registry().get("methods", name).unavailable()):
         pytest.skip(reason)

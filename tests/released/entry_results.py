@@ -18,8 +18,8 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 import rsbench
+from rsbench.core.registry import load_registry
 from rsbench.planning.plan import Overrides, make_plan
-from rsbench.registry import load_registry
 from support import UCI, linear_sample
 
 RECORD = Path(__file__).with_name("entry_results.json")

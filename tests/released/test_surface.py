@@ -10,8 +10,8 @@ import pytest
 from sklearn.base import clone
 
 from released import surface
+from rsbench.core.registry import load_registry
 from rsbench.planning.plan import Overrides, make_plan
-from rsbench.registry import load_registry
 from support import UCI
 
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in surface.HERE.glob("*/surface.json")}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rsbench import Dataset, UsageError
-from rsbench.samples import Array
+from rsbench.core.samples import Array
 from rsbench_designs.folds import components, row_labels
 from rsbench_designs.tables.cells import MAX_CELLS, Cells, read_cells
 from rsbench_designs.tables.columns import Column, as_text, classify, clean, decimal_mark

@@ -1,4 +1,4 @@
-"""The hooks that a plugin may implement. Each returns a list of entries from ``rsbench.contracts``.
+"""The hooks that a plugin may implement. Each returns a list of entries from ``rsbench.core.contracts``.
 
 A plugin is a module named in the ``rsbench`` entry-point group, or a file given with ``--plugin``.
 """
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from rsbench.contracts import Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
 
 hookspec = pluggy.HookspecMarker("rsbench")
 hookimpl = pluggy.HookimplMarker("rsbench")

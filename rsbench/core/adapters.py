@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench.contracts import Method
+from rsbench.core.contracts import Method
+from rsbench.core.parameters import REQUIRED, Parameter, check_names, parameters_of, takes_any_keyword
+from rsbench.core.samples import Array
 from rsbench.errors import UsageError, describe
-from rsbench.parameters import REQUIRED, Parameter, check_names, parameters_of, takes_any_keyword
-from rsbench.samples import Array
 
 _SUPPLIED = ("random_state", "rng", "truth", "groups")
 

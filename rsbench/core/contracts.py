@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from typing import Any, Literal
 
+from rsbench.core.samples import Array, Dataset, Fit, Sample
 from rsbench.errors import UsageError, suggest
-from rsbench.samples import Array, Dataset, Fit, Sample
 
 Better = Literal["lower", "higher"] | None
 

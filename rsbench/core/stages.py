@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rsbench.identity import content_key
+from rsbench.core.keys import content_key
 
 T = TypeVar("T")
 

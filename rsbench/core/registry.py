@@ -14,10 +14,10 @@ from typing import Any
 import pluggy
 from platformdirs import user_cache_path
 
-from rsbench import hookspecs
-from rsbench.contracts import Contamination, Design, Method, Metric, Stability, Study
+from rsbench.core import hookspecs
+from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
+from rsbench.core.messages import say
 from rsbench.errors import UsageError, describe, suggest
-from rsbench.messages import say
 
 KINDS: dict[str, tuple[Any, ...]] = {
     "methods": (Method,),

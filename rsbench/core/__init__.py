@@ -1,0 +1,1 @@
+"""What plugins see: samples and fits, contracts, hooks, the registry, adapters and keys."""

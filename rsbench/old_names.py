@@ -1,0 +1,49 @@
+"""Released import paths whose content has moved. Importing one gives a module with the same names as before."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# Each old module, and the modules of its package that now hold its names.
+MOVED = {
+    "rsbench.adapters": "core.adapters",
+    "rsbench.contracts": "core.contracts",
+    "rsbench.hookspecs": "core.hookspecs",
+    "rsbench.identity": "core.keys",
+    "rsbench.messages": "core.messages",
+    "rsbench.parameters": "core.parameters",
+    "rsbench.registry": "core.registry",
+    "rsbench.samples": "core.samples",
+    "rsbench.stages": "core.stages",
+}
+
+
+class _OldNames(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name not in MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=any(other.startswith(f"{name}.") for other in MOVED))
+
+    def exec_module(self, module: ModuleType) -> None:
+        package = module.__name__.partition(".")[0]
+        for home in MOVED[module.__name__].split():
+            # "module:old=new" stands for a single name that has changed.
+            home, _, renaming = home.partition(":")
+            names = vars(import_module(f"{package}.{home}"))
+            old, _, new = renaming.partition("=")
+            for name, value in ({old: names[new]} if renaming else names).items():
+                vars(module).setdefault(name, value)
+
+
+def install() -> None:
+    """It goes first, since an upgrade can leave an old package's empty folder behind."""
+    sys.meta_path.insert(0, _OldNames())
+
+
+def old_module(package: str, name: str) -> ModuleType:
+    """For a package's ``__getattr__``: an old module, reached as an attribute."""
+    if f"{package}.{name}" not in MOVED:
+        raise AttributeError(f"module '{package}' has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
