@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import rsbench
 from benchmarks.samples import draw, print_header, print_row, seconds
 from rsbench.core.registry import load_registry
-from rsbench.manifest import hardware
+from rsbench.storage.manifest import hardware
 from rsbench_designs import contamination, datasets, folds
 from rsbench_methods.paths import PathOptions, scad_path
 from rsbench_methods.problem import prepare

@@ -9,14 +9,14 @@ from typing import Any
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
 from rsbench.execution.job import Limits
-from rsbench.manifest import Manifest
 from rsbench.planning.methods import PlannedMethod, plan_method
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan
 from rsbench.precision import Target, replicate_to_target
 from rsbench.quantities import parse_bytes, parse_seconds
 from rsbench.results import Results
 from rsbench.runner import Resources, describe_plan, open_session
-from rsbench.store import Store
+from rsbench.storage.directory import Store
+from rsbench.storage.manifest import Manifest
 
 File = str | PathLike[str]
 Methods = str | Sequence[Any] | Mapping[str, Any] | None

@@ -11,7 +11,7 @@ from rsbench.errors import UsageError
 from rsbench.planning.plan import Overrides, make_plan
 from rsbench.results import Results
 from rsbench.runner import describe_plan
-from rsbench.store import Store
+from rsbench.storage.directory import Store
 
 METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "scad-raw", "lasso-cv")
 METRICS = [

@@ -13,7 +13,7 @@ from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
 from rsbench.core.samples import Array, Fit, Sample
 from rsbench.errors import NotApplicable, describe
-from rsbench.rows import pack
+from rsbench.storage.fit_row import pack
 
 
 class BadFit(ValueError):

@@ -12,11 +12,16 @@ MOVED = {
     "rsbench.contracts": "core.contracts",
     "rsbench.hookspecs": "core.hookspecs",
     "rsbench.identity": "core.keys",
+    "rsbench.layout": "storage.slots",
+    "rsbench.manifest": "storage.manifest",
     "rsbench.messages": "core.messages",
     "rsbench.parameters": "core.parameters",
     "rsbench.registry": "core.registry",
+    "rsbench.rows": "storage.fit_row",
     "rsbench.samples": "core.samples",
+    "rsbench.sampling": "planning.sample_source",
     "rsbench.stages": "core.stages",
+    "rsbench.store": "storage.directory storage.fit_table",
 }
 
 

@@ -9,10 +9,11 @@ from rsbench.core.samples import Status
 from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Unit
 from rsbench.execution.sandbox import Sandbox
-from rsbench.manifest import Manifest, ScenarioRecord
 from rsbench.planning.plan import Plan
 from rsbench.runner import Backlog, Resources, make_job
-from rsbench.store import FitTable, Store
+from rsbench.storage.directory import Store
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest, ScenarioRecord
 
 _MAX_SCENARIOS = 24
 _BUDGET_SECONDS = 30

@@ -6,10 +6,10 @@ import numpy as np
 
 from rsbench.core.samples import USABLE
 from rsbench.errors import UsageError, suggest
-from rsbench.manifest import Manifest
 from rsbench.planning.plan import Plan
 from rsbench.runner import Session
-from rsbench.store import FitTable
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest
 from rsbench.summaries import mean_and_error
 
 

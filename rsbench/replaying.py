@@ -16,8 +16,8 @@ from rsbench.fitting import fit_sample
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results
-from rsbench.rows import Row
-from rsbench.store import MISSING
+from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_table import MISSING
 
 
 @dataclass(frozen=True)

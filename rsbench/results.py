@@ -14,10 +14,11 @@ from rsbench import summaries
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
 from rsbench.explanation import selection_table
-from rsbench.layout import Integers
-from rsbench.manifest import SECONDS, MetricRecord
 from rsbench.scenarios import scenario_names, scenario_settings
-from rsbench.store import MISSING, STATUSES, FitTable, Store
+from rsbench.storage.directory import Store
+from rsbench.storage.fit_table import MISSING, STATUSES, FitTable
+from rsbench.storage.manifest import SECONDS, MetricRecord
+from rsbench.storage.slots import Integers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,12 +20,13 @@ from rsbench.errors import RunError, UsageError
 from rsbench.execution.dispatch import dispatch
 from rsbench.execution.executors import Executor, InProcess, local_cores
 from rsbench.execution.job import Job, Limits, Outcome, Unit, freeze
-from rsbench.manifest import Manifest, RunRecord, hardware, library_versions
 from rsbench.planning.plan import Overrides, Plan
 from rsbench.progress import progress_bar
-from rsbench.rows import Row
 from rsbench.stability import stability_table
-from rsbench.store import MISSING, FitTable, Store
+from rsbench.storage.directory import Store
+from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_table import MISSING, FitTable
+from rsbench.storage.manifest import Manifest, RunRecord, hardware, library_versions
 
 _FLUSH_ROWS = 20_000
 _RESCORE_BLOCK = 1000

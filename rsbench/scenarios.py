@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from rsbench.manifest import Manifest
+from rsbench.storage.manifest import Manifest
 
 _RESERVED = {
     *("scenario", "design", "contamination", "replication", "method", "metric", "status", "message", "seconds"),

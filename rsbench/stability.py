@@ -12,9 +12,9 @@ from rsbench.core.contracts import Stability
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import describe
-from rsbench.layout import Integers
-from rsbench.manifest import Manifest
-from rsbench.store import FitTable
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest
+from rsbench.storage.slots import Integers
 
 COLUMNS = ["scenario", "other", "method", "metric", "mean", "mcse", "spread", "minimum", "n_ok"]
 # Fits are compared within blocks of about this many replications, which keeps the cost linear.

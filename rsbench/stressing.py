@@ -16,12 +16,13 @@ from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
 from rsbench.core.samples import FAILED, USABLE, Array, Fit
 from rsbench.errors import UsageError
-from rsbench.manifest import Manifest, RunRecord
 from rsbench.planning.methods import plan_method
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results
 from rsbench.runner import Session, describe_plan, open_session
-from rsbench.store import FitTable, Store, write_atomically
+from rsbench.storage.directory import Store, write_atomically
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest, RunRecord
 from rsbench.summaries import mean_and_error
 
 METHODS = ("ols", "huber", "median-scad", "sparse-lts", "d-mm")

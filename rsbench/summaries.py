@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from rsbench.core.samples import FAILED, USABLE, Array, Status
-from rsbench.manifest import Manifest
-from rsbench.store import FitTable
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest
 
 BASIC = ["mean", "mcse", "n_ok", "n_failed", "n_skipped"]
 DETAIL = ["spread", "median", "n_unconverged", "dominated"]

@@ -154,7 +154,7 @@ def replay(
 
     from rsbench.fitting import score
     from rsbench.replaying import find_replay
-    from rsbench.rows import pack
+    from rsbench.storage.fit_row import pack
 
     results = rsbench.load(directory)
     found = find_replay(results, scenario, replication, method, plugins or ())

@@ -20,7 +20,7 @@ from rsbench.errors import RunError, UsageError, describe
 from rsbench.execution.executors import Finished, memory_share
 from rsbench.execution.job import Job, Outcome, Unit
 from rsbench.execution.worker import Batch, JobPlugin, differences, run_batch, version_probe
-from rsbench.rows import Row
+from rsbench.storage.fit_row import Row
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10

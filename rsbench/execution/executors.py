@@ -8,7 +8,7 @@ from distributed.system import MEMORY_LIMIT
 
 from rsbench.execution.job import Job, Outcome, Unit
 from rsbench.execution.sandbox import Sandbox
-from rsbench.rows import Row
+from rsbench.storage.fit_row import Row
 
 Finished = tuple[list[Unit], Outcome]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cloudpickle
 
 from rsbench.errors import UsageError, describe
-from rsbench.rows import Row
+from rsbench.storage.fit_row import Row
 
 if TYPE_CHECKING:
     from rsbench.core.registry import PluginFile

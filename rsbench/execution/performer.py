@@ -22,7 +22,7 @@ from rsbench.execution.activity import Activity, Phase
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.job import Job, Unit
 from rsbench.fitting import BadFit, encode_diagnostics, fit_sample, in_original_units, score
-from rsbench.rows import Row, pack, unpack
+from rsbench.storage.fit_row import Row, pack, unpack
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
 # wakes the supervisor less often. If the process dies, the group's fits are simply made again.

@@ -24,7 +24,7 @@ from rsbench.errors import RunError
 from rsbench.execution import activity
 from rsbench.execution.activity import Activity, Phase, State
 from rsbench.execution.job import Job, Outcome, Unit, unfinished
-from rsbench.rows import Row
+from rsbench.storage.fit_row import Row
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _POLL_SECONDS = 0.05

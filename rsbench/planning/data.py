@@ -11,10 +11,8 @@ from rsbench.core.keys import content_key
 from rsbench.core.messages import say
 from rsbench.core.samples import Dataset
 from rsbench.errors import UsageError, describe
-from rsbench.manifest import DataRecord
+from rsbench.storage.manifest import SUBSTITUTES, DataRecord
 
-# Columns at least this correlated can stand in for each other.
-SUBSTITUTES = 0.95
 _MAX_PAIRS = 2000
 
 

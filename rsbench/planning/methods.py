@@ -9,7 +9,7 @@ from rsbench.core.contracts import Method
 from rsbench.core.keys import content_key, plain
 from rsbench.core.registry import Origin, Registry
 from rsbench.errors import UsageError
-from rsbench.manifest import MethodRecord
+from rsbench.storage.manifest import MethodRecord
 
 
 @dataclass(frozen=True, eq=False)

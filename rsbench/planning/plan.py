@@ -13,13 +13,13 @@ from rsbench.core.messages import say
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Origin, Registry
 from rsbench.errors import UsageError, suggest
-from rsbench.manifest import SECONDS, MetricRecord, ScenarioRecord
 from rsbench.planning import study_file
 from rsbench.planning.data import Library
 from rsbench.planning.grids import Axes, Setting, read_axes
 from rsbench.planning.methods import PlannedMethod, plan_method
+from rsbench.planning.sample_source import Source
 from rsbench.planning.study_file import StudyFile
-from rsbench.sampling import Source
+from rsbench.storage.manifest import SECONDS, MetricRecord, ScenarioRecord
 
 MAX_SCENARIOS = 10_000
 MAX_FITS = 20_000_000

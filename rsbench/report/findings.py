@@ -9,7 +9,7 @@ import numpy as np
 from rsbench.core.messages import plural
 from rsbench.core.samples import FAILED
 from rsbench.results import Results
-from rsbench.store import MISSING, STATUSES
+from rsbench.storage.fit_table import MISSING, STATUSES
 from rsbench.tables.model import DASH, Table, number
 from rsbench.tables.summary import Summary
 

@@ -16,7 +16,7 @@ from rsbench.report import findings
 from rsbench.report.gallery import gallery
 from rsbench.report.style import Exhibit
 from rsbench.results import Results
-from rsbench.store import write_atomically
+from rsbench.storage.directory import write_atomically
 from rsbench.tables.real_data import Family
 from rsbench.tables.stress import stress_legend, stress_tables
 from rsbench.tables.summary import Summary

@@ -7,8 +7,8 @@ from functools import cached_property
 import pandas as pd
 
 from rsbench.explanation import selection_table
-from rsbench.planning.data import SUBSTITUTES
 from rsbench.scenarios import name_parts
+from rsbench.storage.manifest import SUBSTITUTES
 from rsbench.tables.model import DASH, Table, number
 from rsbench.tables.summary import Summary
 

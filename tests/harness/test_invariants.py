@@ -16,8 +16,8 @@ import rsbench
 from rsbench import Method, RunError, UsageError
 from rsbench.execution.dispatch import Batcher
 from rsbench.execution.job import Outcome, Unit
-from rsbench.rows import Row
-from rsbench.store import Store
+from rsbench.storage.directory import Store
+from rsbench.storage.fit_row import Row
 from support import ROOT, assert_same_results, linear_methods, outcome, study
 
 PLUGIN = """import numpy as np, rsbench

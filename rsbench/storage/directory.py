@@ -1,4 +1,4 @@
-"""The results directory. Only this module knows its files.
+"""The files of a results directory.
 
 manifest.json                     the study, its keys, versions and hardware
 fits/part-NUMBER-CHECKSUM.parquet rows, never modified. Of two rows for one fit, the later counts.
@@ -11,29 +11,24 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from rsbench.core.messages import say
-from rsbench.core.samples import Status
 from rsbench.errors import RunError, UsageError
-from rsbench.layout import Integers, Layout
-from rsbench.manifest import FORMAT_VERSION, Manifest
-from rsbench.rows import Row
+from rsbench.storage.fit_row import Row
+from rsbench.storage.manifest import FORMAT_VERSION, Manifest
+from rsbench.storage.slots import Layout
 
-STATUSES = [status.value for status in Status]
-MISSING = -1
 _PART = re.compile(r"part-(\d+)-([0-9a-f]{12})\.parquet")
-_VECTORS = ("coef", "initial_coef", "original_coef")
-_SCORE = "score:"
+VECTORS = ("coef", "initial_coef", "original_coef")
+SCORE_PREFIX = "score:"
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -65,10 +60,6 @@ def _vector_column(packed: Sequence[bytes | None]) -> pa.Array:
     offsets = np.cumsum([0, *(len(item) // 8 if item else 0 for item in packed)])
     values = pa.array(np.frombuffer(b"".join(filter(None, packed))))
     return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values, mask=pa.array([not item for item in packed]))
-
-
-def _positions(column: pa.ChunkedArray, names: Sequence[str]) -> Integers:
-    return pc.index_in(column, pa.array(names, pa.string())).fill_null(-1).to_numpy().astype(np.int64)
 
 
 class Store:
@@ -144,8 +135,8 @@ class Store:
             "method": pa.array([layout.method_keys[index] for index in fields["method"]]),
             "seconds": pa.array(fields["seconds"], pa.float64()),
             **{name: pa.array([text.encode(errors="replace") for text in fields[name]], pa.string()) for name in texts},
-            **{name: _vector_column(fields[name]) for name in _VECTORS},
-            **{_SCORE + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
+            **{name: _vector_column(fields[name]) for name in VECTORS},
+            **{SCORE_PREFIX + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
         }
         content = _parquet(pa.table(columns))
         write_atomically(self._fits / f"part-{self._next_number:06d}-{_checksum(content)}.parquet", content)
@@ -179,86 +170,3 @@ class Store:
         except (OSError, ValueError):
             say(f"{self._stability} is damaged. Run the study again to recompute it.")
             return None
-
-
-class FitTable:
-    """The stored rows of a manifest's planned fits, as arrays over its layout.
-
-    Attributes
-    ----------
-    status : positions in ``STATUSES``, or ``MISSING``
-    scores : by metric name, with ``seconds``
-    scored : whether the row has every one of the manifest's metrics
-    failed_metrics : for each metric that raised anywhere, where it did
-    """
-
-    def __init__(self, store: Store, manifest: Manifest) -> None:
-        layout = self.layout = Layout(manifest)
-        keys = {_SCORE + metric.key: metric.name for metric in manifest.metrics if metric.key}
-        self.status = np.full(layout.size, MISSING, np.int8)
-        self.scores = {name: np.full(layout.size, np.nan) for name in (*keys.values(), "seconds")}
-        self.scored = np.zeros(layout.size, bool)
-        self.failed_metrics: dict[str, np.ndarray] = {}
-        self._paths: list[Path] = []
-        self._part, self._row = np.full(layout.size, -1, np.int32), np.zeros(layout.size, np.int32)
-        self._column = lru_cache(maxsize=8)(self._read_column)
-        scenario_keys = [scenario.key for scenario in manifest.scenarios]
-        for path, part in store.intact_parts():
-            present = [key for key in keys if key in part.schema_arrow.names]
-            table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
-            scenario, method = (
-                _positions(table["scenario"], scenario_keys),
-                _positions(table["method"], layout.method_keys),
-            )
-            slots = layout.slots(scenario, table["replication"].to_numpy(), method)
-            rows = np.flatnonzero(slots >= 0)
-            slots, table = slots[rows], table.take(rows)
-            self._part[slots], self._row[slots] = len(self._paths), rows
-            self._paths.append(path)
-            self.status[slots], self.scored[slots] = _positions(table["status"], STATUSES), len(present) == len(keys)
-            for key, name in (*keys.items(), ("seconds", "seconds")):
-                self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan
-            self._note_failed_metrics(slots, table["failed_metrics"])
-
-    def _note_failed_metrics(self, slots: Integers, column: pa.ChunkedArray) -> None:
-        for failed in self.failed_metrics.values():
-            failed[slots] = False
-        for names in filter(None, column.unique().to_pylist()):
-            for name in names.split(","):
-                failed = self.failed_metrics.setdefault(name, np.zeros(self.layout.size, bool))
-                failed[slots[pc.equal(column, names).to_numpy()]] = True
-
-    def has_status(self, *statuses: Status) -> np.ndarray:
-        return np.isin(self.status, [STATUSES.index(status) for status in statuses])
-
-    def _read_column(self, part: int, name: str) -> pa.Array:
-        return pq.ParquetFile(self._paths[part]).read([name])[name].combine_chunks()
-
-    def _take(self, name: str, slots: Integers) -> pa.Array:
-        """A stored column at some slots, all of which have rows."""
-        order = np.argsort(self._part[slots], kind="stable")
-        parts, starts = np.unique(self._part[slots][order], return_index=True)
-        rows = np.split(self._row[slots][order], starts[1:])
-        pieces = [self._column(int(part), name).take(taken) for part, taken in zip(parts, rows, strict=True)]
-        return pa.concat_arrays(pieces).take(np.argsort(order))
-
-    def texts(self, name: str, slots: Integers) -> pd.Series:
-        """The "message" or "diagnostics" at some slots."""
-        return self._take(name, slots).to_pandas() if slots.size else pd.Series([], dtype=str)
-
-    def vectors(self, name: str, slots: Integers) -> tuple[Integers, np.ndarray]:
-        """Which of one scenario's slots have the vector ``name``, and those vectors as rows, intercept first."""
-        if not slots.size:
-            return slots, np.empty((0, 0))
-        column = self._take(name, slots)
-        present = slots[column.is_valid().to_numpy(zero_copy_only=False)]
-        return present, column.flatten().to_numpy().reshape(present.size, -1) if present.size else np.empty((0, 0))
-
-    def rows(self, slots: Integers) -> list[Row]:
-        """Stored rows without their scores."""
-        names = ("status", "message", "seconds", *_VECTORS, "diagnostics", "failed_metrics")
-        columns = {name: self._take(name, slots).to_pylist() for name in names}
-        for name in _VECTORS:
-            columns[name] = [values and np.array(values).tobytes() for values in columns[name]]
-        places = zip(*(positions.tolist() for positions in self.layout.locate(slots)), strict=True)
-        return [Row(*place, **{name: columns[name][k] for name in names}) for k, place in enumerate(places)]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rsbench.manifest import Manifest
+from rsbench.storage.manifest import Manifest
 
 Integers = NDArray[np.int64]
 

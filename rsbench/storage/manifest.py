@@ -130,3 +130,7 @@ def hardware() -> dict[str, str]:
         names = [line.partition(":")[2] for line in listing.read_text().splitlines() if line.startswith("model name")]
         processor = names[0].strip() if names else processor
     return {"processor": processor, "cores": str(os.cpu_count()), "system": f"{platform.system()} {platform.machine()}"}
+
+
+# Columns at least this correlated can stand in for each other.
+SUBSTITUTES = 0.95

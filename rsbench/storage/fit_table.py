@@ -1,0 +1,107 @@
+"""The stored rows of a manifest's planned fits, read into flat arrays."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rsbench.core.samples import Status
+from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store
+from rsbench.storage.fit_row import Row
+from rsbench.storage.manifest import Manifest
+from rsbench.storage.slots import Integers, Layout
+
+STATUSES = [status.value for status in Status]
+MISSING = -1
+
+
+def _positions(column: pa.ChunkedArray, names: Sequence[str]) -> Integers:
+    return pc.index_in(column, pa.array(names, pa.string())).fill_null(-1).to_numpy().astype(np.int64)
+
+
+class FitTable:
+    """The stored rows of a manifest's planned fits, as arrays over its layout.
+
+    Attributes
+    ----------
+    status : positions in ``STATUSES``, or ``MISSING``
+    scores : by metric name, with ``seconds``
+    scored : whether the row has every one of the manifest's metrics
+    failed_metrics : for each metric that raised anywhere, where it did
+    """
+
+    def __init__(self, store: Store, manifest: Manifest) -> None:
+        layout = self.layout = Layout(manifest)
+        keys = {SCORE_PREFIX + metric.key: metric.name for metric in manifest.metrics if metric.key}
+        self.status = np.full(layout.size, MISSING, np.int8)
+        self.scores = {name: np.full(layout.size, np.nan) for name in (*keys.values(), "seconds")}
+        self.scored = np.zeros(layout.size, bool)
+        self.failed_metrics: dict[str, np.ndarray] = {}
+        self._paths: list[Path] = []
+        self._part, self._row = np.full(layout.size, -1, np.int32), np.zeros(layout.size, np.int32)
+        self._column = lru_cache(maxsize=8)(self._read_column)
+        scenario_keys = [scenario.key for scenario in manifest.scenarios]
+        for path, part in store.intact_parts():
+            present = [key for key in keys if key in part.schema_arrow.names]
+            table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
+            scenario, method = (
+                _positions(table["scenario"], scenario_keys),
+                _positions(table["method"], layout.method_keys),
+            )
+            slots = layout.slots(scenario, table["replication"].to_numpy(), method)
+            rows = np.flatnonzero(slots >= 0)
+            slots, table = slots[rows], table.take(rows)
+            self._part[slots], self._row[slots] = len(self._paths), rows
+            self._paths.append(path)
+            self.status[slots], self.scored[slots] = _positions(table["status"], STATUSES), len(present) == len(keys)
+            for key, name in (*keys.items(), ("seconds", "seconds")):
+                self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan
+            self._note_failed_metrics(slots, table["failed_metrics"])
+
+    def _note_failed_metrics(self, slots: Integers, column: pa.ChunkedArray) -> None:
+        for failed in self.failed_metrics.values():
+            failed[slots] = False
+        for names in filter(None, column.unique().to_pylist()):
+            for name in names.split(","):
+                failed = self.failed_metrics.setdefault(name, np.zeros(self.layout.size, bool))
+                failed[slots[pc.equal(column, names).to_numpy()]] = True
+
+    def has_status(self, *statuses: Status) -> np.ndarray:
+        return np.isin(self.status, [STATUSES.index(status) for status in statuses])
+
+    def _read_column(self, part: int, name: str) -> pa.Array:
+        return pq.ParquetFile(self._paths[part]).read([name])[name].combine_chunks()
+
+    def _take(self, name: str, slots: Integers) -> pa.Array:
+        """A stored column at some slots, all of which have rows."""
+        order = np.argsort(self._part[slots], kind="stable")
+        parts, starts = np.unique(self._part[slots][order], return_index=True)
+        rows = np.split(self._row[slots][order], starts[1:])
+        pieces = [self._column(int(part), name).take(taken) for part, taken in zip(parts, rows, strict=True)]
+        return pa.concat_arrays(pieces).take(np.argsort(order))
+
+    def texts(self, name: str, slots: Integers) -> pd.Series:
+        """The "message" or "diagnostics" at some slots."""
+        return self._take(name, slots).to_pandas() if slots.size else pd.Series([], dtype=str)
+
+    def vectors(self, name: str, slots: Integers) -> tuple[Integers, np.ndarray]:
+        """Which of one scenario's slots have the vector ``name``, and those vectors as rows, intercept first."""
+        if not slots.size:
+            return slots, np.empty((0, 0))
+        column = self._take(name, slots)
+        present = slots[column.is_valid().to_numpy(zero_copy_only=False)]
+        return present, column.flatten().to_numpy().reshape(present.size, -1) if present.size else np.empty((0, 0))
+
+    def rows(self, slots: Integers) -> list[Row]:
+        """Stored rows without their scores."""
+        names = ("status", "message", "seconds", *VECTORS, "diagnostics", "failed_metrics")
+        columns = {name: self._take(name, slots).to_pylist() for name in names}
+        for name in VECTORS:
+            columns[name] = [values and np.array(values).tobytes() for values in columns[name]]
+        places = zip(*(positions.tolist() for positions in self.layout.locate(slots)), strict=True)
+        return [Row(*place, **{name: columns[name][k] for name in names}) for k, place in enumerate(places)]
