@@ -1,11 +1,9 @@
 """The contaminations that a stress search moves through, and what it concludes from their errors."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-DIRECTIONS = ("vertical", "along", "across", "cellwise")
 FRACTIONS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.225, 0.25, 0.275, 0.3, 0.35, 0.4, 0.45)
 _SIZES = (4.0, 16.0, 64.0, 1024.0)
 _DISTANCES = (2.0, 8.0, 64.0)
@@ -50,28 +48,3 @@ def opening_attacks(fraction: float) -> Iterator[Attack]:
         yield from (
             Attack(fraction, direction, tilt * distance, distance) for distance in _DISTANCES for tilt in (1, 4, 32)
         )
-
-
-def wilson(successes: int, trials: int) -> tuple[float, float]:
-    """A 95% interval for a proportion."""
-    z2 = 1.96**2
-    reach = math.sqrt(z2 * (successes * (trials - successes) / trials + z2 / 4))
-    return (successes + z2 / 2 - reach) / (trials + z2), (successes + z2 / 2 + reach) / (trials + z2)
-
-
-def breakdown(points: Sequence[tuple[float, int, int]]) -> dict[str, float | None]:
-    """From (fraction, broken, trials) in rising order: the first fraction at which most fits break, and its interval.
-
-    ``lower`` is the last fraction up to which significantly fewer than half break, and ``upper`` the first at which
-    significantly more do. None means beyond the fractions tried.
-    """
-    lower = 0.0
-    for fraction, broken, trials in points:
-        if wilson(broken, trials)[1] >= 0.5:
-            break
-        lower = fraction
-    return {
-        "fraction": next((fraction for fraction, broken, trials in points if 2 * broken > trials), None),
-        "lower": lower,
-        "upper": next((fraction for fraction, broken, trials in points if wilson(broken, trials)[0] > 0.5), None),
-    }

@@ -10,6 +10,7 @@ from types import ModuleType
 MOVED = {
     "rsbench.adapters": "core.adapters",
     "rsbench.contracts": "core.contracts",
+    "rsbench.explanation": "analysis.column_frequencies",
     "rsbench.hookspecs": "core.hookspecs",
     "rsbench.identity": "core.keys",
     "rsbench.layout": "storage.slots",
@@ -20,8 +21,11 @@ MOVED = {
     "rsbench.rows": "storage.fit_row",
     "rsbench.samples": "core.samples",
     "rsbench.sampling": "planning.sample_source",
+    "rsbench.scenarios": "analysis.scenario_names",
+    "rsbench.stability": "analysis.stability",
     "rsbench.stages": "core.stages",
     "rsbench.store": "storage.directory storage.fit_table",
+    "rsbench.summaries": "analysis.means analysis.pairs",
 }
 
 

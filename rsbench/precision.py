@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench.analysis.means import mean_and_error
 from rsbench.core.samples import USABLE
 from rsbench.errors import UsageError, suggest
 from rsbench.planning.plan import Plan
 from rsbench.runner import Session
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest
-from rsbench.summaries import mean_and_error
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rsbench.analysis.stability import stability_table
 from rsbench.core.keys import content_key, plain
 from rsbench.core.messages import plural, say
 from rsbench.core.registry import Registry
@@ -22,7 +23,6 @@ from rsbench.execution.executors import Executor, InProcess, local_cores
 from rsbench.execution.job import Job, Limits, Outcome, Unit, freeze
 from rsbench.planning.plan import Overrides, Plan
 from rsbench.progress import progress_bar
-from rsbench.stability import stability_table
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING, FitTable

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from rsbench.analysis.breakdown import DIRECTIONS, breakdown
+from rsbench.analysis.means import mean_and_error
 from rsbench.api import File, Methods, as_entries, as_files, check_available, default_directory, make_resources
-from rsbench.attacks import DIRECTIONS, FRACTIONS, Attack, breakdown, opening_attacks
+from rsbench.attacks import FRACTIONS, Attack, opening_attacks
 from rsbench.core.keys import content_key, derive_seed, plain
 from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
@@ -23,7 +25,6 @@ from rsbench.runner import Session, describe_plan, open_session
 from rsbench.storage.directory import Store, write_atomically
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, RunRecord
-from rsbench.summaries import mean_and_error
 
 METHODS = ("ols", "huber", "median-scad", "sparse-lts", "d-mm")
 # Each round of the search scales the worst attack's size and distance up and down by one of these.

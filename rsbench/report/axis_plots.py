@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rsbench.analysis.scenario_names import name_parts
 from rsbench.report.style import Exhibit, Look, evenly, legend, literal, looks, panels, scale
-from rsbench.scenarios import name_parts
 from rsbench.tables.summary import Summary
 
 _SLICES = 3

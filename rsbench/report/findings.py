@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import plural
 from rsbench.core.samples import FAILED
-from rsbench.results import Results
 from rsbench.storage.fit_table import MISSING, STATUSES
 from rsbench.tables.model import DASH, Table, number
 from rsbench.tables.summary import Summary
@@ -69,7 +69,7 @@ def lead_table(summary: Summary, found: list[Lead]) -> Table:
     return Table("", ["scenario", "metric", "leader", "tied with it", "leader's mean"], rows, notes=[note], labels=4)
 
 
-def _slots(results: Results, label: str) -> np.ndarray:
+def _slots(results: Analysis, label: str) -> np.ndarray:
     own = [
         results.slots(index, label)
         for index, scenario in enumerate(results.manifest.scenarios)
@@ -78,7 +78,7 @@ def _slots(results: Results, label: str) -> np.ndarray:
     return np.concatenate(own)
 
 
-def status_table(results: Results) -> Table:
+def status_table(results: Analysis) -> Table:
     codes = [*range(len(STATUSES)), MISSING]
     rows = [
         [label, *(f"{np.count_nonzero(status == code):,}" for code in codes)]
@@ -88,7 +88,7 @@ def status_table(results: Results) -> Table:
     return Table("Fits by status", ["method", *STATUSES, "not run"], rows)
 
 
-def first_failures(results: Results) -> list[str]:
+def first_failures(results: Analysis) -> list[str]:
     """A line for each method with failed fits and each metric that raised, giving the first one's message."""
     table, lines = results.table, []
     failed = table.has_status(*FAILED)
@@ -103,7 +103,7 @@ def first_failures(results: Results) -> list[str]:
     return lines + ["Debug a fit with rsbench replay, and run failures again with --retry-failed."] * bool(lines)
 
 
-def message_table(results: Results) -> Table:
+def message_table(results: Analysis) -> Table:
     """Failures first, then warnings, each with the first fit that shows it."""
     table, groups = results.table, []
     slots = np.flatnonzero(table.status != MISSING)
@@ -144,7 +144,7 @@ def message_table(results: Results) -> Table:
     )
 
 
-def audit_table(results: Results) -> Table:
+def audit_table(results: Analysis) -> Table:
     """What the path solvers recorded about the states that they selected."""
     counted = {
         "endpoint selected": lambda record: record.get("endpoint"),
@@ -173,7 +173,7 @@ def audit_table(results: Results) -> Table:
     return Table("Solver audit", ["method", "fits", *counted, "largest selected gap"], rows)
 
 
-def provenance(results: Results) -> list[Table]:
+def provenance(results: Analysis) -> list[Table]:
     manifest = results.manifest
     facts = {
         "seed": str(manifest.study["seed"]),

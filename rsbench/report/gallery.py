@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from rsbench.analysis.frames import Analysis
 from rsbench.errors import UsageError
 from rsbench.report.axis_plots import axis_exhibits
 from rsbench.report.data_plots import data_exhibits
 from rsbench.report.overview_plots import overview_exhibits
 from rsbench.report.style import Exhibit, legend, looks, panels, scale
-from rsbench.results import Results
 from rsbench.tables.real_data import Family
 from rsbench.tables.summary import Summary
 
 
-def stress_figure(results: Results) -> Figure:
+def stress_figure(results: Analysis) -> Figure:
     stress, styles = results.manifest.stress or {}, looks(results.methods)
     figure, (errors, broken) = panels(2, 2, 3.6)
     seen = []
@@ -52,12 +52,12 @@ def gallery(summary: Summary, families: list[Family] | None = None) -> list[Exhi
     return [*overview_exhibits(summary), *axis_exhibits(summary), *data_exhibits(families)]
 
 
-def export_figures(results: Results, suffix: str) -> Path:
+def export_figures(results: Analysis, suffix: str) -> Path:
     folder = results.directory / "figures"
     try:
         folder.mkdir(exist_ok=True)
-        for name, figure in results.figures().items():
-            figure.savefig(folder / f"{name}.{suffix}", dpi=150)
+        for exhibit in gallery(Summary.of(results)):
+            exhibit.draw().savefig(folder / f"{exhibit.name}.{suffix}", dpi=150)
     except OSError as error:
         raise UsageError(f"cannot write to {folder}: {error.strerror}") from None
     return folder

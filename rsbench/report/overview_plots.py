@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from rsbench.analysis.scenario_names import name_parts
 from rsbench.report.style import WIDTH, Exhibit, Look, evenly, legend, literal, looks, panels, scale
-from rsbench.scenarios import name_parts
 from rsbench.tables.model import number
 from rsbench.tables.summary import Summary
 

@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 import matplotlib
 
+from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import say
 from rsbench.core.samples import FAILED
 from rsbench.errors import describe
 from rsbench.report import findings
 from rsbench.report.gallery import gallery
 from rsbench.report.style import Exhibit
-from rsbench.results import Results
 from rsbench.storage.directory import write_atomically
 from rsbench.tables.real_data import Family
 from rsbench.tables.stress import stress_legend, stress_tables
@@ -47,7 +47,7 @@ def _data_section(family: Family) -> dict[str, Any]:
     }
 
 
-def render(results: Results) -> str:
+def render(results: Analysis) -> str:
     summary, stress = Summary.of(results), bool(results.manifest.stress)
     families = Family.all_in(summary)
     found = [] if stress else findings.leads(summary)
@@ -74,6 +74,6 @@ def render(results: Results) -> str:
     )
 
 
-def write_report(results: Results, path: Path) -> Path:
+def write_report(results: Analysis, path: Path) -> Path:
     write_atomically(path, render(results).encode(errors="replace"))
     return path

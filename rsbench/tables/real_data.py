@@ -6,8 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from rsbench.explanation import selection_table
-from rsbench.scenarios import name_parts
+from rsbench.analysis.column_frequencies import selection_table
+from rsbench.analysis.scenario_names import name_parts
 from rsbench.storage.manifest import SUBSTITUTES
 from rsbench.tables.model import DASH, Table, number
 from rsbench.tables.summary import Summary
@@ -50,7 +50,8 @@ class Family:
 
     @cached_property
     def selection(self) -> pd.DataFrame:
-        table = selection_table(self.summary.results, self.scenarios)
+        results = self.summary.results
+        table = selection_table(results.manifest, results.coefficients, self.scenarios)
         return table.assign(size=table["standardized"].abs())
 
     def _worst(self, method: str, metric: str) -> float:

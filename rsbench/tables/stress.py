@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from rsbench.attacks import DIRECTIONS
-from rsbench.results import Results
-from rsbench.scenarios import constants
+from rsbench.analysis.breakdown import DIRECTIONS
+from rsbench.analysis.frames import Analysis
+from rsbench.analysis.scenario_names import constants
 from rsbench.tables.model import DASH, Table, number, with_error
 
 
@@ -38,7 +38,7 @@ def _attack(point: dict[str, Any]) -> str:
     )
 
 
-def stress_tables(results: Results) -> list[Table]:
+def stress_tables(results: Analysis) -> list[Table]:
     """The breakdown fractions, the worst errors, and the attacks that cause them."""
     methods = (results.manifest.stress or {})["methods"]
     curves = {label: found["curve"] for label, found in methods.items() if found["curve"]}
@@ -62,7 +62,7 @@ def stress_tables(results: Results) -> list[Table]:
     ]
 
 
-def stress_legend(results: Results) -> list[str]:
+def stress_legend(results: Analysis) -> list[str]:
     stress = results.manifest.stress or {}
     files = [str(results.directory / found["study"]) for found in stress["methods"].values() if found["study"]]
     return [

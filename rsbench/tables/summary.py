@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rsbench.analysis.frames import Analysis
+from rsbench.analysis.scenario_names import constants
 from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
-from rsbench.results import Results
-from rsbench.scenarios import constants
 from rsbench.tables.model import DASH, Table, number, with_error
 
 Entry = dict[str, Any]
@@ -18,12 +18,12 @@ Entry = dict[str, Any]
 class Summary:
     """The statistics by (scenario, method, metric), and the metrics to show."""
 
-    results: Results
+    results: Analysis
     entries: dict[tuple[int, str, str], Entry]
     metrics: list[str]
 
     @classmethod
-    def of(cls, results: Results, metrics: Sequence[str] | None = None) -> "Summary":
+    def of(cls, results: Analysis, metrics: Sequence[str] | None = None) -> "Summary":
         known = [metric.name for metric in results.manifest.metrics]
         for name in metrics or ():
             if name not in known:

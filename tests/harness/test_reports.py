@@ -14,10 +14,10 @@ import pandas as pd
 import pytest
 
 import rsbench
+from rsbench.analysis.means import dominated
 from rsbench.report import findings
 from rsbench.report.axis_plots import slices
 from rsbench.report.style import looks
-from rsbench.summaries import dominated
 from rsbench.tables.model import with_error
 from rsbench.tables.summary import Summary
 from support import linear_sample, needs, study

@@ -1,20 +1,19 @@
 """What real-data fits say about each column."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
 from rsbench.core.samples import SUPPORT_THRESHOLD
-
-if TYPE_CHECKING:
-    from rsbench.results import Results
+from rsbench.storage.manifest import Manifest
 
 COLUMNS = ["scenario", "method", "column", "frequency", "sign", "coefficient", "standardized", "substitutes"]
 
 
-def selection_table(results: "Results", scenarios: Iterable[int]) -> pd.DataFrame:
+def selection_table(
+    manifest: Manifest, coefficients: Callable[..., pd.DataFrame], scenarios: Iterable[int]
+) -> pd.DataFrame:
     """``coefficient`` is the mean slope in the data's units, and ``standardized`` the same in MADs, zeros included.
 
     ``sign`` is "positive", "negative" or "mixed" over the folds that select the column. ``substitutes`` names the
@@ -22,10 +21,10 @@ def selection_table(results: "Results", scenarios: Iterable[int]) -> pd.DataFram
     """
     frames = []
     for index in scenarios:
-        scenario = results.manifest.scenarios[index]
+        scenario = manifest.scenarios[index]
         for method in scenario.methods if scenario.data else ():
-            data = results.manifest.datasets[scenario.data or ""]
-            slopes = results.coefficients(index, method, original_units=False).to_numpy()[:, 1:]
+            data = manifest.datasets[scenario.data or ""]
+            slopes = coefficients(index, method, original_units=False).to_numpy()[:, 1:]
             if not slopes.size:
                 continue
             selected = np.abs(slopes) > SUPPORT_THRESHOLD
@@ -41,7 +40,7 @@ def selection_table(results: "Results", scenarios: Iterable[int]) -> pd.DataFram
                 data.columns,
                 selected.mean(axis=0),
                 np.select([positive & negative, positive, negative], ["mixed", "positive", "negative"], ""),
-                results.coefficients(index, method).to_numpy()[:, 1:].mean(axis=0),
+                coefficients(index, method).to_numpy()[:, 1:].mean(axis=0),
                 slopes.mean(axis=0),
                 [", ".join(names) for names in partners],
             )

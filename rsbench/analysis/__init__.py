@@ -1,0 +1,1 @@
+"""From stored fits to numbers: means, pairs, stability and breakdown. Nothing here needs a plugin."""

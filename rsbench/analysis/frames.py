@@ -1,0 +1,204 @@
+"""Stored results as data frames."""
+
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsbench.analysis.column_frequencies import selection_table
+from rsbench.analysis.means import BASIC, DETAIL, summarize
+from rsbench.analysis.pairs import paired_difference
+from rsbench.analysis.scenario_names import scenario_names, scenario_settings
+from rsbench.core.samples import USABLE, Array
+from rsbench.errors import UsageError, suggest
+from rsbench.storage.directory import Store
+from rsbench.storage.fit_table import MISSING, STATUSES, FitTable
+from rsbench.storage.manifest import SECONDS, MetricRecord
+from rsbench.storage.slots import Integers
+
+
+class Analysis:
+    """The half of ``Results`` that makes numbers, and all that a report needs."""
+
+    def __init__(self, directory: str | PathLike[str]) -> None:
+        self.directory, self._store = Path(directory), Store(directory)
+        self.manifest = self._store.read_manifest()
+        self.table = FitTable(self._store, self.manifest)
+        self._stability = self._store.read_stability()
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.manifest.scenarios)} scenarios, {len(self.methods)} methods"
+        return f"<{type(self).__name__} {self.manifest.name!r} in {self.directory}: {shape}>"
+
+    @property
+    def methods(self) -> list[str]:
+        return [method.label for method in self.manifest.methods]
+
+    @property
+    def missing(self) -> int:
+        """How many planned fits have no row yet."""
+        return int(np.count_nonzero(self.table.layout.planned & (self.table.status == MISSING)))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A short name for each scenario."""
+        return scenario_names(self.manifest)
+
+    @cached_property
+    def settings(self) -> list[dict[str, Any]]:
+        return scenario_settings(self.manifest)
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        return self.table.has_status(*USABLE)
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """The summary with all its columns, and scenarios by number."""
+        return summarize(self.manifest, self.table, self._stability)
+
+    def scenarios(self) -> pd.DataFrame:
+        """Each scenario's design, contamination and parameters, indexed by its number."""
+        return pd.DataFrame(self.settings).rename_axis("scenario")
+
+    def _described(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with its scenarios' parameters after their numbers."""
+        settings = self.scenarios().iloc[frame["scenario"].to_numpy(np.int64)].reset_index()
+        return pd.concat((settings, frame.drop(columns="scenario").reset_index(drop=True)), axis=1)
+
+    def summary(self, detail: bool = False) -> pd.DataFrame:
+        """One row for each scenario, method and metric: ``mean``, ``mcse``, ``n_ok``, ``n_failed``, ``n_skipped``.
+
+        Fits that did not converge count in ``n_ok``. Folds have no ``mcse``, and bring the column ``spread``. A run
+        to a target precision brings ``capped``. ``detail`` adds the scenario's number, ``median``, ``n_unconverged``
+        and whether a few replications ``dominated`` the mean.
+        """
+        scenarios = self.manifest.scenarios
+        extra = DETAIL if detail else ["spread"] * any(scenario.folds for scenario in scenarios)
+        summary = self._described(self.statistics[["scenario", "method", "metric", *BASIC, *extra]])
+        if any(scenario.capped is not None for scenario in scenarios):
+            summary["capped"] = [bool(scenarios[index].capped) for index in summary["scenario"]]
+        return summary if detail else summary.drop(columns="scenario")
+
+    def slots(self, scenario: int, method: str) -> Integers:
+        """A method's places in ``table``, one for each replication."""
+        layout = self.table.layout
+        if method not in layout.column_of:
+            raise UsageError(f"these results have no method '{method}'. {suggest(method, self.methods)}")
+        return np.arange(
+            layout.offsets[scenario] + layout.column_of[method], layout.offsets[scenario + 1], layout.width
+        )
+
+    def values(self, scenario: int, method: str, metric: str) -> Array:
+        """A metric in each replication, NaN where there is none."""
+        slots = self.slots(scenario, method)
+        return np.where(self.usable[slots], self.table.scores[metric][slots], np.nan)
+
+    def fits(self, diagnostics: bool = False) -> pd.DataFrame:
+        """One row for each fit: its scenario, ``replication``, ``method``, ``status``, ``message`` and metrics.
+
+        ``diagnostics`` adds what the estimators reported, in columns named ``diagnostic_*``.
+        """
+        slots, labels = [], []
+        for index, scenario in enumerate(self.manifest.scenarios):
+            slots.append(np.stack([self.slots(index, label) for label in scenario.methods], axis=1).ravel())
+            labels.append(np.tile([self.methods.index(label) for label in scenario.methods], scenario.replications))
+        done = self.table.status[np.concatenate(slots)] != MISSING
+        places = np.concatenate(slots)[done]
+        scenario_numbers, replications, _ = self.table.layout.locate(places)
+        scores = {name: values[places] for name, values in self.table.scores.items()}
+        frame = pd.DataFrame(
+            {
+                "scenario": scenario_numbers,
+                "replication": replications,
+                "method": pd.Index(self.methods).take(np.concatenate(labels)[done]),
+                "status": pd.Index(STATUSES).take(self.table.status[places]),
+                "message": self.table.texts("message", places),
+                "seconds": scores.pop("seconds"),
+                **{name: values for name, values in scores.items() if not np.isnan(values).all()},
+            }
+        )
+        if diagnostics:
+            reported = pd.DataFrame([json.loads(text or "{}") for text in self.table.texts("diagnostics", places)])
+            frame = pd.concat((frame, reported.add_prefix("diagnostic_")), axis=1)
+        return self._described(frame)
+
+    def coefficients(self, scenario: int, method: str, original_units: bool = True) -> pd.DataFrame:
+        """The intercept and slopes of each usable fit, indexed by replication.
+
+        Real data are standardised for the methods. Without ``original_units``, that is the scale returned.
+        """
+        slots = self.slots(scenario, method)
+        present, coef = self.table.vectors("original_coef", slots[self.usable[slots] & original_units])
+        if not present.size:
+            present, coef = self.table.vectors("coef", slots[self.usable[slots]])
+        data = self.manifest.scenarios[scenario].data
+        names = self.manifest.datasets[data].columns if data else [f"x{j}" for j in range(1, coef.shape[1])]
+        index = pd.Index(self.table.layout.locate(present)[1], name="replication")
+        return pd.DataFrame(coef.reshape(present.size, len(names) + 1), index, ["(intercept)", *names])
+
+    def metric(self, name: str) -> MetricRecord:
+        """A metric that each fit has a value of."""
+        known = {metric.name: metric for metric in self.manifest.metrics if not metric.across}
+        known.setdefault(SECONDS.name, SECONDS)
+        if name not in known:
+            raise UsageError(f"these results have no metric '{name}' for each fit. {suggest(name, known)}")
+        return known[name]
+
+    @cached_property
+    def headline(self) -> list[str]:
+        """For each scenario, the first metric that says which way is better and that any method has."""
+        have = set(self.statistics.dropna(subset="mean")[["scenario", "metric"]].itertuples(index=False, name=None))
+        ranked = [metric.name for metric in self.manifest.metrics if metric.better and not metric.across]
+        return [next((name for name in ranked if (index, name) in have), "seconds") for index in range(len(self.names))]
+
+    def compare(self, scenario: int, left: str, right: str, metric: str) -> dict[str, float] | None:
+        """One scenario's row of ``paired``."""
+        values = self.values(scenario, left, metric), self.values(scenario, right, metric)
+        return paired_difference(
+            *values, self.metric(metric).better == "higher", self.manifest.scenarios[scenario].folds
+        )
+
+    def paired(self, left: str, right: str, metric: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """``left`` minus ``right`` on the samples where both have a value, for each scenario.
+
+        The columns are ``difference``, ``mcse``, the 95% interval ``lower`` to ``upper``, ``win_rate`` (``left`` is
+        strictly better), ``tie_rate`` and ``n_pairs``. The default metric is each scenario's first.
+        """
+        asked = [metric] if isinstance(metric, str) else list(metric or ())
+        rows = [
+            {"scenario": index, "metric": name, **found}
+            for index in range(len(self.names))
+            for name in [self.metric(name).name for name in asked] or [self.headline[index]]
+            if (found := self.compare(index, left, right, name))
+        ]
+        columns = ["scenario", "metric", "difference", "mcse", "lower", "upper", "win_rate", "tie_rate", "n_pairs"]
+        return self._described(
+            pd.DataFrame(rows, columns=columns + ["spread"] * any(s.folds for s in self.manifest.scenarios))
+        )
+
+    def stability(self) -> pd.DataFrame:
+        """Each stability metric's ``mean`` and ``minimum``.
+
+        ``versus`` is the number of the scenario whose fits to the same samples were the comparison, or -1 for a
+        comparison between replications or folds.
+        """
+        numbers = {scenario.key: index for index, scenario in enumerate(self.manifest.scenarios)} | {"": -1}
+        rows = [
+            {**row, "scenario": numbers[row["scenario"]], "versus": numbers[row["other"]], "method": method.label}
+            for row in ([] if self._stability is None else self._stability.to_dict("records"))
+            for method in self.manifest.methods
+            if method.key == row["method"]
+        ]
+        return self._described(
+            pd.DataFrame(rows, columns=["scenario", "versus", "method", "metric", "mean", "minimum", "n_ok"])
+        )
+
+    def selection(self) -> pd.DataFrame:
+        """For real data: each column's selection frequency, sign and mean coefficient, by scenario and method."""
+        return self._described(selection_table(self.manifest, self.coefficients, range(len(self.names))))
