@@ -18,6 +18,12 @@ MOVED = {
     "rsbench.messages": "core.messages",
     "rsbench.parameters": "core.parameters",
     "rsbench.registry": "core.registry",
+    "rsbench.report.axis_plots": "report.figures.by_axis",
+    "rsbench.report.data_plots": "report.figures.real_data",
+    "rsbench.report.findings": "report.tables.leaders report.tables.health report.tables.provenance",
+    "rsbench.report.gallery": "report.figures.gallery",
+    "rsbench.report.overview_plots": "report.figures.overview",
+    "rsbench.report.style": "report.figures.style",
     "rsbench.rows": "storage.fit_row",
     "rsbench.samples": "core.samples",
     "rsbench.sampling": "planning.sample_source",
@@ -26,6 +32,13 @@ MOVED = {
     "rsbench.stages": "core.stages",
     "rsbench.store": "storage.directory storage.fit_table",
     "rsbench.summaries": "analysis.means analysis.pairs",
+    "rsbench.tables": "report.tables",
+    "rsbench.tables.exports": "report.tables.exports",
+    "rsbench.tables.model": "report.tables.cells",
+    "rsbench.tables.real_data": "report.tables.real_data",
+    "rsbench.tables.stress": "report.tables.stress",
+    "rsbench.tables.summary": "report.tables.summary",
+    "rsbench.tables.terminal": "report.tables.terminal",
 }
 
 

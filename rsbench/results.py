@@ -15,8 +15,8 @@ class Results(Analysis):
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name. Save one with ``figure.savefig("name.pdf")``."""
-        from rsbench.report.gallery import gallery
-        from rsbench.tables.summary import Summary
+        from rsbench.report.figures.gallery import gallery
+        from rsbench.report.tables.summary import Summary
 
         return {exhibit.name: exhibit.draw() for exhibit in gallery(Summary.of(self))}
 

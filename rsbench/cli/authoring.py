@@ -97,8 +97,8 @@ def check(
     plugins: options.Plugins = None,
 ) -> None:
     """Test a method against the contract, and describe its behaviour. Exits with status 1 if the contract is broken."""
-    from rsbench.tables.model import Table
-    from rsbench.tables.terminal import show
+    from rsbench.report.tables.cells import Table
+    from rsbench.report.tables.terminal import show
 
     found = rsbench.check(method, plugins or ())
     tables = [

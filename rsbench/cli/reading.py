@@ -15,7 +15,7 @@ from rsbench.errors import NotApplicable, UsageError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rsbench.tables.model import Table
+    from rsbench.report.tables.cells import Table
 
 
 class Format(StrEnum):
@@ -35,7 +35,7 @@ FormatOption = Annotated[Format, Option("--format", help="How to write it.")]
 
 
 def _write(form: Format, frame: "pd.DataFrame", tables: "list[Table]", legend: list[str]) -> None:
-    from rsbench.tables import exports, terminal
+    from rsbench.report.tables import exports, terminal
 
     if form == Format.table:
         terminal.show(tables, legend)
@@ -46,7 +46,7 @@ def _write(form: Format, frame: "pd.DataFrame", tables: "list[Table]", legend: l
 
 
 def _paired(results: "rsbench.Results", pair: list[str], metrics: list[str] | None, form: Format) -> None:
-    from rsbench.tables.model import from_frame
+    from rsbench.report.tables.cells import from_frame
 
     if len(pair) != 2:
         raise UsageError("--paired takes two methods, such as d-mm,scad-raw")
@@ -64,8 +64,8 @@ def summary(
     paired: Annotated[str | None, Option(metavar="A,B", help="Show the paired differences A minus B instead.")] = None,
 ) -> None:
     """Print means with their Monte Carlo standard errors."""
-    from rsbench.tables.stress import stress_legend, stress_tables
-    from rsbench.tables.summary import Summary
+    from rsbench.report.tables.stress import stress_legend, stress_tables
+    from rsbench.report.tables.summary import Summary
 
     results, names = rsbench.load(directory), options.split_names(metrics)
     if results.missing:
@@ -86,7 +86,7 @@ def report(
     figures: Annotated[Picture | None, Option(help="Also save each figure in DIR/figures.")] = None,
 ) -> None:
     """Write DIR/report.html, one self-contained file."""
-    from rsbench.report.gallery import export_figures
+    from rsbench.report.figures.gallery import export_figures
 
     results = rsbench.load(directory)
     print(printable(str(results.report())))
@@ -102,7 +102,7 @@ def verify(
     form: FormatOption = Format.table,
 ) -> None:
     """Set a run beside the published figures. Exits with status 1 on a discrepancy."""
-    from rsbench.tables.model import Table, with_error
+    from rsbench.report.tables.cells import Table, with_error
 
     results = rsbench.load(directory)
     frame = rsbench.verify(results, table)

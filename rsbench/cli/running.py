@@ -28,7 +28,7 @@ def _interruptible() -> Iterator[None]:
 
 
 def _conclude(results: "rsbench.Results", no_report: bool) -> None:
-    from rsbench.report.findings import first_failures
+    from rsbench.report.tables.health import first_failures
 
     for line in first_failures(results):
         say(line)
@@ -91,8 +91,8 @@ def run(
         from rsbench.execution.executors import local_cores
         from rsbench.pilot import estimate
         from rsbench.precision import Target
-        from rsbench.tables.summary import Summary
-        from rsbench.tables.terminal import show
+        from rsbench.report.tables.summary import Summary
+        from rsbench.report.tables.terminal import show
 
         if target_metric and target_mcse is None:
             raise UsageError("--target-metric goes with --target-mcse")
@@ -152,9 +152,9 @@ def compare(
 ) -> None:
     """Find which robust sparse model to trust on your own data."""
     with _interruptible():
-        from rsbench.tables.real_data import Family
-        from rsbench.tables.summary import Summary
-        from rsbench.tables.terminal import show
+        from rsbench.report.tables.real_data import Family
+        from rsbench.report.tables.summary import Summary
+        from rsbench.report.tables.terminal import show
 
         table: dict[str, Any] = {"group": group, "folds": folds, "repeats": repeats, "column_blocks": _blocks(block)}
         table |= {"drop": split_names(drop), "keep": split_names(keep), "categorical": split_names(categorical)}
@@ -213,8 +213,8 @@ def stress(
     """Search for each method's worst contamination, and where it breaks down."""
     with _interruptible():
         from rsbench.attacks import FRACTIONS
-        from rsbench.tables.stress import stress_legend, stress_tables
-        from rsbench.tables.terminal import show
+        from rsbench.report.tables.stress import stress_legend, stress_tables
+        from rsbench.report.tables.terminal import show
 
         try:
             shares = FRACTIONS if fractions is None else [float(text) for text in split_names(fractions) or ()]

@@ -1,1 +1,1 @@
-"""The HTML report and its figures."""
+"""From numbers to tables, figures and the page."""

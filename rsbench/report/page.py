@@ -13,13 +13,14 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import say
 from rsbench.core.samples import FAILED
 from rsbench.errors import describe
-from rsbench.report import findings
-from rsbench.report.gallery import gallery
-from rsbench.report.style import Exhibit
+from rsbench.report.figures.gallery import gallery
+from rsbench.report.figures.style import Exhibit
+from rsbench.report.tables import health, leaders
+from rsbench.report.tables.provenance import provenance
+from rsbench.report.tables.real_data import Family
+from rsbench.report.tables.stress import stress_legend, stress_tables
+from rsbench.report.tables.summary import Summary
 from rsbench.storage.directory import write_atomically
-from rsbench.tables.real_data import Family
-from rsbench.tables.stress import stress_legend, stress_tables
-from rsbench.tables.summary import Summary
 
 # Past this many scenarios, a table for each would make the page too heavy to open.
 _MAX_TABLES = 1000
@@ -50,7 +51,7 @@ def _data_section(family: Family) -> dict[str, Any]:
 def render(results: Analysis) -> str:
     summary, stress = Summary.of(results), bool(results.manifest.stress)
     families = Family.all_in(summary)
-    found = [] if stress else findings.leads(summary)
+    found = [] if stress else leaders.leads(summary)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rsbench"),
         autoescape=True,
@@ -63,14 +64,14 @@ def render(results: Analysis) -> str:
         fits=int(results.table.layout.planned.sum()),
         missing=results.missing,
         failed=int(results.table.has_status(*FAILED).sum()),
-        verdict=stress_legend(results) if stress else findings.verdict(found),
-        answers=stress_tables(results) if stress else [findings.lead_table(summary, found)],
+        verdict=stress_legend(results) if stress else leaders.verdict(found),
+        answers=stress_tables(results) if stress else [leaders.lead_table(summary, found)],
         figures=[_embed(exhibit) for exhibit in gallery(summary, families)],
         legend=summary.legend(),
         summaries=[summary.for_scenario(index, medians=True) for index in range(min(len(results.names), _MAX_TABLES))],
         data=[_data_section(family) for family in families[:12]],
-        health=[findings.status_table(results), findings.message_table(results), findings.audit_table(results)],
-        provenance=findings.provenance(results),
+        health=[health.status_table(results), health.message_table(results), health.audit_table(results)],
+        provenance=provenance(results),
     )
 
 

@@ -15,11 +15,11 @@ import pytest
 
 import rsbench
 from rsbench.analysis.means import dominated
-from rsbench.report import findings
-from rsbench.report.axis_plots import slices
-from rsbench.report.style import looks
-from rsbench.tables.model import with_error
-from rsbench.tables.summary import Summary
+from rsbench.report.figures.by_axis import slices
+from rsbench.report.figures.style import looks
+from rsbench.report.tables import leaders as findings
+from rsbench.report.tables.cells import with_error
+from rsbench.report.tables.summary import Summary
 from support import linear_sample, needs, study
 
 HOSTILE = ["<script>alert(1)</script>", r"[x] $\frac{_a^b} & 50% #1 ~ \input{x}", "=1+1", "κ é 中 | *"]

@@ -12,9 +12,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from rsbench.analysis.scenario_names import name_parts
-from rsbench.report.style import WIDTH, Exhibit, Look, evenly, legend, literal, looks, panels, scale
-from rsbench.tables.model import number
-from rsbench.tables.summary import Summary
+from rsbench.report.figures.style import WIDTH, Exhibit, Look, evenly, legend, literal, looks, panels, scale
+from rsbench.report.tables.cells import number
+from rsbench.report.tables.summary import Summary
 
 _MAX_ROWS = 80
 _MAX_PAGES = 8

@@ -1,72 +1,17 @@
-"""The report's tables of conclusions: who leads, what failed, what the solvers recorded, and where it came from."""
+"""What failed, what warned, and what the solvers recorded."""
 
 import json
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import plural
 from rsbench.core.samples import FAILED
+from rsbench.report.tables.cells import DASH, Table, number
 from rsbench.storage.fit_table import MISSING, STATUSES
-from rsbench.tables.model import DASH, Table, number
-from rsbench.tables.summary import Summary
 
 _MAX_MESSAGES = 60
-
-
-@dataclass(frozen=True)
-class Lead:
-    scenario: int
-    metric: str
-    leader: str
-    tied: list[str]
-
-
-def leads(summary: Summary) -> list[Lead]:
-    """Each scenario's best mean, and the methods whose paired difference from it could be zero."""
-    results, found = summary.results, []
-    rivals = [method.label for method in results.manifest.methods if not method.oracle]
-    for index, metric in enumerate(results.headline):
-        for leader in summary.best(index, metric)[:1] if metric in summary.metrics else ():
-            pairs = {other: results.compare(index, other, leader, metric) for other in rivals if other != leader}
-            tied = [
-                other
-                for other, pair in pairs.items()
-                if pair and not abs(pair["difference"]) > np.fmax(pair["upper"] - pair["difference"], pair["spread"])
-            ]
-            found.append(Lead(index, metric, leader, tied))
-    return found
-
-
-def verdict(found: list[Lead]) -> list[str]:
-    if not found:
-        return ["No method has a usable fit to rank."]
-    first, level = (
-        Counter(lead.leader for lead in found),
-        Counter(label for lead in found for label in (lead.leader, *lead.tied)),
-    )
-    ranked = sorted(level, key=lambda label: (-level[label], -first[label]))
-    return [
-        f"{label} leads or is tied with the leader in {level[label]} of {plural(len(found), 'scenario')}, "
-        f"and has the best mean in {first[label]}."
-        for label in ranked[:3]
-    ]
-
-
-def lead_table(summary: Summary, found: list[Lead]) -> Table:
-    rows = []
-    for lead in found:
-        trouble = summary.troubles(lead.scenario, lead.leader)
-        leader = f"{lead.leader} ({trouble})" if trouble else lead.leader
-        value = summary.text(lead.scenario, lead.leader, lead.metric)
-        rows.append([summary.results.names[lead.scenario], lead.metric, leader, ", ".join(lead.tied) or DASH, value])
-    note = (
-        "Tied means that the 95% interval of the paired difference covers zero, with no allowance for multiplicity. "
-        "Folds have no such interval: there it means a mean difference within its own spread. Oracles do not compete."
-    )
-    return Table("", ["scenario", "metric", "leader", "tied with it", "leader's mean"], rows, notes=[note], labels=4)
 
 
 def _slots(results: Analysis, label: str) -> np.ndarray:
@@ -171,32 +116,3 @@ def audit_table(results: Analysis) -> Table:
             cells = [f"{totals[name]:,}" if name in totals else DASH for name in counted]
             rows.append([label, f"{slots.size:,}", *cells, number(np.fmax.reduce(gaps), 2)])
     return Table("Solver audit", ["method", "fits", *counted, "largest selected gap"], rows)
-
-
-def provenance(results: Analysis) -> list[Table]:
-    manifest = results.manifest
-    facts = {
-        "seed": str(manifest.study["seed"]),
-        "latest run": manifest.run.started,
-        "software": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
-        "client's hardware": ", ".join(f"{name} {value}" for name, value in manifest.hardware.items()),
-        **{
-            f"data {key}": " ".join((f"{data.rows:,} rows, {len(data.columns)} columns.", *data.notes))
-            for key, data in manifest.datasets.items()
-        },
-    }
-    methods = [
-        [
-            m.label,
-            m.name,
-            m.version,
-            m.package or DASH,
-            ", ".join(f"{name}={value}" for name, value in m.params.items()),
-        ]
-        for m in manifest.methods
-    ]
-    return [
-        Table("Run", ["", ""], [list(item) for item in facts.items()], labels=2),
-        Table("Methods", ["label", "method", "version", "from", "parameters"], methods, labels=5),
-        Table("Metrics", ["metric", "meaning"], [[metric.name, metric.about] for metric in manifest.metrics], labels=2),
-    ]

@@ -9,7 +9,7 @@ from rsbench.analysis.frames import Analysis
 from rsbench.analysis.scenario_names import constants
 from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
-from rsbench.tables.model import DASH, Table, number, with_error
+from rsbench.report.tables.cells import DASH, Table, number, with_error
 
 Entry = dict[str, Any]
 

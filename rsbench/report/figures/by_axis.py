@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rsbench.analysis.scenario_names import name_parts
-from rsbench.report.style import Exhibit, Look, evenly, legend, literal, looks, panels, scale
-from rsbench.tables.summary import Summary
+from rsbench.report.figures.style import Exhibit, Look, evenly, legend, literal, looks, panels, scale
+from rsbench.report.tables.summary import Summary
 
 _SLICES = 3
 _MAX_METRICS = 16

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from rsbench.analysis.frames import Analysis
 from rsbench.errors import UsageError
-from rsbench.report.axis_plots import axis_exhibits
-from rsbench.report.data_plots import data_exhibits
-from rsbench.report.overview_plots import overview_exhibits
-from rsbench.report.style import Exhibit, legend, looks, panels, scale
-from rsbench.tables.real_data import Family
-from rsbench.tables.summary import Summary
+from rsbench.report.figures.by_axis import axis_exhibits
+from rsbench.report.figures.overview import overview_exhibits
+from rsbench.report.figures.real_data import data_exhibits
+from rsbench.report.figures.style import Exhibit, legend, looks, panels, scale
+from rsbench.report.tables.real_data import Family
+from rsbench.report.tables.summary import Summary
 
 
 def stress_figure(results: Analysis) -> Figure:

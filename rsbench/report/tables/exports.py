@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsbench.tables.model import Table
+from rsbench.report.tables.cells import Table
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},

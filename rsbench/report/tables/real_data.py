@@ -8,9 +8,9 @@ import pandas as pd
 
 from rsbench.analysis.column_frequencies import selection_table
 from rsbench.analysis.scenario_names import name_parts
+from rsbench.report.tables.cells import DASH, Table, number
+from rsbench.report.tables.summary import Summary
 from rsbench.storage.manifest import SUBSTITUTES
-from rsbench.tables.model import DASH, Table, number
-from rsbench.tables.summary import Summary
 
 # A method is a candidate when its worst held-out error is within this share of the lowest.
 NEAR = 0.05

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from rsbench.report.style import WIDTH, Exhibit, legend, literal, looks, panels, scale
-from rsbench.tables.real_data import Family
+from rsbench.report.figures.style import WIDTH, Exhibit, legend, literal, looks, panels, scale
+from rsbench.report.tables.real_data import Family
 
 _MAX_COLUMNS = 40
 

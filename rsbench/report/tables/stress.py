@@ -6,7 +6,7 @@ from typing import Any
 from rsbench.analysis.breakdown import DIRECTIONS
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.scenario_names import constants
-from rsbench.tables.model import DASH, Table, number, with_error
+from rsbench.report.tables.cells import DASH, Table, number, with_error
 
 
 def _percent(fraction: float) -> str:

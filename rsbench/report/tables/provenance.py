@@ -1,0 +1,33 @@
+"""Where results came from."""
+
+from rsbench.analysis.frames import Analysis
+from rsbench.report.tables.cells import DASH, Table
+
+
+def provenance(results: Analysis) -> list[Table]:
+    manifest = results.manifest
+    facts = {
+        "seed": str(manifest.study["seed"]),
+        "latest run": manifest.run.started,
+        "software": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+        "client's hardware": ", ".join(f"{name} {value}" for name, value in manifest.hardware.items()),
+        **{
+            f"data {key}": " ".join((f"{data.rows:,} rows, {len(data.columns)} columns.", *data.notes))
+            for key, data in manifest.datasets.items()
+        },
+    }
+    methods = [
+        [
+            m.label,
+            m.name,
+            m.version,
+            m.package or DASH,
+            ", ".join(f"{name}={value}" for name, value in m.params.items()),
+        ]
+        for m in manifest.methods
+    ]
+    return [
+        Table("Run", ["", ""], [list(item) for item in facts.items()], labels=2),
+        Table("Methods", ["label", "method", "version", "from", "parameters"], methods, labels=5),
+        Table("Metrics", ["metric", "meaning"], [[metric.name, metric.about] for metric in manifest.metrics], labels=2),
+    ]
