@@ -9,12 +9,13 @@ from typing import Any
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
 from rsbench.execution.job import Limits
+from rsbench.execution.session import Resources, open_session
+from rsbench.execution.stopping import Target, replicate_to_target
+from rsbench.planning.description import describe_plan
 from rsbench.planning.methods import PlannedMethod, plan_method
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan
-from rsbench.precision import Target, replicate_to_target
 from rsbench.quantities import parse_bytes, parse_seconds
 from rsbench.results import Results
-from rsbench.runner import Resources, describe_plan, open_session
 from rsbench.storage.directory import Store
 from rsbench.storage.manifest import Manifest
 

@@ -8,9 +8,9 @@ from rsbench.api import File, Methods, as_entries, as_files, default_directory, 
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
+from rsbench.planning.description import describe_plan
 from rsbench.planning.plan import Overrides, make_plan
 from rsbench.results import Results
-from rsbench.runner import describe_plan
 from rsbench.storage.directory import Store
 
 METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "scad-raw", "lasso-cv")

@@ -12,7 +12,7 @@ from rsbench.core.messages import say
 from rsbench.core.registry import load_registry
 from rsbench.core.samples import FAILED, Fit, Sample
 from rsbench.errors import UsageError
-from rsbench.fitting import fit_sample
+from rsbench.execution.one_fit import fit_sample
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results

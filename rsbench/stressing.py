@@ -18,10 +18,11 @@ from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
 from rsbench.core.samples import FAILED, USABLE, Array, Fit
 from rsbench.errors import UsageError
+from rsbench.execution.session import Session, open_session
+from rsbench.planning.description import describe_plan
 from rsbench.planning.methods import plan_method
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results
-from rsbench.runner import Session, describe_plan, open_session
 from rsbench.storage.directory import Store, write_atomically
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, RunRecord

@@ -152,7 +152,7 @@ def replay(
     import pdb
     import traceback
 
-    from rsbench.fitting import score
+    from rsbench.execution.one_fit import score
     from rsbench.replaying import find_replay
     from rsbench.storage.fit_row import pack
 

@@ -15,7 +15,7 @@ from rsbench.core.messages import plural, printable, say
 from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
-    from rsbench.pilot import Estimate
+    from rsbench.execution.dry_run import Estimate
 
 
 @contextmanager
@@ -88,9 +88,9 @@ def run(
     """Run a study, computing only what is new, and print its summary."""
     with _interruptible():
         from rsbench import api
+        from rsbench.execution.dry_run import estimate
         from rsbench.execution.executors import local_cores
-        from rsbench.pilot import estimate
-        from rsbench.precision import Target
+        from rsbench.execution.stopping import Target
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
 

@@ -42,17 +42,17 @@ def main(state_path: str) -> None:
 
     sys.path[:] = pickle.load(inbox)
     from rsbench.errors import describe
-    from rsbench.execution import activity
-    from rsbench.execution.performer import Performer
+    from rsbench.execution import current_fit
+    from rsbench.execution.fitter import Fitter
 
     with open(state_path, "r+b") as state:
         with suppress(OSError):
             os.unlink(state_path)
-        shared = mmap.mmap(state.fileno(), activity.SIZE)
-        state.seek(activity.SIZE)
+        shared = mmap.mmap(state.fileno(), current_fit.SIZE)
+        state.seek(current_fit.SIZE)
         faulthandler.enable(state, all_threads=False)
         try:
-            performer = Performer(pickle.load(inbox), activity.Activity(shared))
+            fitter = Fitter(pickle.load(inbox), current_fit.Activity(shared))
         except Exception as error:
             send("broken", describe(error))
             return
@@ -61,7 +61,7 @@ def main(state_path: str) -> None:
                 _set_alarm(_IDLE_SECONDS)
                 units = pickle.load(inbox)
                 _set_alarm(0)
-                send("done", *performer.perform(units, lambda rows: send("rows", list(map(tuple, rows)))))
+                send("done", *fitter.perform(units, lambda rows: send("rows", list(map(tuple, rows)))))
 
 
 if __name__ == "__main__":

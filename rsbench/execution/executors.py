@@ -51,10 +51,10 @@ class InProcess:
         if job.limits.timeout or job.limits.memory:
             self._sandbox = Sandbox(job, memory_share(1))
         else:
-            from rsbench.execution.activity import Activity
-            from rsbench.execution.performer import Performer
+            from rsbench.execution.current_fit import Activity
+            from rsbench.execution.fitter import Fitter
 
-            self._sandbox, self._performer = None, Performer(job, Activity())
+            self._sandbox, self._fitter = None, Fitter(job, Activity())
 
     def slots(self) -> int:
         return 1
@@ -67,7 +67,7 @@ class InProcess:
         if self._sandbox:
             outcome = self._sandbox.run(units, self._rows)
         else:
-            outcome = Outcome(self._rows, *self._performer.perform(units, self._rows.extend))
+            outcome = Outcome(self._rows, *self._fitter.perform(units, self._rows.extend))
         self._rows = []
         return [(units, outcome)]
 

@@ -21,8 +21,8 @@ import psutil
 
 from rsbench.core.samples import Status
 from rsbench.errors import RunError
-from rsbench.execution import activity
-from rsbench.execution.activity import Activity, Phase, State
+from rsbench.execution import current_fit
+from rsbench.execution.current_fit import Activity, Phase, State
 from rsbench.execution.job import Job, Outcome, Unit, unfinished
 from rsbench.storage.fit_row import Row
 
@@ -36,8 +36,8 @@ class _Child:
     def __init__(self, job: Job) -> None:
         handle, self._path = tempfile.mkstemp(prefix="rsbench-")
         self._file = os.fdopen(handle, "r+b", buffering=0)
-        self._file.write(bytes(activity.SIZE))
-        self.activity = Activity(mmap.mmap(handle, activity.SIZE))
+        self._file.write(bytes(current_fit.SIZE))
+        self.activity = Activity(mmap.mmap(handle, current_fit.SIZE))
         threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {"VECLIB_MAXIMUM_THREADS": "1"}
         # In a session of its own it misses the terminal's Ctrl-C, and can be killed with all that it started.
         self.process = subprocess.Popen(
@@ -85,7 +85,7 @@ class _Child:
     def close(self) -> str:
         """End the process, and say how it ended."""
         self.kill()
-        self._file.seek(activity.SIZE)
+        self._file.seek(current_fit.SIZE)
         frames = [
             line.strip() for line in self._file.read(4000).decode(errors="replace").splitlines() if "File" in line
         ]

@@ -18,10 +18,10 @@ from rsbench.core.adapters import Recipe
 from rsbench.core.samples import Fit, Sample, Status
 from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
-from rsbench.execution.activity import Activity, Phase
 from rsbench.execution.compiling import CompileWatch, watching_compiles
+from rsbench.execution.current_fit import Activity, Phase
 from rsbench.execution.job import Job, Unit
-from rsbench.fitting import BadFit, encode_diagnostics, fit_sample, in_original_units, score
+from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, score
 from rsbench.storage.fit_row import Row, pack, unpack
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
@@ -42,7 +42,7 @@ class Attempt(NamedTuple):
     sample: Sample
 
 
-class Performer:
+class Fitter:
     def __init__(self, job: Job, activity: Activity) -> None:
         self.job, self.activity = job, activity
         for file in job.files:

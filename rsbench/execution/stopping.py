@@ -7,8 +7,8 @@ import numpy as np
 from rsbench.analysis.means import mean_and_error
 from rsbench.core.samples import USABLE
 from rsbench.errors import UsageError, suggest
+from rsbench.execution.session import Session
 from rsbench.planning.plan import Plan
-from rsbench.runner import Session
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest
 

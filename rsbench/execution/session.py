@@ -3,33 +3,27 @@
 import os
 import socket
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from rsbench.analysis.stability import stability_table
-from rsbench.core.keys import content_key, plain
+from rsbench.core.keys import content_key
 from rsbench.core.messages import plural, say
-from rsbench.core.registry import Registry
-from rsbench.core.samples import FAILED, USABLE
 from rsbench.errors import RunError, UsageError
+from rsbench.execution.backlog import Backlog
 from rsbench.execution.dispatch import dispatch
 from rsbench.execution.executors import Executor, InProcess, local_cores
-from rsbench.execution.job import Job, Limits, Outcome, Unit, freeze
-from rsbench.planning.plan import Overrides, Plan
-from rsbench.progress import progress_bar
+from rsbench.execution.job import Job, Limits, Outcome, freeze
+from rsbench.execution.progress import progress_bar
+from rsbench.execution.recorder import Recorder
+from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
-from rsbench.storage.fit_row import Row
-from rsbench.storage.fit_table import MISSING, FitTable
-from rsbench.storage.manifest import Manifest, RunRecord, hardware, library_versions
-
-_FLUSH_ROWS = 20_000
-_RESCORE_BLOCK = 1000
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import Manifest, library_versions
 
 
 @dataclass(frozen=True)
@@ -52,23 +46,6 @@ class Resources:
         return next(count for count in (self.workers, plan.study.workers, local_cores()) if count is not None)
 
 
-def describe_plan(plan: Plan, overrides: Overrides, registry: Registry) -> Manifest:
-    return Manifest(
-        name=plan.study.name,
-        study=plain(plan.study.model_dump(exclude_none=True)),
-        overrides=plain(vars(overrides)),
-        base=str(plan.library.base.resolve()),
-        plugins=[file.path for file in registry.files],
-        scenarios=plan.scenarios,
-        methods=[method.record for method in plan.methods],
-        metrics=plan.metrics,
-        datasets=plan.library.records,
-        versions=library_versions() | {origin.package: origin.version for origin in plan.origins},
-        hardware=hardware(),
-        run=RunRecord(started=datetime.now(UTC).isoformat(timespec="seconds")),
-    )
-
-
 def make_job(plan: Plan, limits: Limits) -> Job:
     recipes = {m.record.key: freeze(m.recipe, f"the method '{m.record.label}'") for m in plan.methods}
     shared = freeze((plan.sources, list(plan.scorers.values()), plan.library.datasets), "a design or metric")
@@ -80,52 +57,6 @@ def make_job(plan: Plan, limits: Limits) -> Job:
     return Job(
         [origin.file for origin in plan.origins if origin.file], list(recipes.values()), shared, limits, packages
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Backlog:
-    """The slots to fit, and those whose stored coefficients only need new scores."""
-
-    table: FitTable
-    fit: np.ndarray
-    rescore: np.ndarray
-
-    @classmethod
-    def of(cls, table: FitTable, plan: Plan, retry: np.ndarray | bool) -> "Backlog":
-        layout = table.layout
-        fit = layout.planned & (table.status == MISSING)
-        rescore = table.has_status(*USABLE) & ~table.scored
-        fit |= table.has_status(*FAILED) & retry
-        for broken in table.failed_metrics.values():
-            rescore |= broken & retry
-        needs_model = any("model" in metric.needs for metric in plan.scorers.values())
-        for index in range(len(layout.scenarios)):
-            slots = layout.offsets[index] + np.flatnonzero(layout.block(rescore, index))
-            refit = slots if needs_model else np.setdiff1d(slots, table.vectors("coef", slots)[0])
-            fit[refit], rescore[refit] = True, False
-        return cls(table, fit, rescore)
-
-    def units(self, scenario: int) -> Iterator[Unit]:
-        layout = self.table.layout
-        fit, rescore = layout.block(self.fit, scenario), layout.block(self.rescore, scenario)
-        for start in range(0, len(fit), _RESCORE_BLOCK):
-            slots = (
-                layout.offsets[scenario]
-                + start * layout.width
-                + np.flatnonzero(rescore[start : start + _RESCORE_BLOCK])
-            )
-            stored: dict[int, list[Row]] = {}
-            for row in self.table.rows(slots) if slots.size else ():
-                stored.setdefault(row.replication, []).append(row)
-            for replication, wanted in enumerate(fit[start : start + _RESCORE_BLOCK].tolist(), start):
-                methods = tuple(method for method, flag in enumerate(wanted) if flag)
-                if methods or replication in stored:
-                    yield Unit(scenario, replication, methods, tuple(stored.get(replication, ())))
-
-    def work(self) -> list[tuple[int, Iterator[Unit]]]:
-        layout, either = self.table.layout, self.fit | self.rescore
-        counts = [int(layout.block(either, index).any(axis=1).sum()) for index in range(len(layout.scenarios))]
-        return [(count, self.units(index)) for index, count in enumerate(counts) if count]
 
 
 class Session:
@@ -186,7 +117,7 @@ class Session:
         self.store.write_manifest(manifest)
         if executor is None:
             return table
-        recorder = _Recorder(self.store, table, list(plan.scorers), manifest.run)
+        recorder = Recorder(self.store, table, list(plan.scorers), manifest.run)
         with progress_bar(manifest.name, fits + rescores) as advance:
             try:
                 dispatch(backlog.work(), executor, lambda outcome: advance(recorder.receive(outcome)))
@@ -213,34 +144,6 @@ class Session:
         if self._executor:
             self._executor.stop()
         self._executor = self._loaded = None
-
-
-class _Recorder:
-    """Gathers rows into parts: every second at first, and up to every half minute as a run grows long."""
-
-    def __init__(self, store: Store, table: FitTable, metric_keys: list[str], record: RunRecord) -> None:
-        self.store, self.layout, self.metric_keys, self.record = store, table.layout, metric_keys, record
-        self.rows: list[Row] = []
-        self.started = self.flushed = time.monotonic()
-
-    def receive(self, outcome: Outcome) -> int:
-        now = time.monotonic()
-        if outcome.rows and not self.record.batches:
-            self.record.startup_seconds = now - self.started
-        self.rows += outcome.rows
-        self.record.batches += bool(outcome.rows)
-        self.record.busy_seconds += outcome.seconds
-        self.record.fit_seconds += outcome.fit_seconds
-        if len(self.rows) >= _FLUSH_ROWS or now - self.flushed > min(30, max(1, (now - self.started) / 50)):
-            self.flush()
-        return len(outcome.rows)
-
-    def flush(self) -> None:
-        if self.rows:
-            self.store.append(self.rows, self.layout, self.metric_keys)
-            self.rows = []
-        self.record.wall_seconds += time.monotonic() - self.flushed
-        self.flushed = time.monotonic()
 
 
 @contextmanager

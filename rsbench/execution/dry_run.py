@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsbench.core.samples import Status
+from rsbench.execution.backlog import Backlog
 from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Unit
 from rsbench.execution.sandbox import Sandbox
+from rsbench.execution.session import Resources, make_job
 from rsbench.planning.plan import Plan
-from rsbench.runner import Backlog, Resources, make_job
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, ScenarioRecord

@@ -1,0 +1,60 @@
+"""What a plan needs and a directory lacks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsbench.core.samples import FAILED, USABLE
+from rsbench.execution.job import Unit
+from rsbench.planning.plan import Plan
+from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_table import MISSING, FitTable
+
+_RESCORE_BLOCK = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Backlog:
+    """The slots to fit, and those whose stored coefficients only need new scores."""
+
+    table: FitTable
+    fit: np.ndarray
+    rescore: np.ndarray
+
+    @classmethod
+    def of(cls, table: FitTable, plan: Plan, retry: np.ndarray | bool) -> "Backlog":
+        layout = table.layout
+        fit = layout.planned & (table.status == MISSING)
+        rescore = table.has_status(*USABLE) & ~table.scored
+        fit |= table.has_status(*FAILED) & retry
+        for broken in table.failed_metrics.values():
+            rescore |= broken & retry
+        needs_model = any("model" in metric.needs for metric in plan.scorers.values())
+        for index in range(len(layout.scenarios)):
+            slots = layout.offsets[index] + np.flatnonzero(layout.block(rescore, index))
+            refit = slots if needs_model else np.setdiff1d(slots, table.vectors("coef", slots)[0])
+            fit[refit], rescore[refit] = True, False
+        return cls(table, fit, rescore)
+
+    def units(self, scenario: int) -> Iterator[Unit]:
+        layout = self.table.layout
+        fit, rescore = layout.block(self.fit, scenario), layout.block(self.rescore, scenario)
+        for start in range(0, len(fit), _RESCORE_BLOCK):
+            slots = (
+                layout.offsets[scenario]
+                + start * layout.width
+                + np.flatnonzero(rescore[start : start + _RESCORE_BLOCK])
+            )
+            stored: dict[int, list[Row]] = {}
+            for row in self.table.rows(slots) if slots.size else ():
+                stored.setdefault(row.replication, []).append(row)
+            for replication, wanted in enumerate(fit[start : start + _RESCORE_BLOCK].tolist(), start):
+                methods = tuple(method for method, flag in enumerate(wanted) if flag)
+                if methods or replication in stored:
+                    yield Unit(scenario, replication, methods, tuple(stored.get(replication, ())))
+
+    def work(self) -> list[tuple[int, Iterator[Unit]]]:
+        layout, either = self.table.layout, self.fit | self.rescore
+        counts = [int(layout.block(either, index).any(axis=1).sum()) for index in range(len(layout.scenarios))]
+        return [(count, self.units(index)) for index, count in enumerate(counts) if count]
