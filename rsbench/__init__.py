@@ -11,25 +11,27 @@ from rsbench.core.hookspecs import hookimpl
 from rsbench.errors import NotApplicable, RunError, UsageError
 
 if TYPE_CHECKING:
-    from rsbench.api import make_method, run
-    from rsbench.comparison import compare
-    from rsbench.conformance import check
     from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
     from rsbench.core.samples import Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import stage
+    from rsbench.planning.methods import make_method
     from rsbench.results import Results, load
-    from rsbench.stressing import stress
-    from rsbench.verification import verify
+    from rsbench.workflows.check import check
+    from rsbench.workflows.compare import compare
+    from rsbench.workflows.run import run
+    from rsbench.workflows.stress import stress
+    from rsbench.workflows.verify import verify
 
 __version__ = "0.1.0"
 old_names.install()
 
 _LAZY = {
-    "api": ("make_method", "run"),
-    "comparison": ("compare",),
-    "conformance": ("check",),
-    "stressing": ("stress",),
-    "verification": ("verify",),
+    "planning.methods": ("make_method",),
+    "workflows.run": ("run",),
+    "workflows.compare": ("compare",),
+    "workflows.check": ("check",),
+    "workflows.stress": ("stress",),
+    "workflows.verify": ("verify",),
     "core.contracts": ("Contamination", "Design", "Method", "Metric", "Stability", "Study"),
     "results": ("Results", "load"),
     "core.samples": ("Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),

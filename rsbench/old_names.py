@@ -9,6 +9,10 @@ from types import ModuleType
 # Each old module, and the modules of its package that now hold its names.
 MOVED = {
     "rsbench.adapters": "core.adapters",
+    "rsbench.api": "workflows.run workflows.arguments planning.methods execution.session",
+    "rsbench.attacks": "planning.attacks analysis.breakdown",
+    "rsbench.comparison": "workflows.compare",
+    "rsbench.conformance": "workflows.check",
     "rsbench.contracts": "core.contracts",
     "rsbench.execution.activity": "execution.current_fit",
     "rsbench.execution.performer": "execution.fitter execution.fitter:Performer=Fitter",
@@ -23,7 +27,9 @@ MOVED = {
     "rsbench.pilot": "execution.dry_run",
     "rsbench.precision": "execution.stopping",
     "rsbench.progress": "execution.progress",
+    "rsbench.quantities": "workflows.arguments core.messages",
     "rsbench.registry": "core.registry",
+    "rsbench.replaying": "workflows.replay",
     "rsbench.report.axis_plots": "report.figures.by_axis",
     "rsbench.report.data_plots": "report.figures.real_data",
     "rsbench.report.findings": "report.tables.leaders report.tables.health report.tables.provenance",
@@ -34,10 +40,12 @@ MOVED = {
     "rsbench.runner": "execution.session execution.backlog planning.description",
     "rsbench.samples": "core.samples",
     "rsbench.sampling": "planning.sample_source",
+    "rsbench.scaffold": "workflows.new",
     "rsbench.scenarios": "analysis.scenario_names",
     "rsbench.stability": "analysis.stability",
     "rsbench.stages": "core.stages",
     "rsbench.store": "storage.directory storage.fit_table",
+    "rsbench.stressing": "workflows.stress",
     "rsbench.summaries": "analysis.means analysis.pairs",
     "rsbench.tables": "report.tables",
     "rsbench.tables.exports": "report.tables.exports",
@@ -46,6 +54,7 @@ MOVED = {
     "rsbench.tables.stress": "report.tables.stress",
     "rsbench.tables.summary": "report.tables.summary",
     "rsbench.tables.terminal": "report.tables.terminal",
+    "rsbench.verification": "workflows.verify",
 }
 
 

@@ -85,7 +85,7 @@ def list_entries(
 
 def new(name: Annotated[str, Argument(metavar="NAME", help="The method's name, and the folder's.")]) -> None:
     """Write an installable plugin package to ./NAME."""
-    from rsbench.scaffold import write_package
+    from rsbench.workflows.new import write_package
 
     write_package(name, Path())
     steps = f"pip install -e ./{name}", f"rsbench check {name}", f"rsbench run quickstart --methods {name},d-mm"

@@ -153,8 +153,8 @@ def replay(
     import traceback
 
     from rsbench.execution.one_fit import score
-    from rsbench.replaying import find_replay
     from rsbench.storage.fit_row import pack
+    from rsbench.workflows.replay import find_replay
 
     results = rsbench.load(directory)
     found = find_replay(results, scenario, replication, method, plugins or ())

@@ -37,7 +37,7 @@ def _conclude(results: "rsbench.Results", no_report: bool) -> None:
 
 
 def _show_estimate(found: "Estimate", workers: int | None, capped: bool) -> None:
-    from rsbench.quantities import duration
+    from rsbench.core.messages import duration
 
     most = "at most " if capped else ""
     print(
@@ -87,25 +87,24 @@ def run(
 ) -> None:
     """Run a study, computing only what is new, and print its summary."""
     with _interruptible():
-        from rsbench import api
         from rsbench.execution.dry_run import estimate
         from rsbench.execution.executors import local_cores
         from rsbench.execution.stopping import Target
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
+        from rsbench.workflows.arguments import make_overrides, make_resources
+        from rsbench.workflows.run import execute, prepare
 
         if target_metric and target_mcse is None:
             raise UsageError("--target-metric goes with --target-mcse")
-        resources = api.make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed)
-        plan, manifest, store = api.prepare(
-            study, api.make_overrides(replications, seed, methods, data), plugins or (), out
-        )
+        resources = make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed)
+        plan, manifest, store = prepare(study, make_overrides(replications, seed, methods, data), plugins or (), out)
         target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications).checked(plan)
         if dry_run:
             cores = None if scheduler else min(resources.workers_for(plan), local_cores())
             _show_estimate(estimate(plan, manifest, store, resources), cores, target is not None)
             return
-        summary = Summary.of(api.execute(plan, manifest, store, resources, target))
+        summary = Summary.of(execute(plan, manifest, store, resources, target))
         show(summary.by_scenario(), summary.legend())
         _conclude(summary.results, no_report)
 
@@ -212,7 +211,7 @@ def stress(
 ) -> None:
     """Search for each method's worst contamination, and where it breaks down."""
     with _interruptible():
-        from rsbench.attacks import FRACTIONS
+        from rsbench.planning.attacks import FRACTIONS
         from rsbench.report.tables.stress import stress_legend, stress_tables
         from rsbench.report.tables.terminal import show
 

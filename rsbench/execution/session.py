@@ -3,7 +3,7 @@
 import os
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +20,7 @@ from rsbench.execution.executors import Executor, InProcess, local_cores
 from rsbench.execution.job import Job, Limits, Outcome, freeze
 from rsbench.execution.progress import progress_bar
 from rsbench.execution.recorder import Recorder
+from rsbench.planning.methods import PlannedMethod
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_table import FitTable
@@ -158,3 +159,10 @@ def open_session(store: Store, resources: Resources) -> Iterator[Session]:
             ) from error
         finally:
             session.close()
+
+
+def check_available(methods: Iterable[PlannedMethod], resources: Resources) -> None:
+    """A remote cluster may have what this machine lacks, so only local runs are refused."""
+    for method in methods:
+        if method.record.unavailable and resources.client is None and resources.scheduler is None:
+            raise UsageError(f"the method '{method.record.name}' is unavailable: {method.record.unavailable}")

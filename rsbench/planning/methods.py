@@ -7,7 +7,7 @@ from typing import Any
 from rsbench.core.adapters import Recipe, import_regressor, make_recipe, method_parameters
 from rsbench.core.contracts import Method
 from rsbench.core.keys import content_key, plain
-from rsbench.core.registry import Origin, Registry
+from rsbench.core.registry import Origin, Registry, load_registry
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import MethodRecord
 
@@ -57,3 +57,8 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
         unavailable=method.unavailable and method.unavailable(),
     )
     return PlannedMethod(record, recipe, origin)
+
+
+def make_method(name: str, /, **params: Any) -> Any:
+    """A registered method, or a regressor named by its import path, as an unfitted estimator."""
+    return plan_method({**params, "name": name}, load_registry()).recipe.build()

@@ -131,9 +131,9 @@ def test_each_behaviour_is_told_apart_and_never_fails_the_check(name):
 
 
 def test_built_in_methods_keep_the_contract():
-    from rsbench.conformance import CONTRACT, Trial
     from rsbench.core.registry import load_registry
     from rsbench.planning.methods import plan_method
+    from rsbench.workflows.check import CONTRACT, Trial
 
     registry = load_registry()
     for name in linear_methods():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rsbench
-from rsbench.verification import read_figures, standardized_difference
+from rsbench.workflows.verify import read_figures, standardized_difference
 from rsbench_runs.plugin import PUBLISHED
 from support import study
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from rsbench.api import File, Methods, as_entries, as_files, default_directory, execute, make_resources
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
@@ -12,6 +11,8 @@ from rsbench.planning.description import describe_plan
 from rsbench.planning.plan import Overrides, make_plan
 from rsbench.results import Results
 from rsbench.storage.directory import Store
+from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
+from rsbench.workflows.run import execute
 
 METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "scad-raw", "lasso-cv")
 METRICS = [

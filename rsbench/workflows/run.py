@@ -1,60 +1,17 @@
-"""Running a study, and making one estimator, from Python."""
+"""Running a study."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 from rsbench.core.registry import load_registry
-from rsbench.errors import UsageError
-from rsbench.execution.job import Limits
-from rsbench.execution.session import Resources, open_session
+from rsbench.execution.session import Resources, check_available, open_session
 from rsbench.execution.stopping import Target, replicate_to_target
 from rsbench.planning.description import describe_plan
-from rsbench.planning.methods import PlannedMethod, plan_method
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan
-from rsbench.quantities import parse_bytes, parse_seconds
 from rsbench.results import Results
 from rsbench.storage.directory import Store
 from rsbench.storage.manifest import Manifest
-
-File = str | PathLike[str]
-Methods = str | Sequence[Any] | Mapping[str, Any] | None
-
-
-def as_files(plugins: File | Iterable[File]) -> list[File]:
-    return [plugins] if isinstance(plugins, str | PathLike) else list(plugins)
-
-
-def as_entries(methods: Methods) -> list[Any] | None:
-    """Methods as a study's list, from a list, names separated by commas, or a mapping from labels."""
-    if isinstance(methods, str):
-        return [name.strip() for name in methods.split(",") if name.strip()]
-    if isinstance(methods, Mapping):
-        return [{**(m if isinstance(m, Mapping) else {"name": m}), "label": label} for label, m in methods.items()]
-    return None if methods is None else list(methods)
-
-
-def default_directory(name: str) -> Path:
-    return Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "study")
-
-
-def make_resources(
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    timeout: float | str | None = None,
-    memory_limit: int | str | None = None,
-    retry_failed: bool = False,
-) -> Resources:
-    return Resources(
-        workers, scheduler, client, Limits(parse_seconds(timeout), parse_bytes(memory_limit)), retry_failed
-    )
-
-
-def make_overrides(replications: int | None, seed: int | None, methods: Methods, data: File | None) -> Overrides:
-    return Overrides(replications, seed, as_entries(methods), str(Path(data).expanduser().resolve()) if data else None)
+from rsbench.workflows.arguments import File, Methods, as_files, default_directory, make_overrides, make_resources
 
 
 def prepare(
@@ -75,13 +32,6 @@ def execute(
         session.finish(plan, manifest, table)
     del table
     return Results(store.directory)
-
-
-def check_available(methods: Iterable[PlannedMethod], resources: Resources) -> None:
-    """A remote cluster may have what this machine lacks, so only local runs are refused."""
-    for method in methods:
-        if method.record.unavailable and resources.client is None and resources.scheduler is None:
-            raise UsageError(f"the method '{method.record.name}' is unavailable: {method.record.unavailable}")
 
 
 def run(
@@ -125,8 +75,3 @@ def run(
     overrides = make_overrides(replications, seed, methods, data)
     target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications)
     return execute(*prepare(study, overrides, as_files(plugins), out), resources, target)
-
-
-def make_method(name: str, /, **params: Any) -> Any:
-    """A registered method, or a regressor named by its import path, as an unfitted estimator."""
-    return plan_method({**params, "name": name}, load_registry()).recipe.build()

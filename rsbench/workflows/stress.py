@@ -11,14 +11,13 @@ import tomli_w
 
 from rsbench.analysis.breakdown import DIRECTIONS, breakdown
 from rsbench.analysis.means import mean_and_error
-from rsbench.api import File, Methods, as_entries, as_files, check_available, default_directory, make_resources
-from rsbench.attacks import FRACTIONS, Attack, opening_attacks
 from rsbench.core.keys import content_key, derive_seed, plain
 from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
 from rsbench.core.samples import FAILED, USABLE, Array, Fit
 from rsbench.errors import UsageError
-from rsbench.execution.session import Session, open_session
+from rsbench.execution.session import Session, check_available, open_session
+from rsbench.planning.attacks import FRACTIONS, Attack, opening_attacks
 from rsbench.planning.description import describe_plan
 from rsbench.planning.methods import plan_method
 from rsbench.planning.plan import Overrides, Plan, make_plan
@@ -26,6 +25,7 @@ from rsbench.results import Results
 from rsbench.storage.directory import Store, write_atomically
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, RunRecord
+from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
 METHODS = ("ols", "huber", "median-scad", "sparse-lts", "d-mm")
 # Each round of the search scales the worst attack's size and distance up and down by one of these.

@@ -9,12 +9,12 @@ from typing import Any, Literal
 import cloudpickle
 import numpy as np
 
-from rsbench.api import File, as_files
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.registry import load_registry
 from rsbench.core.samples import Array, Truth
 from rsbench.errors import NotApplicable, UsageError, describe
 from rsbench.planning.methods import plan_method
+from rsbench.workflows.arguments import File, as_files
 
 # Errors have unit variance. Fits count as equal within a twentieth of that, which allows for a random search.
 _EQUAL = 0.05

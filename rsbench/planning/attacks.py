@@ -1,4 +1,4 @@
-"""The contaminations that a stress search moves through, and what it concludes from their errors."""
+"""The contaminations that a stress search moves through."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
