@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from rsbench_designs import contamination, simulated
-from rsbench_methods import huber_penalized, median_scad, paths, searches
-from rsbench_methods.problem import Problem, prepare
+from rsbench_methods.solvers import high_breakdown, huber_path, median_path, scad_path
+from rsbench_methods.solvers.problem import Problem, prepare
 
 _KERNELS: dict[str, Callable[[Problem], Any]] = {
-    "exact fits": lambda problem: searches.elemental_fits(problem.Z, problem.y, searches.random_state(0), 500),
-    "S search": lambda problem: searches.s_estimate(problem.Z, problem.y, 0),
-    "SCAD path": lambda problem: paths.scad_path(problem, problem.y, paths.PathOptions()),
-    "median path": lambda problem: median_scad.median_path(problem, 3.7, 100, None),
-    "Huber path": lambda problem: huber_penalized.huber_lasso_path(problem, 100, 0.05, 3e-4),
+    "exact fits": lambda problem: high_breakdown.elemental_fits(
+        problem.Z, problem.y, high_breakdown.random_state(0), 500
+    ),
+    "S search": lambda problem: high_breakdown.s_estimate(problem.Z, problem.y, 0),
+    "SCAD path": lambda problem: scad_path.scad_path(problem, problem.y, scad_path.PathOptions()),
+    "median path": lambda problem: median_path.median_path(problem, 3.7, 100, None),
+    "Huber path": lambda problem: huber_path.huber_lasso_path(problem, 100, 0.05, 3e-4),
 }
 
 

@@ -17,8 +17,8 @@ from benchmarks.samples import draw, print_header, print_row, seconds
 from rsbench.core.registry import load_registry
 from rsbench.storage.manifest import hardware
 from rsbench_designs import contamination, datasets, folds
-from rsbench_methods.paths import PathOptions, scad_path
-from rsbench_methods.problem import prepare
+from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ Names resolve on first use, so that importing rsbench does not import the numeri
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rsbench import old_names
 from rsbench.core.hookspecs import hookimpl
 from rsbench.errors import NotApplicable, RunError, UsageError
+from rsbench.old_names import install as _install_old_names
+from rsbench.old_names import old_module as old_module
 
 if TYPE_CHECKING:
     from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from rsbench.workflows.verify import verify
 
 __version__ = "0.1.0"
-old_names.install()
+_install_old_names()
 
 _LAZY = {
     "planning.methods": ("make_method",),
@@ -72,7 +73,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             value = globals()[name] = getattr(import_module(f"rsbench.{module}"), name)
             return value
-    return old_names.old_module(__name__, name)
+    return old_module(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -1,22 +1,25 @@
 """Robust and sparse regression estimators, as scikit-learn regressors."""
 
-from rsbench_methods.auto import AutoDistilled
-from rsbench_methods.base import FitWarning
-from rsbench_methods.distilled import Distilled
-from rsbench_methods.huber_penalized import HuberPenalized
-from rsbench_methods.lasso_cv import LassoCV
-from rsbench_methods.lsa import LSA
-from rsbench_methods.median_scad import MedianSCAD
-from rsbench_methods.oracles import Oracle, OracleBranch
-from rsbench_methods.pense import AdaptivePENSE
-from rsbench_methods.rlars import RLARS
-from rsbench_methods.scad_raw import SCAD
-from rsbench_methods.screened import ScreenedDistilled, ScreenedMM
-from rsbench_methods.sparse_lts import SparseLTS
-from rsbench_methods.splines import DistilledSpline, SmoothingSpline
-from rsbench_methods.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
-from rsbench_methods.unpenalized import LTS, MM, OLS, Huber
-from rsbench_methods.weighted import WeightedDistilled
+from types import ModuleType
+
+from rsbench import old_module
+from rsbench_methods.estimators.auto_distilled import AutoDistilled
+from rsbench_methods.estimators.distilled import Distilled
+from rsbench_methods.estimators.huber_penalized import HuberPenalized
+from rsbench_methods.estimators.lasso_cv import LassoCV
+from rsbench_methods.estimators.lsa import LSA
+from rsbench_methods.estimators.median_scad import MedianSCAD
+from rsbench_methods.estimators.oracles import Oracle, OracleBranch
+from rsbench_methods.estimators.pense import AdaptivePENSE
+from rsbench_methods.estimators.rlars import RLARS
+from rsbench_methods.estimators.scad import SCAD
+from rsbench_methods.estimators.screened import ScreenedDistilled, ScreenedMM
+from rsbench_methods.estimators.sparse_lts import SparseLTS
+from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
+from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
+from rsbench_methods.estimators.unpenalized import LTS, MM, OLS, Huber
+from rsbench_methods.estimators.weighted_distilled import WeightedDistilled
+from rsbench_methods.solvers.doubts import FitWarning
 
 __all__ = [
     "LSA",
@@ -44,3 +47,7 @@ __all__ = [
     "StatsmodelsRLM",
     "WeightedDistilled",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return old_module(__name__, name)

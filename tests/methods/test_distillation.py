@@ -9,9 +9,9 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import rsbench_methods as m
 from rsbench import UsageError, make_method
-from rsbench_methods import initial
-from rsbench_methods.distilled import operational_scale
 from rsbench_methods.kernels.scad import scalar_update
+from rsbench_methods.solvers import unpenalized as initial
+from rsbench_methods.solvers.distillation import operational_scale
 from support import linear_sample, stacked, with_ones
 
 A = 3.7

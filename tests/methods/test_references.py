@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import brentq
 
 import rsbench_methods as m
-from rsbench_methods import pense, sparse_lts
+from rsbench_methods.estimators import pense, sparse_lts
 from rsbench_methods.kernels.winsorize import winsorized_correlations
-from rsbench_methods.median_scad import MedianLasso, sample_deviations
-from rsbench_methods.paths import PathOptions, scad_path
-from rsbench_methods.problem import prepare
+from rsbench_methods.solvers.median_path import MedianLasso, sample_deviations
+from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 from support import TALL, reference, stacked, with_ones
 
 ALL = [*TALL, "wide"]

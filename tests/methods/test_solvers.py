@@ -16,15 +16,16 @@ from sklearn.model_selection import GroupKFold
 
 import rsbench_methods as m
 from rsbench import NotApplicable, Truth
-from rsbench_methods import initial, lsa
+from rsbench_methods.estimators import lsa
 from rsbench_methods.kernels import reinsch, trimmed_lasso, vectors
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states
 from rsbench_methods.kernels.smoothed_median import smoothed_descent
-from rsbench_methods.median_scad import MedianLasso
-from rsbench_methods.problem import prepare
-from rsbench_methods.screened import truncate
-from rsbench_methods.searches import elemental_fits, random_state
+from rsbench_methods.solvers import unpenalized as initial
+from rsbench_methods.solvers.high_breakdown import elemental_fits, random_state
+from rsbench_methods.solvers.median_path import MedianLasso
+from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.tuning.screens import truncate
 from support import linear_sample, stacked, with_ones
 
 seeds = st.integers(0, 10_000)

@@ -1,7 +1,6 @@
 """Smoothing splines in one variable, for the nonparametric check on distillation's selection rule."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,50 +12,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from rsbench.core.parameters import check_attributes
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench_methods.distilled import operational_scale
-from rsbench_methods.kernels import reinsch
+from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.options import NonNegative
+from rsbench_methods.solvers.distillation import operational_scale
+from rsbench_methods.solvers.smoothing import LAMBDAS, Smooths, least_squares_smooths, median_smooth
 
-# The penalties on mean squared error, for x on [0, 1], from the stiffest to the most flexible.
-LAMBDAS = np.exp(np.linspace(0, -28, 100))
-# The absolute value is rounded off within this many standard deviations of the response, as in R's fields::qsreg.
-CORNER = 1e-5
 _MAX_KNOTS = 5000
-
-
-@dataclass(frozen=True, eq=False)
-class Smooths:
-    """Least-squares splines along the grid: fitted values, residual sums of squares, and one minus the leverages."""
-
-    fits: Array
-    rss: Array
-    rest: Array
-
-    @property
-    def edf(self) -> Array:
-        return self.rest.shape[1] - self.rest.sum(axis=1)
-
-    @property
-    def gcv(self) -> Array:
-        return self.rss / self.rest.sum(axis=1) ** 2
-
-
-def least_squares_smooths(x: Array, y: Array) -> Smooths:
-    fits, rest = reinsch.least_squares_path(reinsch.bands(x), y, x.size * LAMBDAS)
-    return Smooths(fits, ((fits - y) ** 2).sum(axis=1), rest)
-
-
-def median_smooth(x: Array, y: Array) -> tuple[Array, int]:
-    """The median spline chosen by pseudo-cross-validation, and its place on the grid.
-
-    Leaving a point out is approximated by moving its residual by psi(r) h / (1 - h), with h the least-squares leverage.
-    """
-    corner = CORNER * (y.std(ddof=1) or 1.0)
-    fits = reinsch.median_path(reinsch.bands(x), y, 2 * x.size * LAMBDAS, corner, 50, 10 * corner)
-    rest, r = stage(least_squares_smooths, x, y).rest, y - fits
-    index = int(np.argmin(np.abs(r + np.clip(r, -corner, corner) * (1 - rest) / rest).mean(axis=1)))
-    return fits[index], index
 
 
 class _Spline(RegressorMixin, BaseEstimator):

@@ -4,38 +4,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rsbench.errors import NotApplicable
-from rsbench_methods.base import seed_of
-from rsbench_methods.initial import BISQUARE_CONSTANT, HUBER_CONSTANT, InitialFit, fit_named, warn_if_degenerate
+from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Start
+from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
-from rsbench_methods.options import Concavity, NonNegative, PathLength, Rate, Ratio, Start
-from rsbench_methods.paths import assemble, complexity_price, lambda_grid, options_of, solve_gram
-from rsbench_methods.problem import Problem
-from rsbench_methods.selection import PathEstimator
-
-
-def _influence(fit: InitialFit, r: Array) -> tuple[Array, Array]:
-    """The fit's psi, in the units of the residuals, and its derivative."""
-    if fit.name == "ols":
-        return r, np.ones(r.size)
-    if fit.name == "huber":
-        limit = HUBER_CONSTANT * fit.scale
-        return np.clip(r, -limit, limit), (np.abs(r) <= limit).astype(np.float64)
-    u = np.minimum((r / (BISQUARE_CONSTANT * fit.scale)) ** 2, 1.0)
-    return r * (1 - u) ** 2, (1 - u) * (1 - 5 * u)
-
-
-def sandwich_precision(Z: Array, y: Array, fit: InitialFit, coef: Array) -> Array:
-    """The inverse of the sandwich estimate of n Var(coef)."""
-    psi, slope = _influence(fit, y - coef @ Z)
-    bread, meat = (Z * slope) @ Z.T / y.size, (Z * psi**2) @ Z.T / y.size
-    norms = np.sqrt(meat.diagonal())
-    if norms.min() < EXACT or np.linalg.eigvalsh(meat / norms / norms[:, None])[0] < 1e-12:
-        raise NotApplicable(
-            "LSA needs the initial fit's sandwich covariance, and it is singular: "
-            "some coefficient, such as a rare dummy's, rests only on rows that it fits exactly"
-        )
-    return bread @ np.linalg.solve(meat, bread)
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.sandwich import sandwich_precision
+from rsbench_methods.solvers.scad_path import assemble, lambda_grid, options_of, solve_gram
+from rsbench_methods.solvers.unpenalized import (
+    fit_named,
+    warn_if_degenerate,
+)
+from rsbench_methods.tuning.criteria import complexity_price
 
 
 class LSA(PathEstimator):

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from rsbench.core.samples import Truth
 from rsbench.core.stages import stage
 from rsbench.errors import UsageError
-from rsbench_methods.base import LinearEstimator, seed_of
-from rsbench_methods.distilled import distillation_path
-from rsbench_methods.initial import fit_named, least_squares, warn_if_degenerate
+from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.parameter_types import Start
 from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.options import Start
-from rsbench_methods.paths import PathOptions
-from rsbench_methods.problem import Problem, prepare
+from rsbench_methods.solvers.distillation import distillation_path
+from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.scad_path import PathOptions
+from rsbench_methods.solvers.unpenalized import fit_named, least_squares, warn_if_degenerate
 
 
 class _Told(LinearEstimator):

@@ -1,25 +1,11 @@
 """SCAD least squares on the observed response."""
 
-import numpy as np
-
-from rsbench.core.stages import stage
+from rsbench_methods.estimators.parameter_types import Concavity, Count, NonNegative, PathLength, Positive, Rate, Ratio
+from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.options import Concavity, Count, NonNegative, PathLength, Positive, Rate, Ratio
-from rsbench_methods.paths import Path, PathOptions, complexity_price, options_of, scad_path
-from rsbench_methods.problem import Problem
-from rsbench_methods.selection import PathEstimator
-
-
-def _raw_path(problem: Problem, options: PathOptions) -> Path:
-    return scad_path(problem, problem.y, options)
-
-
-def raw_scad(problem: Problem, options: PathOptions, price: float) -> tuple[Path, Array]:
-    """The path, and n log(RSS / n) + price df along it."""
-    path = stage(_raw_path, problem, options)
-    # Below the solver's precision, a smaller residual is noise that the logarithm would reward.
-    floor = max(1e-12, (10 * options.tol) ** 2 * path.misfit[0])
-    return path, problem.n * np.log(path.misfit + floor) + price * path.df
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import options_of
+from rsbench_methods.tuning.criteria import complexity_price, raw_scad
 
 
 class SCAD(PathEstimator):

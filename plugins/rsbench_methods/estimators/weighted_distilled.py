@@ -7,9 +7,9 @@ from scipy.special import chdtri
 from sklearn.covariance import MinCovDet
 
 from rsbench.core.stages import stage
-from rsbench_methods.distilled import Distilled
+from rsbench_methods.estimators.distilled import Distilled
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.problem import Problem
+from rsbench_methods.solvers.problem import Problem
 
 # The MCD's time grows quickly with n, and its precision hardly matters to the weights. It sees this many rows.
 _MCD_ROWS = 3000

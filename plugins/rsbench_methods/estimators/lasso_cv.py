@@ -8,11 +8,11 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
-from rsbench_methods.base import seed_of
-from rsbench_methods.options import Folds, PathLength, Ratio
-from rsbench_methods.paths import PathOptions, scad_path
-from rsbench_methods.problem import prepare
-from rsbench_methods.selection import PathEstimator
+from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
+from rsbench_methods.estimators.path_base import PathEstimator
+from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
 # SCAD is the lasso up to a lambda, and bends away from it only by 1 / a. So the SCAD solver, whose Newton steps cope
 # with nearly collinear columns, serves here too.

@@ -15,11 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from rsbench.core.parameters import check_attributes
 from rsbench.core.stages import stage
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.problem import Problem, prepare
-
-
-class FitWarning(UserWarning):
-    """The fit is what the method defines, but the data make it doubtful."""
+from rsbench_methods.solvers.problem import Problem, prepare
 
 
 def _plain(array: Any, dimensions: int) -> bool:

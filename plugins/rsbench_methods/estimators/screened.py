@@ -1,55 +1,18 @@
 """MM on a screened set of columns, alone or distilled."""
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from rsbench.core.stages import stage
-from rsbench_methods.base import LinearEstimator, seed_of
-from rsbench_methods.distilled import Distillation
-from rsbench_methods.initial import InitialFit, fit_with_cascade, warn_if_degenerate
-from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.median_scad import median_criterion, median_path, smoothed_path
-from rsbench_methods.options import Concavity, NonNegative, PathLength, Rate, Ratio, Size, Start
-from rsbench_methods.paths import PathOptions, complexity_price
-from rsbench_methods.problem import Problem
-from rsbench_methods.scad_raw import raw_scad
-from rsbench_methods.selection import warn_if_swamped
+from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.distilled import Distillation
+from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Size, Start
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.doubts import warn_if_swamped
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.unpenalized import InitialFit, fit_on_columns, warn_if_degenerate
+from rsbench_methods.tuning.screens import run_screen
 
 ScreenName = Literal["median", "smoothed-median", "ls"]
-
-
-@dataclass(frozen=True, eq=False)
-class Screen:
-    columns: Indices
-    cap_bound: bool
-    converged: bool
-
-
-def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
-    """The ``cap`` columns with the largest nonzero sizes, less those that depend on earlier ones."""
-    largest = np.argsort(-sizes, kind="stable")[:cap]
-    columns = np.sort(largest[sizes[largest] > 0])
-    return columns[problem.restrict(columns).independent]
-
-
-def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize: bool) -> Screen:
-    price = complexity_price(kappa, "log-n", problem.n, problem.width)
-    if name != "ls":
-        median = stage(median_path if name == "median" else smoothed_path, problem, 3.7, 100, None)
-        coef, converged = median.coef[np.argmin(median_criterion(problem, median, price))], median.converged
-    else:
-        path, criterion = raw_scad(problem, PathOptions(standardize=standardize), price)
-        coef, converged = path.coef[np.argmin(criterion)], bool(path.accepted[np.argmin(criterion)])
-    sizes = np.abs(coef[1:]) * problem.units(standardize)
-    return Screen(truncate(problem, sizes, cap), bool(np.count_nonzero(sizes) > cap), converged)
-
-
-def fit_on_columns(problem: Problem, columns: Indices, start: str, seed: int) -> InitialFit:
-    """MM on some columns, as a fit on all. With none, it is a robust location."""
-    fit = fit_with_cascade(problem.restrict(columns), "mm", start, seed)
-    return InitialFit(fit.name, problem.embed(columns, fit.coef), fit.scale, fit.converged)
 
 
 class _Screening(LinearEstimator):

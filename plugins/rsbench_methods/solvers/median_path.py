@@ -1,18 +1,14 @@
-"""SCAD-penalised median regression, by one local linear approximation from the median lasso."""
+"""The path of SCAD-penalised median regression, by one local linear approximation from the median lasso."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from rsbench.core.stages import stage
-from rsbench_methods.kernels.compile import EXACT, Array
+from rsbench_methods.kernels.compile import Array
 from rsbench_methods.kernels.simplex import null_vertex, pivot_to_optimum, solution
 from rsbench_methods.kernels.smoothed_median import narrow_corner, smoothed_descent
-from rsbench_methods.options import Concavity, NonNegative, PathLength, Rate, Ratio
-from rsbench_methods.paths import ZERO, complexity_price, count_df
-from rsbench_methods.problem import Problem
-from rsbench_methods.selection import GridEstimator, warn_if_swamped
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import ZERO, count_df
 
 # Pivots between fresh inversions of the basis, which clear rounding drift.
 _REFRESH = 1000
@@ -116,42 +112,3 @@ def smoothed_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float |
     coef[:, 1:][np.abs(coef[:, 1:]) <= ZERO] = 0.0
     coef[:, 0] -= coef[:, 1:] @ problem.means
     return MedianPath(lambdas, coef, loss, converged)
-
-
-def median_criterion(problem: Problem, path: MedianPath, price: float) -> Array:
-    return 2 * problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
-
-
-class MedianSCAD(GridEstimator):
-    """Minimises mean |r| / 2 plus SCAD on standardised columns, and selects by 2 n log(mean |r|) + kappa log(n) df.
-
-    The result depends on the units of y, because SCAD's knots sit at multiples of a lambda that has none.
-
-    ``solver="smoothed"`` approximates the fits as rqPen does. With many signals it is slower and less accurate, and
-    serves to reproduce results that were computed with that package.
-    """
-
-    def __init__(
-        self,
-        kappa: NonNegative = 2.0,
-        rate: Rate = "log-n",
-        a: Concavity = 3.7,
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio | None = None,
-        solver: Literal["exact", "smoothed"] = "exact",
-    ) -> None:
-        self.kappa = kappa
-        self.rate = rate
-        self.a = a
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.solver = solver
-
-    def _solve(self, problem: Problem) -> Array:
-        solver = median_path if self.solver == "exact" else smoothed_path
-        path = stage(solver, problem, float(self.a), self.n_lambdas, self.min_ratio)
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        self.lambdas_, self.converged_ = path.lambdas, path.converged
-        coef = self._choose(problem, path.coef, median_criterion(problem, path, price))
-        warn_if_swamped(problem, coef)
-        return coef

@@ -1,4 +1,4 @@
-"""SCAD paths on a problem, their audit record, and the information criteria that choose from them."""
+"""SCAD paths on a problem, and their audit record."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rsbench_methods.kernels import scad
 from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.problem import Problem
+from rsbench_methods.solvers.problem import Problem
 
 # A slope counts towards the degrees of freedom above this size, in standardised units.
 ZERO = 1e-10
@@ -92,16 +92,6 @@ class Path:
     def reason(self) -> list[str]:
         """Why each candidate was rejected, or an empty string."""
         return [REASONS[int(code)] for code in self.audit[:, scad.REASON]]
-
-
-def complexity_price(kappa: float, rate: str, n: int, p: int) -> float:
-    """What one degree of freedom costs in a GIC."""
-    if rate == "log-n":
-        return kappa * math.log(n)
-    if rate == "extended":
-        return kappa * math.log(max(n, 4 * p))
-    # The floors keep the price positive at p = 1 and n = 2.
-    return kappa * math.log(math.log(max(n, 3))) * math.log(max(p, 2))
 
 
 def count_df(coef: Array) -> Indices:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rsbench.errors import NotApplicable
-from rsbench_methods.base import LinearEstimator
-from rsbench_methods.initial import MAX_ITER, least_squares
+from rsbench_methods.estimators.base import LinearEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
-from rsbench_methods.problem import Problem
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.unpenalized import MAX_ITER, least_squares
 
 
 class _Statsmodels(LinearEstimator):

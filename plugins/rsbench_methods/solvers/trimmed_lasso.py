@@ -1,25 +1,17 @@
-"""Sparse least trimmed squares (Alfons, Croux and Gelper)."""
+"""The search for sparse least trimmed squares, and its reweighting step."""
 
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 
-from rsbench.errors import NotApplicable, UsageError
-from rsbench_methods.base import seed_of
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.kernels.lasso import NARROW
 from rsbench_methods.kernels.subsets import State, draw_subsets
 from rsbench_methods.kernels.trimmed_lasso import concentrate_lasso, subset_lasso, three_row_fits, two_steps_narrow
-from rsbench_methods.kernels.winsorize import largest_winsorized_score
-from rsbench_methods.options import Count
-from rsbench_methods.paths import count_df
-from rsbench_methods.problem import Problem
-from rsbench_methods.searches import random_state
-from rsbench_methods.selection import GridEstimator
+from rsbench_methods.solvers.high_breakdown import random_state
+from rsbench_methods.solvers.problem import Problem
 
 # The 0.9875 normal quantile: rows within this many raw scales are kept for the refit.
 _CUTOFF = 2.241402727604947
@@ -85,7 +77,7 @@ def _best_starts(problem: Problem, h: int, lam: float, n_starts: int, n_best: in
     return starts[np.unique(objectives.round(4 - int(np.log10(objectives.max() or 1))), return_index=True)[1][:5]]
 
 
-def _search(problem: Problem, h: int, lambdas: Array, n_starts: int, n_best: int, seed: int) -> list[TrimmedFit]:
+def trimmed_fits(problem: Problem, h: int, lambdas: Array, n_starts: int, n_best: int, seed: int) -> list[TrimmedFit]:
     """One fit for each penalty. The best fits at each also start the others, which costs little and often wins."""
     state = random_state(seed)
     pool = np.concatenate([_best_starts(problem, h, lam, n_starts, n_best, state) for lam in lambdas])
@@ -95,48 +87,3 @@ def _search(problem: Problem, h: int, lambdas: Array, n_starts: int, n_best: int
         objectives, w = concentrate_lasso(problem.Z, problem.y, starts, h, lam, 500, 1e-7)
         fits.append(reweight(problem, w, lam, starts[np.argmin(objectives)]))
     return fits
-
-
-class SparseLTS(GridEstimator):
-    """A lasso on the best ``coverage`` share of the rows, reweighted, with its penalty chosen by BIC.
-
-    Parameters
-    ----------
-    fractions : the penalties, as fractions of a robust estimate of the smallest one that gives the null model
-    n_starts, n_best : random starts take two concentration steps each, and the best go on to convergence
-
-    Attributes
-    ----------
-    lambdas_, objectives_, raw_scales_, scales_ : one for each fraction, largest first
-    subsets_ : the rows of each raw fit
-    """
-
-    def __init__(
-        self,
-        fractions: tuple[float, ...] | list[float] = (0.2, 0.1, 0.05, 0.025, 0.0125),
-        coverage: Annotated[float, Field(ge=0.5, le=1)] = 0.75,
-        n_starts: Count = 500,
-        n_best: Count = 30,
-        random_state: Any = None,
-    ) -> None:
-        self.fractions = fractions
-        self.coverage = coverage
-        self.n_starts = n_starts
-        self.n_best = n_best
-        self.random_state = random_state
-
-    def _solve(self, problem: Problem) -> Array:
-        if not len(self.fractions) or not min(self.fractions) > 0:
-            raise UsageError(f"fractions = {self.fractions!r} is not valid: give one or more positive numbers")
-        if problem.n < 4:
-            raise NotApplicable(f"sparse LTS needs at least 4 rows, but n = {problem.n}")
-        largest = 2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6
-        lambdas = largest * np.sort(self.fractions)[::-1]
-        self.h_, seed, s = math.ceil(self.coverage * problem.n), seed_of(self.random_state), problem.y_scale
-        fits = _search(problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
-        coef, scales = np.array([fit.coef for fit in fits]), np.array([fit.scale for fit in fits])
-        self.lambdas_, self.scales_, self.subsets_ = lambdas * s, scales * s, [fit.subset for fit in fits]
-        self.objectives_ = s * s * np.array([fit.objective for fit in fits])
-        self.raw_scales_ = s * np.array([fit.raw_scale for fit in fits])
-        criterion = 2 * problem.n * np.log(np.maximum(scales, EXACT)) + math.log(problem.n) * count_df(coef)
-        return self._choose(problem, coef, criterion)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +11,26 @@ from sklearn.base import clone
 from rsbench.core.adapters import import_regressor
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, UsageError, describe, suggest
-from rsbench_methods.base import FitWarning, seed_of
-from rsbench_methods.initial import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
+from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.parameter_types import (
+    Concavity,
+    Count,
+    NonNegative,
+    PathLength,
+    Positive,
+    Rate,
+    Ratio,
+    Start,
+)
+from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.scad import total_penalty
-from rsbench_methods.kernels.vectors import mad
-from rsbench_methods.options import Concavity, Count, NonNegative, PathLength, Positive, Rate, Ratio, Start
-from rsbench_methods.paths import Path, PathOptions, complexity_price, options_of, scad_path
-from rsbench_methods.problem import Problem, prepare
-from rsbench_methods.selection import PathEstimator
-
-ScaleSource = Literal["mad", "rms", "unit"]
-
-
-def operational_scale(residuals: Array, unit: float, zero: float = EXACT) -> tuple[float, ScaleSource]:
-    """The residuals' MAD, else their root mean square, else ``unit``. A scale up to ``zero`` is rounding error."""
-    scale = mad(residuals)
-    if scale > zero:
-        return scale, "mad"
-    scale = math.sqrt(residuals @ residuals / residuals.size)
-    return (scale, "rms") if scale > zero else (unit, "unit")
-
-
-def distillation_path(problem: Problem, fit: InitialFit, options: PathOptions, weights: Array | None) -> Path:
-    return scad_path(problem, fit.coef @ problem.Z, options, weights)
+from rsbench_methods.solvers.distillation import distillation_path, operational_scale
+from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.scad_path import options_of
+from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
+from rsbench_methods.tuning.criteria import complexity_price
 
 
 class Distillation(PathEstimator):

@@ -1,13 +1,11 @@
 """Estimators that pick one fit from a sequence."""
 
-import warnings
-
 import numpy as np
 
-from rsbench_methods.base import FitWarning, LinearEstimator
+from rsbench_methods.estimators.base import LinearEstimator
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.paths import Path
-from rsbench_methods.problem import Problem
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import Path
 
 
 class GridEstimator(LinearEstimator):
@@ -49,11 +47,3 @@ class PathEstimator(GridEstimator):
         self.converged_ = self.converged_ and bool(accepted[index])
         self.diagnostics_.update(gap=float(self.path_.gap[index]), rejected=int(accepted.size - accepted.sum()))
         return coef
-
-
-def warn_if_swamped(problem: Problem, coef: Array) -> None:
-    """For a criterion on the logarithm of an unbounded loss, which outliers can flatten until the null model wins."""
-    # The response has unit MAD.
-    if np.abs(problem.y - coef @ problem.Z).mean() > 5:
-        message = "huge outliers dominate the mean loss in the GIC, which then favours the null model"
-        warnings.warn(message, FitWarning, stacklevel=4)

@@ -1,34 +1,26 @@
-"""Distilled MM with a data-driven screen. This estimator is rsbench's own, and has no theory behind it.
+"""The screen of ``auto-d-mm``, which alternates between rows and columns.
 
-The screen alternates between rows and columns: a robust refit on the current columns decides which rows to keep, and
-a SCAD path on those rows decides which columns to keep.
+A robust refit on the current columns decides which rows to keep, and a SCAD path on those rows decides which columns.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rsbench.errors import NotApplicable
-from rsbench_methods.base import seed_of
-from rsbench_methods.distilled import Distillation
-from rsbench_methods.initial import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
 from rsbench_methods.kernels.bisquare import m_scale
 from rsbench_methods.kernels.columns import outlyingness
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.kernels.reweighting import S_CONSTANT
 from rsbench_methods.kernels.vectors import mad
-from rsbench_methods.options import NonNegative, PathLength, Rate, Ratio
-from rsbench_methods.paths import PathOptions, scad_path
-from rsbench_methods.problem import Problem
-from rsbench_methods.rlars import robust_order
-from rsbench_methods.searches import s_estimate
+from rsbench_methods.solvers.high_breakdown import s_estimate
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.robust_lars import robust_order
+from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
 Rows = NDArray[np.bool_]
-
 # Rows within this many scales of a fit are kept.
 _CUTOFF = 3.0
 # One over the standard deviation of a standard normal variable cut there.
@@ -134,38 +126,3 @@ def alternate(problem: Problem, seed: int) -> Refit:
                 screens[rows.tobytes()] = screen_on(problem, rows)
             columns = screens[rows.tobytes()]
     return min(seen.values(), key=lambda fit: fit.score)
-
-
-class AutoDistilled(Distillation):
-    """Distilled MM with no cap to set and no choice of route. Parameters are as in ``Distilled``.
-
-    Attributes
-    ----------
-    screen_ : the columns of the initial fit
-    inliers_ : (n,) the rows that it keeps. Only they weigh in the second stage.
-    """
-
-    def __init__(
-        self,
-        kappa: NonNegative = 2.0,
-        rate: Rate = "extended",
-        n_lambdas: PathLength = 200,
-        min_ratio: Ratio = 1e-6,
-        random_state: Any = None,
-    ) -> None:
-        self.kappa = kappa
-        self.rate = rate
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.random_state = random_state
-
-    def _solve(self, problem: Problem) -> Array:
-        if problem.n < 8:
-            raise NotApplicable(f"the data-driven screen needs at least 8 rows, but n = {problem.n}")
-        best = alternate(problem, seed_of(self.random_state))
-        start = InitialFit("s", best.coef, best.scale if best.scale > 1e3 * EXACT else 0.0)
-        mm = raise_efficiency(problem.restrict(best.columns), start, BISQUARE_CONSTANT, MAX_ITER)
-        self.screen_, self.inliers_ = problem.columns[best.columns], best.rows
-        self.diagnostics_.update(screen_size=best.columns.size, outliers=int(problem.n - best.rows.sum()))
-        fit = InitialFit("mm", problem.embed(best.columns, mm.coef), mm.scale, mm.converged)
-        return self._distill(problem, fit, best.rows / best.rows.mean(), mm.scale)

@@ -9,11 +9,11 @@ from scipy.linalg import lapack
 
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
-from rsbench_methods.base import FitWarning
-from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.reweighting import huber_fit, m_step
-from rsbench_methods.problem import Problem
-from rsbench_methods.searches import least_trimmed_squares, s_estimate, s_estimate_mass
+from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.high_breakdown import least_trimmed_squares, s_estimate, s_estimate_mass
+from rsbench_methods.solvers.problem import Problem
 
 HUBER_CONSTANT = 1.345
 BISQUARE_CONSTANT = 4.685
@@ -140,3 +140,9 @@ def warn_if_degenerate(problem: Problem, fit: InitialFit) -> None:
     elif fit.scale < 1e-10:
         message = "more than half of the rows lie exactly on the fit, so the residual scale is zero"
         warnings.warn(message, FitWarning, stacklevel=4)
+
+
+def fit_on_columns(problem: Problem, columns: Indices, start: str, seed: int) -> InitialFit:
+    """MM on some columns, as a fit on all. With none, it is a robust location."""
+    fit = fit_with_cascade(problem.restrict(columns), "mm", start, seed)
+    return InitialFit(fit.name, problem.embed(columns, fit.coef), fit.scale, fit.converged)

@@ -1,18 +1,14 @@
-"""The Huber-loss lasso."""
+"""The path of the Huber-loss lasso."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states, huber_path, huber_solve
-from rsbench_methods.options import NonNegative, PathLength, Positive, Rate, Ratio
-from rsbench_methods.paths import complexity_price, count_df
-from rsbench_methods.problem import Problem
-from rsbench_methods.selection import GridEstimator, warn_if_swamped
+from rsbench_methods.solvers.problem import Problem
 
 # Each row gives the path about one knot. Past this many for each lambda, it is quicker to solve at the lambdas.
 _ROWS_PER_LAMBDA = 3
@@ -55,36 +51,3 @@ def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: fl
         coef, loss = np.concatenate((coef, solved)), np.concatenate((loss, losses))
     coef[:, 0] -= coef[:, 1:] @ problem.means
     return HuberPath(gamma, lambdas, coef, loss, converged)
-
-
-class HuberPenalized(GridEstimator):
-    """A lasso on standardised columns with Huber's loss, whose threshold ``gamma_`` is IQR(y) / 10.
-
-    It selects by n log(mean loss) + kappa log(n) df. ``tol`` bounds the failure of the optimality conditions, in
-    units of a score's standard error.
-    """
-
-    def __init__(
-        self,
-        kappa: NonNegative = 2.0,
-        rate: Rate = "log-n",
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio = 0.05,
-        tol: Positive = 3e-4,
-    ) -> None:
-        self.kappa = kappa
-        self.rate = rate
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.tol = tol
-
-    def _solve(self, problem: Problem) -> Array:
-        if not problem.y.any():
-            return np.zeros(problem.p + 1)
-        path = stage(huber_lasso_path, problem, self.n_lambdas, float(self.min_ratio), float(self.tol))
-        self.gamma_, self.lambdas_, self.converged_ = path.gamma * problem.y_scale, path.lambdas, path.converged
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
-        coef = self._choose(problem, path.coef, criterion)
-        warn_if_swamped(problem, coef)
-        return coef

@@ -1,0 +1,1 @@
+"""The exported classes, one family a file."""

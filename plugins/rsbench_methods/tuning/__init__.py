@@ -1,0 +1,1 @@
+"""From a path to one fit: information criteria, cross-validation and screens."""
