@@ -9,7 +9,7 @@ from pydantic import Field
 from rsbench import Dataset, Sample, Truth, UsageError
 from rsbench.core.samples import Array
 from rsbench_designs.folds import Folds, check_splits, held_out_rows, location_and_scale, split
-from rsbench_designs.tables.names import find_column
+from rsbench_designs.reading.names import find_column
 
 Ratio = Annotated[float, Field(gt=0)]
 Realisation = Annotated[int, Field(ge=1)]

@@ -23,7 +23,7 @@ def load_table(
     sheet: str | None = None,
 ) -> Dataset:
     # Imported here, so that workers, which never read files, do not load pandas for it.
-    from rsbench_designs.tables.dataset import read_table
+    from rsbench_designs.reading.dataset import read_table
 
     options = {"drop": drop or [], "keep": keep or [], "categorical": categorical or []}
     return read_table(path, target, group, options, column_blocks, decimal, encoding, sheet)

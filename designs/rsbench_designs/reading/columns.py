@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsbench.errors import UsageError
-from rsbench_designs.tables.names import tidy
+from rsbench_designs.reading.names import tidy
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?", "-", "\u2013", "\u2014"})
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -12,9 +12,9 @@ import pandas as pd
 from rsbench import Dataset, UsageError
 from rsbench.core.samples import Array
 from rsbench_designs.folds import components, row_labels
-from rsbench_designs.tables.cells import MAX_CELLS, Cells, read_cells
-from rsbench_designs.tables.columns import Column, as_text, classify, clean, decimal_mark
-from rsbench_designs.tables.names import find_column, fold
+from rsbench_designs.reading.cells import MAX_CELLS, Cells, read_cells
+from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark
+from rsbench_designs.reading.names import find_column, fold
 
 MAX_LEVELS = 100
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|__index_level_\d+__|row\.?names")

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from rsbench.errors import UsageError, describe, suggest
-from rsbench_designs.tables.names import fold, tidy
+from rsbench_designs.reading.names import fold, tidy
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
