@@ -14,6 +14,7 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed

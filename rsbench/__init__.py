@@ -7,13 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rsbench.core.hookspecs import hookimpl
-from rsbench.errors import NotApplicable, RunError, UsageError
+from rsbench.core.messages import say
+from rsbench.errors import NotApplicable, RunError, UsageError, describe, suggest
 from rsbench.old_names import install as _install_old_names
 from rsbench.old_names import old_module as old_module
 
 if TYPE_CHECKING:
-    from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
-    from rsbench.core.samples import Dataset, Fit, Sample, Scaling, Status, Truth
+    from rsbench.core.adapters import import_regressor
+    from rsbench.core.contracts import Better, Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.parameters import check_attributes
+    from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import stage
     from rsbench.planning.methods import make_method
     from rsbench.results import Results, load
@@ -33,13 +36,18 @@ _LAZY = {
     "workflows.check": ("check",),
     "workflows.stress": ("stress",),
     "workflows.verify": ("verify",),
-    "core.contracts": ("Contamination", "Design", "Method", "Metric", "Stability", "Study"),
+    "core.contracts": ("Better", "Contamination", "Design", "Method", "Metric", "Stability", "Study"),
     "results": ("Results", "load"),
-    "core.samples": ("Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
+    "core.samples": ("SUPPORT_THRESHOLD", "Array", "Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
+    "core.adapters": ("import_regressor",),
+    "core.parameters": ("check_attributes",),
     "core.stages": ("stage",),
 }
 
 __all__ = [
+    "SUPPORT_THRESHOLD",
+    "Array",
+    "Better",
     "Contamination",
     "Dataset",
     "Design",
@@ -57,13 +65,19 @@ __all__ = [
     "Truth",
     "UsageError",
     "check",
+    "check_attributes",
     "compare",
+    "describe",
     "hookimpl",
+    "import_regressor",
     "load",
     "make_method",
+    "old_module",
     "run",
+    "say",
     "stage",
     "stress",
+    "suggest",
     "verify",
 ]
 

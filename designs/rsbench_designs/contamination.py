@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from rsbench import Sample
-from rsbench.core.samples import Array
+from rsbench import Array, Sample
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 

@@ -4,8 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rsbench import Sample, Truth
-from rsbench.core.samples import Array
+from rsbench import Array, Sample, Truth
 from rsbench_designs.simulated import Noise, Rows
 
 

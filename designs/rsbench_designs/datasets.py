@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from rsbench import Dataset, UsageError
-from rsbench.core.messages import say
+from rsbench import Dataset, UsageError, say
 from rsbench_designs.folds import components, row_labels
 
 UCI_URL = "https://archive.ics.uci.edu/static/public/464/superconductivty+data.zip"

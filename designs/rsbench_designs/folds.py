@@ -10,8 +10,7 @@ from pydantic import Field
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from rsbench import Dataset, Sample, Scaling, Truth, UsageError
-from rsbench.core.samples import Array
+from rsbench import Array, Dataset, Sample, Scaling, Truth, UsageError
 
 Labels = NDArray[np.int64]
 Folds = Annotated[int, Field(ge=2)]

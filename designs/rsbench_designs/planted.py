@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rsbench import Dataset, Sample, Truth, UsageError
-from rsbench.core.samples import Array
+from rsbench import Array, Dataset, Sample, Truth, UsageError
 from rsbench_designs.folds import Folds, check_splits, held_out_rows, location_and_scale, split
 from rsbench_designs.reading.names import find_column
 

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.linalg import lapack
 
-from rsbench import Dataset, Sample, Truth, UsageError
-from rsbench.core.samples import Array
+from rsbench import Array, Dataset, Sample, Truth, UsageError
 
 Rows = Annotated[int, Field(ge=2)]
 Count = Annotated[int, Field(ge=1)]

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from rsbench import Fit, Sample
-from rsbench.core.samples import Array
+from rsbench import Array, Fit, Sample
 
 
 def _slope_errors(fit: Fit, sample: Sample) -> Array:

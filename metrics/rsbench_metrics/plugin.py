@@ -3,8 +3,7 @@
 from functools import partial
 
 import rsbench
-from rsbench import Fit, Metric, Sample, Stability
-from rsbench.core.contracts import Better
+from rsbench import Better, Fit, Metric, Sample, Stability
 from rsbench_metrics import accuracy, selection, stability
 
 _RATE = (0.0, 1.0)

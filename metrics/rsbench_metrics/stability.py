@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.core.samples import SUPPORT_THRESHOLD, Array
+from rsbench import SUPPORT_THRESHOLD, Array
 
 
 def _jaccard(left: Array, right: Array) -> Array:

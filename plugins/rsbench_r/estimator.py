@@ -13,8 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import Method
-from rsbench.core.samples import Array
+from rsbench import Array, Method
 from rsbench_r.session import SESSION, RError, why_unavailable
 
 _STALLED = re.compile(r"(not|failed to) converge", re.IGNORECASE)

@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsbench import NotApplicable
-from rsbench.core.samples import Array
+from rsbench import Array, NotApplicable
 
 NO_R = "R is not installed. Install it so that Rscript is on the PATH (on Debian: apt install r-base-core)."
 

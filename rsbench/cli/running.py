@@ -104,9 +104,10 @@ def run(
             cores = None if scheduler else min(resources.workers_for(plan), local_cores())
             _show_estimate(estimate(plan, manifest, store, resources), cores, target is not None)
             return
-        summary = Summary.of(execute(plan, manifest, store, resources, target))
+        results = execute(plan, manifest, store, resources, target)
+        summary = Summary.of(results)
         show(summary.by_scenario(), summary.legend())
-        _conclude(summary.results, no_report)
+        _conclude(results, no_report)
 
 
 def _blocks(specifications: list[str] | None) -> dict[str, list[str]] | None:

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsbench.errors import UsageError, describe, suggest
+from rsbench import UsageError, describe, suggest
 from rsbench_designs.reading.names import fold, tidy
 
 MAX_BYTES = 200_000_000

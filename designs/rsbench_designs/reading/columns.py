@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rsbench.errors import UsageError
+from rsbench import UsageError
 from rsbench_designs.reading.names import tidy
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?", "-", "\u2013", "\u2014"})

@@ -9,8 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from rsbench import Dataset, UsageError
-from rsbench.core.samples import Array
+from rsbench import Array, Dataset, UsageError
 from rsbench_designs.folds import components, row_labels
 from rsbench_designs.reading.cells import MAX_CELLS, Cells, read_cells
 from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from rsbench.errors import UsageError, suggest
+from rsbench import UsageError, suggest
 
 
 def tidy(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.distilled import Distillation
 from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, Rate, Ratio

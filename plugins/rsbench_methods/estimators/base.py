@@ -12,8 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench.core.parameters import check_attributes
-from rsbench.core.stages import stage
+from rsbench import check_attributes, stage
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem, prepare
 

@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from rsbench.core.adapters import import_regressor
-from rsbench.core.stages import stage
-from rsbench.errors import NotApplicable, UsageError, describe, suggest
+from rsbench import NotApplicable, UsageError, describe, import_regressor, stage, suggest
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import (
     Concavity,

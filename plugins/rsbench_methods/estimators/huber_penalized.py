@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, Positive, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array

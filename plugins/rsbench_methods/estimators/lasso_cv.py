@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold
 
-from rsbench.core.stages import stage
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
 from rsbench_methods.estimators.path_base import PathEstimator

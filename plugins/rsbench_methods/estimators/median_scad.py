@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array

@@ -5,9 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsbench.core.samples import Truth
-from rsbench.core.stages import stage
-from rsbench.errors import UsageError
+from rsbench import Truth, UsageError, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import Start
 from rsbench_methods.kernels.compile import Array, Indices

@@ -4,8 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rsbench.core.stages import stage
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength
 from rsbench_methods.estimators.path_base import GridEstimator

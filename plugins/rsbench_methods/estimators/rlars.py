@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Size
 from rsbench_methods.estimators.path_base import GridEstimator

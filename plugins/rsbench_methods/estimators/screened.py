@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.distilled import Distillation
 from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Size, Start

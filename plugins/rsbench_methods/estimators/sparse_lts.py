@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rsbench.errors import NotApplicable, UsageError
+from rsbench import NotApplicable, UsageError
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Count
 from rsbench_methods.estimators.path_base import GridEstimator

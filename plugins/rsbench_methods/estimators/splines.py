@@ -9,9 +9,7 @@ from scipy.interpolate import CubicSpline
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench.core.parameters import check_attributes
-from rsbench.core.stages import stage
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable, check_attributes, stage
 from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.distillation import operational_scale

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable
 from rsbench_methods.estimators.base import LinearEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.problem import Problem

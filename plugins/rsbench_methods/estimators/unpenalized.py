@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import Count, Positive, Start
 from rsbench_methods.kernels.compile import Array

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 from sklearn.covariance import MinCovDet
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.estimators.distilled import Distilled
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states, huber_path, huber_solve

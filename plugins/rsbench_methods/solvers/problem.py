@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable
 from rsbench_methods.kernels.columns import standardize_rows
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.linalg import cholesky

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.columns import outlyingness
 from rsbench_methods.kernels.compile import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench.errors import NotApplicable
+from rsbench import NotApplicable
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, HUBER_CONSTANT, InitialFit
 

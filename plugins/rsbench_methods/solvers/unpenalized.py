@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from rsbench.core.stages import stage
-from rsbench.errors import NotApplicable, describe
+from rsbench import NotApplicable, describe, stage
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.reweighting import huber_fit, m_step
 from rsbench_methods.solvers.doubts import FitWarning

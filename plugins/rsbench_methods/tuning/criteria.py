@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.median_path import MedianPath
 from rsbench_methods.solvers.problem import Problem

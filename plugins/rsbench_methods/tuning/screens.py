@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.core.stages import stage
+from rsbench import stage
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.median_path import median_path, smoothed_path
 from rsbench_methods.solvers.problem import Problem
