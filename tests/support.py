@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 
+import rsbench
 from rsbench.core.registry import load_registry
 
 ROOT = Path(__file__).parent.parent
@@ -68,6 +69,10 @@ def study(methods=("ols", "d-huber"), replications=4, **changes):
         "grid": [grid],
         **changes,
     }
+
+
+def run(spec, out="out", **options):
+    return rsbench.run(spec, out, **{"workers": 0, **options})
 
 
 def write_study(spec, name="study.toml"):

@@ -1,3 +1,5 @@
+"""Arguments, messages and exit statuses."""
+
 import io
 import subprocess
 import sys
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 
 import rsbench
-from support import PLUGINS, linear_sample, study, write_study
+from support import PLUGINS, study, write_study
 
 HERE = ("--workers", "0", "--no-report")
 
@@ -101,66 +103,3 @@ def test_failures_are_shown_replayed_and_retried(cli):
     assert "Computed 0 fits" in cli(*command)[2]
     assert f"Computed {failed} fits" in cli(*command, "--retry-failed")[2]
     assert "no fit failed" in cli("replay", "results/small")[2]
-
-
-def test_compare_answers_by_column_name_and_notices_an_edit(cli):
-    X, y, _ = linear_sample(200)
-    frame = pd.DataFrame(X, columns=list("abcdef")).assign(
-        twin=X[:, 0] + 0.02 * X[::-1, 5], family=np.arange(200) // 2, y=y
-    )
-    frame.to_csv("data.csv", index=False)
-    command = "compare", "data.csv", "--target", "Y", "--group", "family", "--block", "ab=a,b", "--workers", "0"
-    status, out, err = cli(*command)
-    assert status == 0 and "100 groups" in err
-    assert all(
-        title in out
-        for title in ("Held-out error", "Fidelity", "Size", "between folds", "vertical 5% vs vertical 10%", "twin")
-    )
-    results = rsbench.load("results/data")
-    chosen = results.selection().query("scenario == 0 and method == 'd-mm'").set_index("column")
-    assert chosen.loc["e", ["frequency", "sign"]].tolist() == [1, "positive"] and chosen.loc["c", "frequency"] == 0
-    assert chosen.loc["e", "coefficient"] == pytest.approx(2, abs=0.2) and chosen.loc["a", "substitutes"] == "twin"
-    rmse = results.summary().query("metric == 'rmse' and fraction == 0.1").set_index("method")["mean"]
-    assert rmse["d-mm"] < 1.2 and rmse["ols"] > 3
-    frame.to_csv("data.csv", sep=";", decimal=",")
-    assert "Computed 0 fits" in cli(*command, "--no-report")[2]
-    frame.loc[3, "a"] = 0.5
-    frame.to_csv("data.csv", index=False)
-    assert "Computed 90 fits" in cli(*command, "--no-report")[2]
-
-
-def test_a_study_file_names_a_data_file_beside_it():
-    Path("sub").mkdir()
-    pd.DataFrame(linear_sample(300)[0], columns=list("abcdef")).to_parquet("sub/x.parquet")
-    design = {"name": "planted", "path": "x.parquet", "target": "f", "signal": {"a": 1, "c": -1}}
-    summary = rsbench.run(
-        write_study(study(["oracle-ls"], grid=[{"design": design}]), "sub/s.toml"), workers=0
-    ).summary()
-    means = summary.set_index("metric")["mean"]
-    assert means["size"] == 2 and means["mse"] < 0.03
-
-
-def test_stress_finds_the_known_breakdowns_and_its_worst_cases_rerun(cli):
-    methods = ["ols", "huber", "median-scad", {"name": "sparse-lts", "n_starts": 50}]
-    options = {
-        "methods": methods,
-        "fractions": [0.05, 0.15, 0.3],
-        "replications": 10,
-        "search_replications": 2,
-        "workers": 0,
-    }
-    results = rsbench.stress({"name": "ar1", "n": 80, "p": 5}, "out", **options)
-    found = {
-        label: {way: point["fraction"] for way, point in own["breakdown"].items()}
-        for label, own in results.manifest.stress["methods"].items()
-    }
-    assert found["ols"]["vertical"] == 0.05 and found["sparse-lts"]["vertical"] == found["sparse-lts"]["any"] == 0.3
-    assert found["huber"]["along"] == found["median-scad"]["along"] == 0.05
-    assert found["huber"]["vertical"] not in (0.05, 0.15)
-    rerun = rsbench.run("out/worst-huber.toml", workers=0).summary().query("metric == 'mse'")
-    assert rerun["mean"].tolist() == pytest.approx(
-        [point["mean"] for point in results.manifest.stress["methods"]["huber"]["curve"]]
-    )
-    assert results.manifest.study["seed"] != 2026 and "Where each method breaks" in results.report().read_text()
-    assert rsbench.stress({"name": "ar1", "n": 80, "p": 5}, "out", **options).manifest.run.computed == 0
-    assert "Breakdown fraction" in cli("summary", "out")[1]

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 import rsbench_methods as m
-from rsbench_methods.estimators import pense, sparse_lts
 from rsbench_methods.kernels.winsorize import winsorized_correlations
+from rsbench_methods.solvers import s_minima, trimmed_lasso
 from rsbench_methods.solvers.median_path import MedianLasso, sample_deviations
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.scad_path import PathOptions, scad_path
@@ -52,7 +52,7 @@ def test_lts(name, seed):
 @pytest.mark.parametrize("whole_gram", [300, 0])
 @pytest.mark.parametrize("name", ALL)
 def test_scad_path(name, whole_gram, monkeypatch):
-    monkeypatch.setattr("rsbench_methods.paths._WHOLE_GRAM", whole_gram)
+    monkeypatch.setattr("rsbench_methods.solvers.scad_path._WHOLE_GRAM", whole_gram)
     X, y, known = reference(name)
     known, problem = known["scad_standardized"], prepare((X - X.mean(axis=0)) / X.std(axis=0), y)
     path = scad_path(problem, problem.y, PathOptions(), lambdas=np.array(known["lambda"]) / problem.y_scale)
@@ -77,7 +77,7 @@ def test_sparse_lts_on_the_reference_subsets(name):
     s, n = problem.y_scale, len(y)
     for k, subset in enumerate(known["subset"]):
         w = np.bincount(subset, minlength=n).astype(float)
-        fit = sparse_lts.reweight(problem, w, known["lambda"][k] / s, np.zeros(problem.p + 1))
+        fit = trimmed_lasso.reweight(problem, w, known["lambda"][k] / s, np.zeros(problem.p + 1))
         assert (fit.objective * s * s, fit.raw_scale * s, fit.scale * s) == pytest.approx(
             (known["objective"][k], known["raw_scale"][k], known["scale"][k]), rel=1e-5
         )
@@ -137,8 +137,8 @@ def test_pense_lasso(name):
     X, y, known = reference(name)
     known, problem = known["pense_lasso"], prepare(X, y)
     l1, s = np.r_[0, 1 / problem.scales], problem.y_scale
-    assert pense.null_penalty(problem, l1[1:]) * s == pytest.approx(known["lambda"][0], rel=1e-4)
-    minima = pense.find_minima(problem, l1, 0 * l1, np.array(known["lambda"]) / s, 5, seed=0)
+    assert s_minima.null_penalty(problem, l1[1:]) * s == pytest.approx(known["lambda"][0], rel=1e-4)
+    minima = s_minima.find_minima(problem, l1, 0 * l1, np.array(known["lambda"]) / s, 5, seed=0)
     for lam, coef, bound in zip(
         known["lambda"], problem.stack_for_caller(minima.pools[:, 0]), known["objective"], strict=True
     ):

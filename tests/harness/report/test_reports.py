@@ -17,7 +17,7 @@ import rsbench
 from rsbench.analysis.means import dominated
 from rsbench.report.figures.by_axis import slices
 from rsbench.report.figures.style import looks
-from rsbench.report.tables import leaders as findings
+from rsbench.report.tables import leaders
 from rsbench.report.tables.cells import with_error
 from rsbench.report.tables.summary import Summary
 from support import linear_sample, needs, study
@@ -123,7 +123,7 @@ def test_figures_export(hostile, cli):
 
 def test_leaders_and_ties():
     methods = ["ols", "huber", {"name": "huber", "label": "twin"}, "oracle-ls"]
-    lead = findings.leads(Summary.of(rsbench.run(study(methods, 30), workers=0)))[1]
+    lead = leaders.leads(Summary.of(rsbench.run(study(methods, 30), workers=0)))[1]
     assert (lead.metric, lead.leader, lead.tied) == ("mse", "huber", ["twin"])
 
 
