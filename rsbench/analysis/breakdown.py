@@ -1,16 +1,16 @@
 """What a stress search concludes from its counts of broken fits."""
 
-import math
 from collections.abc import Sequence
+
+from scipy.stats import binomtest
 
 DIRECTIONS = ("vertical", "along", "across", "cellwise")
 
 
 def wilson(successes: int, trials: int) -> tuple[float, float]:
     """A 95% interval for a proportion."""
-    z2 = 1.96**2
-    reach = math.sqrt(z2 * (successes * (trials - successes) / trials + z2 / 4))
-    return (successes + z2 / 2 - reach) / (trials + z2), (successes + z2 / 2 + reach) / (trials + z2)
+    interval = binomtest(successes, trials).proportion_ci(0.95, method="wilson")
+    return interval.low, interval.high
 
 
 def breakdown(points: Sequence[tuple[float, int, int]]) -> dict[str, float | None]:

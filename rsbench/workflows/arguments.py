@@ -2,34 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import dask.utils
 
 from rsbench.errors import UsageError
 from rsbench.execution.job import Limits
 from rsbench.execution.session import Resources
 from rsbench.planning.plan import Overrides
-
-_SECONDS = {"ms": 1e-3, "": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
-_BYTES = {"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20, "gib": 2**30, "m": 1e6, "g": 1e9}
-
-
-def _parse(value: str | float, units: dict[str, float], complaint: str) -> float:
-    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(value).lower())
-    if not match or match[2] not in units or not 0 < float(match[1]) < math.inf:
-        raise UsageError(f"'{value}' is not {complaint}")
-    return float(match[1]) * units[match[2]]
-
-
-def parse_seconds(value: str | float | None) -> float | None:
-    return None if value is None else _parse(value, _SECONDS, "a timeout such as 500ms, 30s, 5m or 2h")
-
-
-def parse_bytes(value: str | float | None) -> int | None:
-    return None if value is None else int(_parse(value, _BYTES, "a memory limit such as 500MB or 4GB"))
-
 
 File = str | PathLike[str]
 Methods = str | Sequence[Any] | Mapping[str, Any] | None
@@ -67,3 +50,29 @@ def make_resources(
 
 def make_overrides(replications: int | None, seed: int | None, methods: Methods, data: File | None) -> Overrides:
     return Overrides(replications, seed, as_entries(methods), str(Path(data).expanduser().resolve()) if data else None)
+
+
+def _quantity(value: str | float, parse: Callable[[str], float], example: str) -> float:
+    text = str(value).strip().lower()
+    try:
+        # Dask reads a unit without a number as one of them, and ".5" as 1.5, unless a digit comes first.
+        amount = parse("0" + text)
+    except (ValueError, KeyError, OverflowError):
+        amount = 0
+    if not 0 < amount < math.inf:
+        raise UsageError(f"'{value}' is not {example}")
+    return amount
+
+
+def parse_seconds(value: str | float | None) -> float | None:
+    if value is None:
+        return None
+    # Dask knows "m" and "minutes", but not "min". Likewise for seconds.
+    short = re.sub(r"(?<=m)in\s*$|(?<=s)ec\s*$", "", str(value), flags=re.IGNORECASE)
+    return float(_quantity(short, dask.utils.parse_timedelta, "a timeout such as 500ms, 30s, 5m or 2h"))
+
+
+def parse_bytes(value: str | float | None) -> int | None:
+    if value is None:
+        return None
+    return int(_quantity(value, dask.utils.parse_bytes, "a memory limit such as 500MB or 4GB"))
