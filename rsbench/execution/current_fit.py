@@ -24,6 +24,10 @@ class State(NamedTuple):
     method: int
     since: float
 
+    @property
+    def place(self) -> tuple[int, int, int]:
+        return self.scenario, self.replication, self.method
+
 
 class Activity:
     def __init__(self, buffer: Any = None) -> None:
@@ -39,8 +43,9 @@ class Activity:
     def compiling(self, started: bool) -> None:
         """Stop the clock while numba compiles."""
         if started:
-            self._paused = self.read(), time.monotonic()
-            self.begin(Phase.COMPILING, *self._paused[0][1:4])
+            state = self.read()
+            self._paused = state, time.monotonic()
+            self.begin(Phase.COMPILING, *state.place)
         elif self._paused:
             state, paused_at = self._paused
-            _LAYOUT.pack_into(self._buffer, 0, *state[:4], state.since + time.monotonic() - paused_at)
+            _LAYOUT.pack_into(self._buffer, 0, state.phase, *state.place, state.since + time.monotonic() - paused_at)

@@ -111,14 +111,16 @@ class Fitter:
         for unit, sample in self._samples(units):
             if isinstance(sample, str):
                 for method in (*unit.methods, *(row.method for row in unit.stored)):
-                    yield Row(*unit[:2], method, Status.ERROR.value, sample)
+                    yield Row(unit.scenario, unit.replication, method, Status.ERROR.value, sample)
                 continue
             seed, stages = self.sources[unit.scenario].method_seed(unit.replication), StageCache()
             for method in unit.methods:
                 yield self._warm_fit((unit.scenario, unit.replication, method), sample, seed, stages, watch)
             for row in unit.stored:
                 fit = Fit(*unpack(row.coef), *unpack(row.initial_coef), json.loads(row.diagnostics or "{}"))
-                yield Attempt(row[:3], row.status, "" if row.failed_metrics else row.message, row.seconds, fit, sample)
+                yield Attempt(
+                    row.place, row.status, "" if row.failed_metrics else row.message, row.seconds, fit, sample
+                )
 
     def _warm_fit(
         self, place: Place, sample: Sample, seed: int, stages: StageCache, watch: CompileWatch

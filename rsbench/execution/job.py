@@ -32,11 +32,11 @@ class Outcome(NamedTuple):
 
 
 def unfinished(units: list[Unit], rows: Iterable[Row]) -> list[Unit]:
-    done = {row[:3] for row in rows}
+    done = {row.place for row in rows}
     left = [
         unit._replace(
             methods=tuple(m for m in unit.methods if (unit.scenario, unit.replication, m) not in done),
-            stored=tuple(row for row in unit.stored if row[:3] not in done),
+            stored=tuple(row for row in unit.stored if row.place not in done),
         )
         for unit in units
     ]

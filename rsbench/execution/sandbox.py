@@ -137,14 +137,14 @@ class Sandbox:
                 unexplained += 1
                 if unexplained == 3:
                     raise RunError(f"a worker's fitting process keeps ending before it fits anything: {cause}")
-            elif ending or state[1:4] in suspects or (state.method, cause) in self._known_crashes:
+            elif ending or state.place in suspects or (state.method, cause) in self._known_crashes:
                 if not ending and child.process.returncode not in (-9, -15):
                     self._known_crashes.add((state.method, cause))
                 rows += _blame(units, state, status, message)
                 units = unfinished(units, rows)
             else:
                 # The cause may lie outside this fit, so it gets one more try in a fresh process.
-                suspects.add(state[1:4])
+                suspects.add(state.place)
         if self._stopped and self._child:
             self._child.kill()
         return Outcome(rows)
@@ -195,7 +195,7 @@ def _blame(units: list[Unit], state: State, status: Status, message: str) -> lis
     return [
         Row(unit.scenario, unit.replication, method, status.value, prefix + message)
         for unit in units
-        if unit[:2] == state[1:3]
+        if (unit.scenario, unit.replication) == (state.scenario, state.replication)
         for method in (*unit.methods, *(row.method for row in unit.stored))
         if state.method in (method, -1)
     ]

@@ -33,6 +33,10 @@ class Row(NamedTuple):
     scores: tuple[float, ...] = ()
     failed_metrics: str = ""
 
+    @property
+    def place(self) -> tuple[int, int, int]:
+        return self.scenario, self.replication, self.method
+
 
 def pack(intercept: float, slopes: Array | None) -> bytes | None:
     return None if slopes is None else np.float64(intercept).tobytes() + slopes.tobytes()

@@ -24,7 +24,8 @@ _FILES = {
 def _own_source() -> str:
     """Where this rsbench was installed from, for asv to install it from too."""
     record = json.loads(metadata.distribution("rsbench").read_text("direct_url.json") or "{}")
-    return "git+" * ("vcs_info" in record) + record.get("url", "PATH-OR-GIT-URL-OF-RSBENCH")
+    url = record.get("url", "PATH-OR-GIT-URL-OF-RSBENCH")
+    return f"git+{url}" if "vcs_info" in record else url
 
 
 def write_package(name: str, parent: Path) -> Path:

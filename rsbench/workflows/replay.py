@@ -1,6 +1,6 @@
 """Repeating one stored fit in this process, where a debugger can reach it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING
+from rsbench.storage.slots import Integers
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,37 @@ class Replay:
             return fit_sample(self.recipe, self.sample, self.seed)
 
 
-def _choose(results: Results, scenario: int | None, replication: int | None, method: str | None) -> tuple[int, str]:
-    """The slot and label of the first failed fit that matches, or else of the first that matches."""
-    count, table = len(results.names), results.table
-    if scenario is not None and not 0 <= scenario < count:
-        raise UsageError(f"the scenarios are numbered from 0 to {count - 1}, so there is no {scenario}")
-    failed, fallback = table.has_status(*FAILED), None
-    for index in range(count) if scenario is None else [scenario]:
+def _matches(
+    results: Results, scenario: int | None, replication: int | None, method: str | None
+) -> Iterator[tuple[Integers, str]]:
+    """The slots of the stored fits that match, with their label, for each scenario and method that has any."""
+    for index in range(len(results.names)) if scenario is None else [scenario]:
         for label in results.manifest.scenarios[index].methods if method is None else [method]:
             slots = results.slots(index, label)
-            slots = slots if replication is None else slots[np.arange(slots.size) == replication]
-            slots = slots[table.status[slots] != MISSING]
-            if failed[slots].any():
-                return int(slots[failed[slots]][0]), label
-            fallback = fallback or (slots.size and (int(slots[0]), label))
-    if not fallback:
+            if replication is not None:
+                slots = slots[np.arange(slots.size) == replication]
+            stored = slots[results.table.status[slots] != MISSING]
+            if stored.size:
+                yield stored, label
+
+
+def _choose(results: Results, scenario: int | None, replication: int | None, method: str | None) -> tuple[int, str]:
+    """The slot and label of the first failed fit that matches, or else of the first that matches."""
+    count = len(results.names)
+    if scenario is not None and not 0 <= scenario < count:
+        raise UsageError(f"the scenarios are numbered from 0 to {count - 1}, so there is no {scenario}")
+    matches = list(_matches(results, scenario, replication, method))
+    if not matches:
         raise UsageError("no stored fit has that scenario, replication and method")
+    failed = results.table.has_status(*FAILED)
+    for slots, label in matches:
+        failures = slots[failed[slots]]
+        if failures.size:
+            return int(failures[0]), label
     if (scenario, replication, method) == (None, None, None):
         raise UsageError("no fit failed. Choose one with --scenario, --replication and --method.")
-    return fallback
+    slots, label = matches[0]
+    return int(slots[0]), label
 
 
 def find_replay(

@@ -58,9 +58,8 @@ class Distillation(PathEstimator):
         scale = noise if noise > EXACT and source == "mad" else scale
         # On an exact fit, rather than an interpolation of q rows, a fallback scale says nothing about noise, and the
         # GIC would trade away true slopes. Judge fidelity at the solver's precision instead.
-        exact = source != "mad" and 2 * np.sum(np.abs(residuals) < 1e3 * EXACT) >= problem.n + np.count_nonzero(
-            fit.coef
-        )
+        rows_on_fit = np.count_nonzero(np.abs(residuals) < 1e3 * EXACT)
+        exact = source != "mad" and 2 * rows_on_fit >= problem.n + np.count_nonzero(fit.coef)
         yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
         coef = self._select(problem, path, problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df)
@@ -74,15 +73,15 @@ class Distillation(PathEstimator):
         penalized = fit.coef[1:] * path.units
         ceiling = total_penalty(penalized, path.lambdas[self.selected_], float(options.a))
         self.certificate_ = bool(path.retained_objective[self.selected_] <= ceiling + 1e-12 * path.misfit[0])
+        criterion_drop = self.criterion_[0] - self.criterion_[-1]
+        cost_of_path = price * (path.df[-1] - 1)
         self.diagnostics_.update(
             initial=fit.name,
             scale=self.scale_,
             scale_source=source,
             scale_inflated=self.scale_inflated_,
             certificate=self.certificate_,
-            drop_over_cost=float(
-                (self.criterion_[0] - self.criterion_[-1]) / (price * (path.df[-1] - 1) or math.inf) + 1
-            ),
+            drop_over_cost=float(criterion_drop / (cost_of_path or math.inf) + 1),
         )
         warn_if_degenerate(problem, fit)
         if self.scale_inflated_:

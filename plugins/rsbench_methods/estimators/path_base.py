@@ -39,10 +39,12 @@ class PathEstimator(GridEstimator):
     def _select(self, problem: Problem, path: Path, criterion: Array, objective_unit: float | None = None) -> Array:
         """The root of the path's objective is in the response's units, unless ``objective_unit`` is given."""
         coef = self._choose(problem, path.coef, criterion)
-        s, index, accepted = objective_unit or problem.y_scale, self.selected_, path.accepted
-        audit, units = path.audit * (1, s, s * s, s * s, s * s, s * s, 1), np.zeros(problem.width)
-        units[problem.columns] = path.units * problem.scales * (s / problem.y_scale)
-        self.path_ = Path(path.lambdas * s, self.coef_path_, path.df, audit, units)
+        index = self.selected_
+        accepted = path.accepted
+        unit = objective_unit or problem.y_scale
+        units = np.zeros(problem.width)
+        units[problem.columns] = path.units * problem.scales * (unit / problem.y_scale)
+        self.path_ = Path(path.lambdas * unit, self.coef_path_, path.df, path.audit_in(unit), units)
         self.lambda_ = float(self.path_.lambdas[index])
         self.converged_ = self.converged_ and bool(accepted[index])
         self.diagnostics_.update(gap=float(self.path_.gap[index]), rejected=int(accepted.size - accepted.sum()))

@@ -5,6 +5,10 @@ import numpy as np
 from rsbench_methods.kernels.compile import Array, kernel
 from rsbench_methods.kernels.vectors import add_row, assign, median, median_deviation, row_dot, select
 
+# The rows of ``outlyingness``: the response, the norm of x, a squared norm of x and y together, and the projection of
+# x on the direction in which the remote rows lie.
+RESPONSE, NORM, JOINT_NORM, CLUSTER = range(4)
+
 
 @kernel
 def standardize_rows(A: Array) -> tuple[Array, Array]:
@@ -40,14 +44,14 @@ def outlyingness(Z: Array, y: Array) -> Array:
     (q, n), ranks = Z.shape, np.zeros((4, y.size))
     for j in range(1, q):
         for i in range(n):
-            ranks[2, i] += Z[j, i] * Z[j, i]
-    norms = np.sqrt(ranks[2])
+            ranks[JOINT_NORM, i] += Z[j, i] * Z[j, i]
+    norms = np.sqrt(ranks[JOINT_NORM])
     # A cluster of leverage points pulls the mean of the spatial signs towards itself.
     limit, pull = select(norms.copy(), n * 3 // 4), np.zeros(n)
     for i in range(n):
-        ranks[0, i], ranks[1, i] = y[i], norms[i]
-        ranks[2, i] += (q - 1) * y[i] * y[i]
+        ranks[RESPONSE, i], ranks[NORM, i] = y[i], norms[i]
+        ranks[JOINT_NORM, i] += (q - 1) * y[i] * y[i]
         pull[i] = 1.0 / norms[i] if norms[i] > limit else 0.0
     for j in range(1, q):
-        add_row(Z, j, row_dot(Z, j, pull), ranks[3])
+        add_row(Z, j, row_dot(Z, j, pull), ranks[CLUSTER])
     return ranks

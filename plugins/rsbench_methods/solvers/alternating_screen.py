@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsbench_methods.kernels.bisquare import m_scale
-from rsbench_methods.kernels.columns import outlyingness
+from rsbench_methods.kernels.columns import CLUSTER, NORM, outlyingness
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.kernels.reweighting import S_CONSTANT
 from rsbench_methods.kernels.vectors import mad
@@ -59,6 +59,11 @@ def _studentized(Z: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
     return coef, (y - coef @ Z) / np.sqrt(np.maximum(1 + np.where(rows, -leverage, leverage), 1e-8))
 
 
+def _within(sizes: Array, limit: float, fewest: int) -> Rows:
+    """The rows whose residuals are within the limit, raised if need be to keep ``fewest`` of them."""
+    return sizes <= max(limit, np.partition(sizes, fewest - 1)[fewest - 1], EXACT)
+
+
 def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
     """Start from the S-estimate while the columns are few enough for it, and otherwise from ``rows``."""
     columns = columns[problem.restrict(columns).independent]
@@ -67,13 +72,13 @@ def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
     if q <= max(2, min(n // 8, 25)):
         coef, scale = s_estimate(Z, y, seed)
         sizes = np.abs(y - coef @ Z)
-        rows = sizes <= max(2.5 * scale, np.partition(sizes, fewest - 1)[fewest - 1], EXACT)
+        rows = _within(sizes, 2.5 * scale, fewest)
     for step in range(20):
         coef, sizes = _studentized(Z, y, rows)
         sizes = np.abs(sizes)
         # Until the rows settle, a tighter cut peels off outliers that mask each other.
         scale = float(np.median(sizes[rows])) / 0.6745
-        kept = sizes <= max((2.5 if step < 3 else _CUTOFF) * scale, np.partition(sizes, fewest - 1)[fewest - 1], EXACT)
+        kept = _within(sizes, (2.5 if step < 3 else _CUTOFF) * scale, fewest)
         if step >= 3 and np.array_equal(kept, rows):
             break
         rows = kept
@@ -97,7 +102,9 @@ def screen_on(problem: Problem, rows: Rows) -> Indices:
         kept, kept.y, PathOptions(n_lambdas=120, min_ratio=1e-5, tol=1e-4, max_size=int(_DF_SHARE * m) - 1)
     )
     variances = (path.misfit + 1e-6 * path.misfit[0] + 1e-300) / (m - path.df)
-    return varying[path.coef[np.argmin(m * np.log(variances) + _price(problem) * path.df), 1:] != 0]
+    criterion = m * np.log(variances) + _price(problem) * path.df
+    slopes = path.coef[np.argmin(criterion), 1:]
+    return varying[slopes != 0]
 
 
 def _starts(problem: Problem) -> Iterator[tuple[Indices, Rows]]:
@@ -105,7 +112,8 @@ def _starts(problem: Problem) -> Iterator[tuple[Indices, Rows]]:
     ordinary = np.abs(problem.y) <= max(_REMOTE, float(np.median(np.abs(problem.y))))
     yield screen_on(problem, ordinary), ordinary
     central = ordinary.copy()
-    for distances in outlyingness(problem.Z, problem.y)[[1, 3]]:
+    rankings = outlyingness(problem.Z, problem.y)
+    for distances in (rankings[NORM], rankings[CLUSTER]):
         central &= np.abs(distances - np.median(distances)) <= _REMOTE * (mad(distances) or math.inf)
     if max(4, problem.n // 3) <= central.sum() < ordinary.sum():
         yield screen_on(problem, central), central

@@ -157,7 +157,9 @@ def least_trimmed_squares(Z: Array, y: Array, h: int, n_starts: int, seed: int) 
     sums = concentrate(few_Z, few_y, starts, few_h, 2)
     starts = starts[np.argsort(sums, kind="stable")[: max(10, n_starts // 10)]]
     sums = concentrate(few_Z, few_y, starts, few_h, 200)
-    starts = starts[np.unique(sums.astype(np.float32), return_index=True)[1][: 30 if few_y is y else 3]]
+    # Sums that are equal in single precision are one minimum, reached twice.
+    _, distinct = np.unique(sums.astype(np.float32), return_index=True)
+    starts = starts[distinct[: 30 if few_y is y else 3]]
     if few_y is y:
         sums = np.array([_exchange_rows(Z, y, fit[None], h) for fit in starts])
     else:

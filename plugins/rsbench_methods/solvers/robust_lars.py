@@ -43,6 +43,7 @@ def robust_order(problem: Problem, size: int) -> Indices:
         steps[:, ~free] = np.inf
         side, order[k] = divmod(int(np.argmin(steps)), problem.p)
         signs[k] = -1.0 if side else 1.0
-        step = steps[side, order[k]] if steps[side, order[k]] < 1e300 else 0.0
+        shortest = steps[side, order[k]]
+        step = shortest if shortest < 1e300 else 0.0
         level, scores = level - step * common, scores - step * pull
     return order

@@ -58,6 +58,13 @@ class Path:
     audit: Array
     units: Array
 
+    def audit_in(self, unit: float) -> Array:
+        """The audit when the response is multiplied by ``unit``. The gap grows with it, and objectives as its square."""
+        factors = np.ones(self.audit.shape[1])
+        factors[scad.GAP] = unit
+        factors[[scad.START, scad.CANDIDATE, scad.RETAINED, scad.MISFIT]] = unit * unit
+        return self.audit * factors
+
     @property
     def iterations(self) -> Indices:
         return self.audit[:, scad.SWEEPS].astype(np.int64)

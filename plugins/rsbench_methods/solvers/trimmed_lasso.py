@@ -18,6 +18,8 @@ _CUTOFF = 2.241402727604947
 # Starts are ranked on this many rows at most, and by lassos this precise. The survivors are solved exactly.
 _RANKING_ROWS = 1500
 _ROUGH, _FINE = 1e-4, 1e-14
+# Each penalty adds this many of its best fits to the starts of all.
+_POOLED = 5
 
 
 def consistency(m: int, n: int) -> float:
@@ -59,6 +61,13 @@ def reweight(problem: Problem, w: Array, lam: float, start: Array) -> TrimmedFit
     return TrimmedFit(np.flatnonzero(w), objective, raw, raw_scale, coef, scale)
 
 
+def _lowest_distinct(objectives: Array, count: int) -> Indices:
+    """The positions of the lowest objectives. Those equal to about five digits are one minimum, reached twice."""
+    magnitude = int(np.log10(objectives.max() or 1))
+    _, firsts = np.unique(objectives.round(4 - magnitude), return_index=True)
+    return firsts[:count]
+
+
 def _best_starts(problem: Problem, h: int, lam: float, n_starts: int, n_best: int, state: State) -> Array:
     """The best distinct fits after two concentration steps from each random start, taken on to convergence."""
     Z, y = problem.Z, problem.y
@@ -74,7 +83,7 @@ def _best_starts(problem: Problem, h: int, lam: float, n_starts: int, n_best: in
         objectives = concentrate_lasso(Z, y, starts, h, lam, 2, _ROUGH)[0]
     starts = starts[np.argsort(objectives, kind="stable")[:n_best]]
     objectives = concentrate_lasso(Z, y, starts, h, lam, 500, 1e-7)[0]
-    return starts[np.unique(objectives.round(4 - int(np.log10(objectives.max() or 1))), return_index=True)[1][:5]]
+    return starts[_lowest_distinct(objectives, _POOLED)]
 
 
 def trimmed_fits(problem: Problem, h: int, lambdas: Array, n_starts: int, n_best: int, seed: int) -> list[TrimmedFit]:

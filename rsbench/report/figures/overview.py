@@ -161,6 +161,13 @@ def accuracy_against_time(summary: Summary, ratios: np.ndarray, seconds: np.ndar
     return figure
 
 
+def _mean_seconds(summary: Summary, scenario: int, method: str) -> float:
+    """Time is stored even if the study does not list it, and so may be missing from the summary."""
+    seconds = summary.results.values(scenario, method, "seconds")
+    known = seconds[np.isfinite(seconds)]
+    return float(known.mean()) if known.any() else math.nan
+
+
 def overview_exhibits(summary: Summary) -> Iterator[Exhibit]:
     results, ratios = summary.results, relative_to_best(summary)
     if not np.isfinite(ratios).any():
@@ -182,16 +189,7 @@ def overview_exhibits(summary: Summary) -> Iterator[Exhibit]:
         )
         caption += f" These are {len(shown)} of {len(shared)} scenarios." if len(shown) < len(shared) else ""
         yield Exhibit("paired-differences", "paired", caption, partial(forest, summary, reference, shown))
-    seconds = np.array(
-        [
-            [
-                np.nansum(v) / max(np.isfinite(v).sum(), 1) or np.nan
-                for m in results.methods
-                for v in [results.values(i, m, "seconds")]
-            ]
-            for i in range(len(results.names))
-        ]
-    )
+    seconds = np.array([[_mean_seconds(summary, i, m) for m in results.methods] for i in range(len(results.names))])
     if (np.isfinite(ratios) & np.isfinite(seconds)).any():
         caption = "Accuracy against time. Small markers are scenarios, and large ones their geometric means."
         yield Exhibit(
