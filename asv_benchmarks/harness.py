@@ -13,7 +13,8 @@ _STUDY = {"replications": 5000, "metrics": ["mse", "exact", "size"], "grid": [{"
 
 class Nothing:
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        self.coef_, self.intercept_ = np.zeros(X.shape[1]), 0.0
+        self.coef_ = np.zeros(X.shape[1])
+        self.intercept_ = 0.0
         return self
 
 

@@ -45,6 +45,7 @@ class Fit:
 
     def track_error(self, method: str, size: str) -> float:
         """The mean squared distance of the fitted values from the true ones."""
-        truth, X = self.sample.truth, self.sample.X
+        truth = self.sample.truth
+        X = self.sample.X
         assert truth is not None
         return float(np.mean((self.model.predict(X) - (truth.mean if truth.beta is None else X @ truth.beta)) ** 2))

@@ -21,7 +21,8 @@ from benchmarks.samples import print_header, print_row
 
 class Nothing:
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        self.coef_, self.intercept_ = np.zeros(X.shape[1]), 0.0
+        self.coef_ = np.zeros(X.shape[1])
+        self.intercept_ = 0.0
         return self
 
 
@@ -62,7 +63,8 @@ def volume() -> None:
 
 @contextmanager
 def _cluster(folder: Path) -> Iterator[tuple[Client, psutil.Process]]:
-    file, dask = str(folder / "scheduler.json"), [sys.executable, "-m", "dask"]
+    file = str(folder / "scheduler.json")
+    dask = [sys.executable, "-m", "dask"]
     common = ["--scheduler-file", file, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = (
         [*dask, "scheduler", "--port", "0", *common],

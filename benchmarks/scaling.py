@@ -27,7 +27,8 @@ def _kilobytes(field: str) -> int:
 def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[tuple[float, float, float] | None]:
     """For each sample: seconds, and megabytes at the peak, above the start and in all. It needs Linux."""
     warnings.simplefilter("ignore")
-    recipe, found = make_recipe(load_registry().get("methods", name), params), list[tuple[float, float, float] | None]()
+    recipe = make_recipe(load_registry().get("methods", name), params)
+    found = list[tuple[float, float, float] | None]()
     with threadpool_limits(1):
         for sample in [samples[0], *samples]:
             Path("/proc/self/clear_refs").write_text("5")
@@ -51,7 +52,9 @@ def _fresh(name: str, samples: list[Sample], **params: float) -> list[tuple[floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="the UCI superconductivity archive, to add one of its folds")
-    options, registry, rng = parser.parse_args(), load_registry(), np.random.default_rng(0)
+    options = parser.parse_args()
+    registry = load_registry()
+    rng = np.random.default_rng(0)
     print_header("ms (MB added)", *(f"n = {n:,}, p = {p}" for n, p in _SIZES))
     for name, entry in registry.entries["methods"].items():
         if registry.origins["methods", name].package == "rsbench" and not entry.unavailable:

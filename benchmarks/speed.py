@@ -103,18 +103,19 @@ def against_skglm() -> None:
     print()
     print_header("SCAD path, n = 200", "rsbench, ms", "skglm, ms", "Times faster", "Median ratio of objectives")
     for p in (12, 240, 2000):
-        ours, theirs, ratios = [], [], []
+        ours = []
+        theirs = []
+        ratios = []
         for seed in range(8):
             sample = draw(200, p, seed)
-            X, y = (
-                np.asfortranarray((sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0)),
-                sample.y - sample.y.mean(),
-            )
+            X = np.asfortranarray((sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0))
+            y = sample.y - sample.y.mean()
             start = time.perf_counter()
             problem = prepare(X, y)
             path = scad_path(problem, problem.y, PathOptions())
             ours.append(time.perf_counter() - start)
-            lambdas, penalty = path.lambdas * problem.y_scale, SCAD(alpha=1.0, gamma=3.7)
+            lambdas = path.lambdas * problem.y_scale
+            penalty = SCAD(alpha=1.0, gamma=3.7)
             solver = AndersonCD(tol=1e-5 * y.std(), fit_intercept=False)
             start = time.perf_counter()
             slopes = solver.path(X, y, Quadratic(), penalty, lambdas)[1]
@@ -124,7 +125,8 @@ def against_skglm() -> None:
                 for lam, b in zip(lambdas, slopes.T, strict=True)
             ]
             ratios.append(np.median(path.retained_objective * problem.y_scale**2 / reached))
-        mine, other = median(ours[1:]), median(theirs[1:])
+        mine = median(ours[1:])
+        other = median(theirs[1:])
         print_row(
             f"p = {p:,}", f"{1e3 * mine:.2f}", f"{1e3 * other:.1f}", f"{other / mine:.1f}", f"{median(ratios):.4f}"
         )

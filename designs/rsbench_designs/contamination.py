@@ -22,7 +22,8 @@ def _first(rng: np.random.Generator, total: int, fraction: float) -> NDArray[np.
 
 def _with_rows(sample: Sample, rows: NDArray[np.int64], X: Array, y: Array) -> Sample:
     corrupted = replace(sample, X=sample.X.copy(), y=sample.y.copy())
-    corrupted.X[rows], corrupted.y[rows] = X, y
+    corrupted.X[rows] = X
+    corrupted.y[rows] = y
     return corrupted
 
 

@@ -79,7 +79,8 @@ def superconductivity(path: str | None = None) -> Dataset:
         with members[0].open("rb") as first, members[1].open("rb") as second:
             train, unique = (pd.read_csv(file) for file in (first, second))
         y = train.pop("critical_temp").to_numpy(np.float64)
-        X, materials = train.to_numpy(np.float64), pd.factorize(unique.pop("material"))[0]
+        X = train.to_numpy(np.float64)
+        materials = pd.factorize(unique.pop("material"))[0]
         compositions = unique.drop(columns="critical_temp").to_numpy(np.float64)
         if len(unique) != len(train) or not (np.isfinite(X).all() and np.isfinite(y).all()):
             raise ValueError("its tables differ in length or have missing values")

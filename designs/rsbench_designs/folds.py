@@ -43,7 +43,8 @@ def assign_folds(data: Dataset, folds: int, seed: int, repeat: int) -> Labels:
     np.add.at(counts, (groups, deciles), 1)
     counts[:, 10] = counts.sum(axis=1)
     order = np.random.default_rng([seed, repeat]).permutation(len(counts))
-    held, chosen = np.zeros((folds, 11)), np.zeros(len(counts), np.int64)
+    held = np.zeros((folds, 11))
+    chosen = np.zeros(len(counts), np.int64)
     for group in order[np.argsort(-counts[order, 10], kind="stable")]:
         # This minimises the sum of the squared counts, so an empty fold always wins.
         fold = chosen[group] = np.argmin(held @ counts[group])
@@ -63,7 +64,8 @@ def split(data: Dataset, y: Array, test: NDArray[np.bool_], truth: Truth | None 
     """The sample that holds out the ``test`` rows. ``truth`` is in the data's original units."""
     x_center, x_scale = location_and_scale(data.X[~test])
     y_center, y_scale = map(float, location_and_scale(y[~test]))
-    X, y = (data.X - x_center) / x_scale, (y - y_center) / y_scale
+    X = (data.X - x_center) / x_scale
+    y = (y - y_center) / y_scale
     if truth is not None and truth.beta is not None:
         intercept = float(truth.intercept + x_center @ truth.beta - y_center) / y_scale
         truth = Truth(truth.beta * x_scale / y_scale, np.atleast_2d(np.cov(X, rowvar=False)), intercept)

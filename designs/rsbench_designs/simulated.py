@@ -74,7 +74,8 @@ def _linear_sample(
 def _ar1_band(p: int, rho: float) -> Array:
     """The bidiagonal matrix that whitens an AR(1) row, in LAPACK's band storage."""
     band = np.empty((2, p), order="F")
-    band[0], band[1] = 1 / np.sqrt(1 - rho**2), -rho / np.sqrt(1 - rho**2)
+    band[0] = 1 / np.sqrt(1 - rho**2)
+    band[1] = -rho / np.sqrt(1 - rho**2)
     band[0, 0] = 1.0
     return band
 

@@ -50,7 +50,8 @@ def mae(fit: Fit, sample: Sample) -> float:
 
 
 def r2(fit: Fit, sample: Sample) -> float | None:
-    errors, y = _held_out_errors(fit, sample), sample.held_out[1]
+    errors = _held_out_errors(fit, sample)
+    y = sample.held_out[1]
     spread = y.var()
     return float(1 - errors @ errors / y.size / spread) if spread > 0 else None
 

@@ -34,7 +34,8 @@ def _diagnostic(name: str, fit: Fit, sample: Sample) -> float | None:
 
 @rsbench.hookimpl
 def rsbench_metrics() -> list[Metric | Stability]:
-    known, blocks = ("coef", "truth"), ("coef", "truth", "blocks")
+    known = ("coef", "truth")
+    blocks = ("coef", "truth", "blocks")
     return [
         Metric("mse", accuracy.mse, needs=(*known, "cov"), about="(b - beta)' Sigma (b - beta)"),
         Metric("ise", accuracy.ise, needs=("mean",), about="Integrated squared error of a curve"),

@@ -48,7 +48,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
             raise RError(f"the function returned {coef.size} numbers, not the intercept and {matrix.shape[1]} slopes")
         if not np.isfinite(coef).all():
             raise RError("the function returned NA or infinity, as R does for a column that depends on others")
-        self.intercept_, self.coef_ = float(coef[0]), coef[1:]
+        self.intercept_ = float(coef[0])
+        self.coef_ = coef[1:]
         if notices:
             warnings.warn(notices, ConvergenceWarning if _STALLED.search(notices) else UserWarning, stacklevel=2)
         return self

@@ -75,7 +75,8 @@ class Session:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._marker, self._lock = uuid.uuid4().hex.encode(), threading.Lock()
+        self._marker = uuid.uuid4().hex.encode()
+        self._lock = threading.Lock()
 
     def _start(self) -> subprocess.Popen[bytes]:
         rscript = shutil.which("Rscript")
@@ -91,7 +92,8 @@ class Session:
         )
 
     def close(self, patience: float = 1.0) -> int | None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is None:
             return None
         with suppress(OSError, subprocess.TimeoutExpired):

@@ -28,7 +28,8 @@ def selection_table(
             if not slopes.size:
                 continue
             selected = np.abs(slopes) > SUPPORT_THRESHOLD
-            positive, negative = (slopes > SUPPORT_THRESHOLD).any(axis=0), (slopes < -SUPPORT_THRESHOLD).any(axis=0)
+            positive = (slopes > SUPPORT_THRESHOLD).any(axis=0)
+            negative = (slopes < -SUPPORT_THRESHOLD).any(axis=0)
             partners: list[list[str]] = [[] for _ in data.columns]
             for i, j, _ in data.correlated:
                 if (selected[:, i] != selected[:, j]).any():

@@ -26,7 +26,8 @@ class Analysis:
     """The half of ``Results`` that makes numbers, and all that a report needs."""
 
     def __init__(self, directory: str | PathLike[str]) -> None:
-        self.directory, self._store = Path(directory), Store(directory)
+        self.directory = Path(directory)
+        self._store = Store(directory)
         self.manifest = self._store.read_manifest()
         self.table = FitTable(self._store, self.manifest)
         self._stability = self._store.read_stability()
@@ -104,7 +105,8 @@ class Analysis:
 
         ``diagnostics`` adds what the estimators reported, in columns named ``diagnostic_*``.
         """
-        slots, labels = [], []
+        slots = []
+        labels = []
         for index, scenario in enumerate(self.manifest.scenarios):
             slots.append(np.stack([self.slots(index, label) for label in scenario.methods], axis=1).ravel())
             labels.append(np.tile([self.methods.index(label) for label in scenario.methods], scenario.replications))

@@ -25,17 +25,21 @@ Slopes = tuple[Integers, Array]
 
 def between_replications(metric: Stability, slopes: Array) -> dict[str, float] | None:
     """The mean over pairs, with the standard error of a U-statistic: twice that of each fit's own mean."""
-    own, moments, lowest = [], np.zeros(3), math.inf
+    own = []
+    moments = np.zeros(3)
+    lowest = math.inf
     for block in np.array_split(slopes, max(1, round(len(slopes) / _BLOCK))):
         similarity = np.array(metric.similarity(block, block), dtype=np.float64)
         defined = np.isfinite(similarity)
         np.fill_diagonal(defined, False)
         lowest = min(lowest, similarity.min(where=defined, initial=math.inf))
         similarity[~defined] = 0.0
-        counts, sums = defined.sum(axis=1), similarity.sum(axis=1)
+        counts = defined.sum(axis=1)
+        sums = similarity.sum(axis=1)
         own.append(sums[counts > 0] / counts[counts > 0])
         moments += counts.sum() / 2, sums.sum() / 2, np.vdot(similarity, similarity) / 2
-    means, (pairs, total, squares) = np.concatenate(own), moments
+    means = np.concatenate(own)
+    pairs, total, squares = moments
     if not pairs:
         return None
     return {
@@ -110,8 +114,10 @@ def stability_table(manifest: Manifest, table: FitTable, metrics: Sequence[Stabi
     families: dict[str, list[int]] = {}
     for index, scenario in enumerate(manifest.scenarios if metrics else ()):
         families.setdefault(scenario.clean_key, []).append(index)
-    keys, usable = [*(scenario.key for scenario in manifest.scenarios), ""], table.has_status(*USABLE)
-    rows, broken = [], set()
+    keys = [*(scenario.key for scenario in manifest.scenarios), ""]
+    usable = table.has_status(*USABLE)
+    rows = []
+    broken = set()
     for family in families.values():
         slopes = {scenario: _slopes(table, usable, scenario) for scenario in family}
         for metric in (metric for metric in metrics if metric.name not in broken):

@@ -67,17 +67,21 @@ def summary(
     from rsbench.report.tables.stress import stress_legend, stress_tables
     from rsbench.report.tables.summary import Summary
 
-    results, names = rsbench.load(directory), options.split_names(metrics)
+    results = rsbench.load(directory)
+    names = options.split_names(metrics)
     if results.missing:
         say(f"This run is incomplete: {plural(results.missing, 'planned fit')} not done.")
     if paired is not None:
         _paired(results, options.split_names(paired) or [], names, form)
         return
-    view, frame = Summary.of(results, names), results.summary()
+    view = Summary.of(results, names)
+    frame = results.summary()
     if results.manifest.stress:
-        tables, legend = stress_tables(results), stress_legend(results)
+        tables = stress_tables(results)
+        legend = stress_legend(results)
     else:
-        tables, legend = view.by_metric() if form == Format.latex else view.by_scenario(), view.legend()
+        tables = view.by_metric() if form == Format.latex else view.by_scenario()
+        legend = view.legend()
     _write(form, frame[frame["metric"].isin(view.metrics)], tables, legend)
 
 

@@ -45,11 +45,13 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
             return self
         if isinstance(result, tuple) and len(result) == 2:
             result = np.append(*result)
-        coef, p = np.asarray(result, dtype=np.float64).squeeze(), matrix.shape[1]
+        coef = np.asarray(result, dtype=np.float64).squeeze()
+        p = matrix.shape[1]
         if result is None or coef.ndim > 1 or coef.size not in (p, p + 1):
             got = "None" if result is None else f"shape {coef.shape}"
             raise ValueError(f"the function returned {got}, but {p + 1} coefficients are needed, the intercept first")
-        self.coef_, self.intercept_ = coef.ravel()[-p:], float(coef.flat[0]) if coef.size > p else 0.0
+        self.coef_ = coef.ravel()[-p:]
+        self.intercept_ = float(coef.flat[0]) if coef.size > p else 0.0
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -126,14 +128,16 @@ class Recipe:
 
 def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     """Check the parameters and build the estimator once, so that a mistake shows before anything runs."""
-    known, target = method_parameters(method), method.estimator
+    known = method_parameters(method)
+    target = method.estimator
     params = {**method.params, **overrides}
     open_ended = not _is_instance(target) and takes_any_keyword(target)
     check_names([name for name in params if name in known or not open_ended], known)
     for name in params.keys() & known.keys():
         known[name].check(params[name])
     if _is_fit_function(target):
-        target, params = FunctionRegressor(target, params), {}
+        target = FunctionRegressor(target, params)
+        params = {}
     try:
         model = Recipe(target, params).build()
         if hasattr(model, "_parameter_constraints"):

@@ -32,7 +32,8 @@ def _installed_name(value: Any) -> list[str] | None:
     module = sys.modules.get(getattr(value, "__module__", None) or "")
     if module is None or module.__name__ == "__main__" or "<" in getattr(value, "__qualname__", "<"):
         return None
-    top, file = module.__name__.partition(".")[0], getattr(module, "__file__", None) or ""
+    top = module.__name__.partition(".")[0]
+    file = getattr(module, "__file__", None) or ""
     if top in sys.stdlib_module_names or top.startswith("rsbench") or "-packages" in file:
         return [module.__name__, value.__qualname__, str(getattr(sys.modules.get(top), "__version__", ""))]
     return None

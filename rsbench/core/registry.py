@@ -129,7 +129,8 @@ class Registry:
                         f"the {singular(kind)} name '{entry.name}' is claimed by both "
                         f"{self.origins[kind, entry.name].package} and {origin.package}; rename or remove one"
                     )
-                self.entries[kind][entry.name], self.origins[kind, entry.name] = entry, origin
+                self.entries[kind][entry.name] = entry
+                self.origins[kind, entry.name] = origin
 
 
 def _listed(result: Any) -> Iterable[Any]:

@@ -64,7 +64,8 @@ def stage(function: Callable[..., T], *args: Any) -> T:
         if len(earlier) == len(args) and all(map(_same, earlier, args)):
             cache.saved += seconds
             return value
-    saved, start = cache.saved, perf_counter()
+    saved = cache.saved
+    start = perf_counter()
     value = function(*args)
     known.append((args, value, perf_counter() - start + cache.saved - saved))
     return value

@@ -39,7 +39,8 @@ class Backlog:
 
     def units(self, scenario: int) -> Iterator[Unit]:
         layout = self.table.layout
-        fit, rescore = layout.block(self.fit, scenario), layout.block(self.rescore, scenario)
+        fit = layout.block(self.fit, scenario)
+        rescore = layout.block(self.rescore, scenario)
         for start in range(0, len(fit), _RESCORE_BLOCK):
             slots = (
                 layout.offsets[scenario]
@@ -55,6 +56,7 @@ class Backlog:
                     yield Unit(scenario, replication, methods, tuple(stored.get(replication, ())))
 
     def work(self) -> list[tuple[int, Iterator[Unit]]]:
-        layout, either = self.table.layout, self.fit | self.rescore
+        layout = self.table.layout
+        either = self.fit | self.rescore
         counts = [int(layout.block(either, index).any(axis=1).sum()) for index in range(len(layout.scenarios))]
         return [(count, self.units(index)) for index, count in enumerate(counts) if count]

@@ -32,7 +32,8 @@ def main(state_path: str) -> None:
         # If memory runs out, the kernel should kill this process rather than the worker.
         Path("/proc/self/oom_score_adj").write_text("1000")
     # Methods may print or read. They get standard error and an empty input, away from the protocol.
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    inbox = os.fdopen(os.dup(0), "rb")
+    outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 

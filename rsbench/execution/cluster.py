@@ -37,12 +37,17 @@ class DaskExecutor:
     """``name`` identifies the results directory, so that a resumed run replaces what a killed one left behind."""
 
     def __init__(self, client: Client, name: str, memory: int | None = None) -> None:
-        self.client, self.name, self.memory = client, f"rsbench-{name}", memory
+        self.client = client
+        self.name = f"rsbench-{name}"
+        self.memory = memory
         self._address = client.scheduler.address if client.scheduler else ""
         self._running: dict[Future, list[Unit]] = {}
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._losses: Counter[tuple[int, int]] = Counter()
-        self._token, self._count, self._slots, self._counted_at = "", 0, -1, -1e9
+        self._token = ""
+        self._count = 0
+        self._slots = -1
+        self._counted_at = -1e9
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -73,7 +78,8 @@ class DaskExecutor:
                 threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=_SILENCE_SECONDS)
             if not threads and self._slots:
                 say("The cluster has no workers. Waiting for one to join.")
-            self._slots, self._counted_at = sum(threads.values()), time.monotonic()
+            self._slots = sum(threads.values())
+            self._counted_at = time.monotonic()
         return max(self._slots, 1)
 
     def submit(self, units: list[Unit]) -> None:

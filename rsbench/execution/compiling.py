@@ -26,7 +26,10 @@ class CompileWatch(event.Listener):
     """
 
     def __init__(self, notify: Callable[[bool], None]) -> None:
-        self.count, self._depth, self._notify, self._lock = 0, 0, notify, _machine_lock()
+        self.count = 0
+        self._depth = 0
+        self._notify = notify
+        self._lock = _machine_lock()
 
     def on_start(self, _: Any) -> None:
         self._depth += 1

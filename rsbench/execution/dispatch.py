@@ -52,7 +52,8 @@ def dispatch(
     work: Iterable[tuple[int, Iterator[Unit]]], executor: Executor, receive: Callable[[Outcome], None]
 ) -> None:
     """Run each scenario's (count, units). ``receive`` also gets an empty outcome whenever nothing has finished."""
-    batcher, in_flight = Batcher(work), 0
+    batcher = Batcher(work)
+    in_flight = 0
     while True:
         slots = executor.slots()
         while in_flight < _IN_FLIGHT_PER_SLOT * slots and (batch := batcher.next(slots)):

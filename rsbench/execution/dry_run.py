@@ -48,12 +48,16 @@ def _distance(left: ScenarioRecord, right: ScenarioRecord) -> float:
 def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources) -> Estimate:
     """Time one sample from each of the most unlike scenarios, and give the others their nearest one's cost."""
     backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed)
-    layout, scenarios = backlog.table.layout, manifest.scenarios
+    layout = backlog.table.layout
+    scenarios = manifest.scenarios
     counts = np.array([layout.block(backlog.fit, index).sum() for index in range(len(scenarios))])
     limit = min(resources.limits.timeout or math.inf, _FIT_LIMIT_SECONDS)
     sandbox = Sandbox(make_job(plan, replace(resources.limits, timeout=limit)), memory_share(1))
-    nearest, cost = np.where(counts > 0, np.inf, 0.0), np.zeros(len(scenarios))
-    piloted, spent, cut_short = 0, 0.0, False
+    nearest = np.where(counts > 0, np.inf, 0.0)
+    cost = np.zeros(len(scenarios))
+    piloted = 0
+    spent = 0.0
+    cut_short = False
     try:
         while nearest.any() and piloted < _MAX_SCENARIOS and spent < _BUDGET_SECONDS:
             index = int(np.argmax(nearest))
@@ -67,7 +71,8 @@ def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources)
             distances = np.array([_distance(scenarios[index], other) for other in scenarios])
             cost[distances < nearest] = seconds / len(wanted)
             nearest = np.minimum(nearest, distances)
-            piloted, spent = piloted + 1, spent + seconds
+            piloted = piloted + 1
+            spent = spent + seconds
             cut_short |= bool(slow) and limit != resources.limits.timeout
     finally:
         sandbox.stop()

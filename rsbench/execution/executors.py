@@ -54,7 +54,8 @@ class InProcess:
             from rsbench.execution.current_fit import Activity
             from rsbench.execution.fitter import Fitter
 
-            self._sandbox, self._fitter = None, Fitter(job, Activity())
+            self._sandbox = None
+            self._fitter = Fitter(job, Activity())
 
     def slots(self) -> int:
         return 1
@@ -75,5 +76,6 @@ class InProcess:
         if self._sandbox:
             self._sandbox.stop()
         self._batches.clear()
-        rows, self._rows = self._rows, []
+        rows = self._rows
+        self._rows = []
         return rows

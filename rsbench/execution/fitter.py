@@ -44,7 +44,8 @@ class Attempt(NamedTuple):
 
 class Fitter:
     def __init__(self, job: Job, activity: Activity) -> None:
-        self.job, self.activity = job, activity
+        self.job = job
+        self.activity = activity
         for file in job.files:
             file.load()
         self.sources, self.metrics, self.datasets = pickle.loads(job.shared)
@@ -54,7 +55,8 @@ class Fitter:
                 self.recipes.append(pickle.loads(packed))
             except Exception as error:
                 self.recipes.append(f"the method cannot be loaded on this worker: {describe(error)}")
-        self._pools, self._limits = ThreadpoolController(), ExitStack()
+        self._pools = ThreadpoolController()
+        self._limits = ExitStack()
         self._warnings: list[Warning] = []
         self._fit_seconds = self._warm_up_seconds = 0.0
 
@@ -80,7 +82,9 @@ class Fitter:
 
     def perform(self, units: list[Unit], emit: Callable[[list[Row]], None]) -> tuple[float, float]:
         """Emit rows as they are done. Returns the seconds taken, less warming up, and the methods' share of them."""
-        start, self._fit_seconds, self._warm_up_seconds = perf_counter(), 0.0, 0.0
+        start = perf_counter()
+        self._fit_seconds = 0.0
+        self._warm_up_seconds = 0.0
         waiting: list[Row | Attempt] = []
         emitted = start
         with self._isolated() as watch:
@@ -88,7 +92,8 @@ class Fitter:
                 waiting.append(result)
                 if perf_counter() - emitted > _GROUP_SECONDS:
                     emit([self._record(item) for item in waiting])
-                    waiting, emitted = [], perf_counter()
+                    waiting = []
+                    emitted = perf_counter()
             emit([self._record(item) for item in waiting])
         return perf_counter() - start - self._warm_up_seconds, self._fit_seconds
 
@@ -104,7 +109,8 @@ class Fitter:
                 drawn.append((unit, f"the sample could not be drawn: {describe(error)}"))
             if perf_counter() - start > _GROUP_SECONDS / 10:
                 yield from drawn
-                drawn, start = [], perf_counter()
+                drawn = []
+                start = perf_counter()
         yield from drawn
 
     def _results(self, units: list[Unit], watch: CompileWatch) -> Iterator[Row | Attempt]:
@@ -113,7 +119,8 @@ class Fitter:
                 for method in (*unit.methods, *(row.method for row in unit.stored)):
                     yield Row(unit.scenario, unit.replication, method, Status.ERROR.value, sample)
                 continue
-            seed, stages = self.sources[unit.scenario].method_seed(unit.replication), StageCache()
+            seed = self.sources[unit.scenario].method_seed(unit.replication)
+            stages = StageCache()
             for method in unit.methods:
                 yield self._warm_fit((unit.scenario, unit.replication, method), sample, seed, stages, watch)
             for row in unit.stored:
@@ -126,7 +133,9 @@ class Fitter:
         self, place: Place, sample: Sample, seed: int, stages: StageCache, watch: CompileWatch
     ) -> Row | Attempt:
         """Fit, and fit again if that involved compiling or importing, whose time is not the method's."""
-        start, before, fit_seconds = perf_counter(), (watch.count, len(sys.modules)), self._fit_seconds
+        start = perf_counter()
+        before = (watch.count, len(sys.modules))
+        fit_seconds = self._fit_seconds
         result = self._fit(place, sample, seed, stages)
         if before != (watch.count, len(sys.modules)):
             # An import may have loaded another BLAS.
@@ -175,6 +184,7 @@ class Fitter:
         scores, errors = score(fit, sample, self.metrics)
         if errors:
             message = "; ".join(f"the metric {name} failed: {text}" for name, text in errors.items())
-        coef, initial = pack(fit.intercept, fit.coef), pack(fit.initial_intercept, fit.initial_coef)
+        coef = pack(fit.intercept, fit.coef)
+        initial = pack(fit.initial_intercept, fit.initial_coef)
         original = in_original_units(fit, sample)
         return Row(*place, status, message, seconds, coef, initial, original, diagnostics, scores, ",".join(errors))

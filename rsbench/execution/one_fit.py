@@ -24,7 +24,8 @@ def _linear_part(model: Any, prefix: str, p: int) -> tuple[Array | None, float]:
     slopes = getattr(model, f"{prefix}coef_", None)
     if slopes is None:
         return None, math.nan
-    slopes, intercept = np.array(slopes, dtype=np.float64), getattr(model, f"{prefix}intercept_", 0.0)
+    slopes = np.array(slopes, dtype=np.float64)
+    intercept = getattr(model, f"{prefix}intercept_", 0.0)
     if slopes.shape not in ((p,), (1, p), (p, 1)):
         raise BadFit(f"{prefix}coef_ has shape {slopes.shape}, but X has {p} columns")
     if not isinstance(intercept, float):
@@ -46,7 +47,8 @@ def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
         raise NotApplicable("it needs the true coefficients, and this design has none")
     needs = {name: getattr(sample, name) for name in recipe.needs}
     # Read-only arrays stop most writes. Copies contain those that compiled code makes regardless.
-    X, y = sample.X.copy(), sample.y.copy()
+    X = sample.X.copy()
+    y = sample.y.copy()
     X.flags.writeable = y.flags.writeable = False
     model = recipe.build(seed)
     if not recipe.seeded or isinstance(model, FunctionRegressor):
@@ -73,7 +75,8 @@ def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[fl
     """Each metric's value, NaN where it does not apply, and the errors of those that failed."""
     held = {"coef": fit.coef, "initial": fit.initial_coef, "model": fit.model}
     offers = sample.offers.union([name for name, value in held.items() if value is not None])
-    values, errors = [], {}
+    values = []
+    errors = {}
     for metric in metrics:
         value = math.nan
         if offers.issuperset(metric.needs):
@@ -83,7 +86,8 @@ def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[fl
                 if result is not None and not math.isfinite(value):
                     raise ValueError(f"its value is {value}")
             except Exception as error:
-                value, errors[metric.name] = math.nan, describe(error)
+                value = math.nan
+                errors[metric.name] = describe(error)
         values.append(value)
     return tuple(values), errors
 

@@ -15,7 +15,10 @@ class Recorder:
     """Gathers rows into parts: every second at first, and up to every half minute as a run grows long."""
 
     def __init__(self, store: Store, table: FitTable, metric_keys: list[str], record: RunRecord) -> None:
-        self.store, self.layout, self.metric_keys, self.record = store, table.layout, metric_keys, record
+        self.store = store
+        self.layout = table.layout
+        self.metric_keys = metric_keys
+        self.record = record
         self.rows: list[Row] = []
         self.started = self.flushed = time.monotonic()
 

@@ -104,7 +104,8 @@ class Sandbox:
     """Runs batches in one long-lived child, and replaces the child when a fit takes it down."""
 
     def __init__(self, job: Job, memory: int | None) -> None:
-        self.job, self.memory = job, job.limits.memory or memory
+        self.job = job
+        self.memory = job.limits.memory or memory
         self._child: _Child | None = None
         self._stopped = False
         self._known_crashes: set[tuple[int, str]] = set()
@@ -128,7 +129,8 @@ class Sandbox:
             ending = self._follow(child, rows)
             if isinstance(ending, Outcome):
                 return ending
-            self._child, cause = None, child.close()
+            self._child = None
+            cause = child.close()
             state, status, message = ending or (child.activity.read(), Status.CRASHED, cause)
             units = unfinished(units, rows)
             if self._stopped:
@@ -151,10 +153,12 @@ class Sandbox:
 
     def _follow(self, child: _Child, rows: list[Row]) -> Outcome | tuple[State, Status, str] | None:
         """Collect rows until the batch is done, a fit breaks a limit, or (None) the child dies."""
-        checked, polls = time.monotonic(), 0
+        checked = time.monotonic()
+        polls = 0
         while not self._stopped:
             if time.monotonic() - checked >= _POLL_SECONDS:
-                checked, polls = time.monotonic(), polls + 1
+                checked = time.monotonic()
+                polls = polls + 1
                 if breach := self._breach(child, with_children=polls % 20 == 0):
                     return breach
             try:
@@ -176,7 +180,8 @@ class Sandbox:
         return None
 
     def _breach(self, child: _Child, with_children: bool) -> tuple[State, Status, str] | None:
-        state, limit = child.activity.read(), self.job.limits.timeout
+        state = child.activity.read()
+        limit = self.job.limits.timeout
         if state.phase == Phase.IDLE:
             return None
         grace = _GRACE_SECONDS if state.phase in (Phase.SAMPLING, Phase.COMPILING) else 0

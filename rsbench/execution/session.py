@@ -64,7 +64,9 @@ class Session:
     """A held results directory, and an executor that starts only when there is something to compute."""
 
     def __init__(self, store: Store, resources: Resources, stack: ExitStack) -> None:
-        self.store, self.resources, self._stack = store, resources, stack
+        self.store = store
+        self.resources = resources
+        self._stack = stack
         self._executor: Executor | None = None
         self._loaded: Plan | None = None
         self._retried: dict[tuple[str, str], int] = {}
@@ -111,7 +113,8 @@ class Session:
         """Returns the stored rows if they were complete already."""
         table = FitTable(self.store, manifest)
         backlog = Backlog.of(table, plan, self.resources.retry_failed and self._retry_mask(table))
-        fits, rescores = int(backlog.fit.sum()), int(backlog.rescore.sum())
+        fits = int(backlog.fit.sum())
+        rescores = int(backlog.rescore.sum())
         # A cluster that cannot be reached, or is refused, leaves the directory as it was.
         executor = self._ready(plan) if fits + rescores else None
         self.store.write_stability(None)

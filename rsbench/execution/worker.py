@@ -42,12 +42,15 @@ class JobPlugin(WorkerPlugin):
     """The scheduler sends a plugin once to each worker, also to those that join later."""
 
     def __init__(self, job: Job, token: str, memory: int | None) -> None:
-        self.job, self.token, self.memory = job, token, memory
+        self.job = job
+        self.token = token
+        self.memory = memory
 
     def setup(self, worker: Any) -> None:
         self._sandboxes: dict[int, Sandbox] = {}
         self._closed = False
-        threads, allowed = worker.state.nthreads, worker.memory_manager.memory_limit
+        threads = worker.state.nthreads
+        allowed = worker.memory_manager.memory_limit
         self.memory = self.memory or (allowed // threads if allowed else memory_share(threads))
         self._mismatches = differences(worker.address, version_probe(list(self.job.packages))(), self.job.packages)
 

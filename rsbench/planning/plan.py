@@ -152,7 +152,9 @@ def _plan_metrics(
     names: list[str] | None, registry: Registry
 ) -> tuple[list[MetricRecord], dict[str, Metric], list[Stability]]:
     entries = registry.entries["metrics"]
-    records, scorers, similarities = [], {}, []
+    records = []
+    scorers = {}
+    similarities = []
     for name in dict.fromkeys(names or [*(name for name, entry in entries.items() if entry.default), SECONDS.name]):
         if name == SECONDS.name:
             records.append(SECONDS)
@@ -194,7 +196,8 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     grids = _read_grids(study, overrides.data, registry)
     methods, labels = _plan_methods(study, overrides.methods, registry)
     metrics, scorers, similarities = _plan_metrics(study.metrics, registry)
-    scenarios, sources = dict[str, ScenarioRecord](), []
+    scenarios = dict[str, ScenarioRecord]()
+    sources = []
     for number, (grid, (designs, schemes)) in enumerate(zip(study.grid, grids, strict=True)):
         contaminations = [setting for axes in schemes for setting in axes.settings()]
         for design in (setting for axes in designs for setting in axes.settings()):

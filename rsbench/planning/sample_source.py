@@ -46,7 +46,8 @@ def _checked(sample: Any, maker: str) -> Sample:
     """The sample with read-only float arrays of matching shapes."""
     if not isinstance(sample, Sample):
         raise TypeError(f"the {maker} returned {type(sample).__name__}, not an rsbench.Sample")
-    X, y = np.ascontiguousarray(sample.X, dtype=np.float64), np.ascontiguousarray(sample.y, dtype=np.float64)
+    X = np.ascontiguousarray(sample.X, dtype=np.float64)
+    y = np.ascontiguousarray(sample.y, dtype=np.float64)
     if X.ndim != 2 or y.shape != X.shape[:1]:
         raise ValueError(f"the {maker} returned X of shape {X.shape} and y of shape {y.shape}")
     X.flags.writeable = y.flags.writeable = False

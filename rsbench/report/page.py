@@ -49,7 +49,8 @@ def _data_section(family: Family) -> dict[str, Any]:
 
 
 def render(results: Analysis) -> str:
-    summary, stress = Summary.of(results), bool(results.manifest.stress)
+    summary = Summary.of(results)
+    stress = bool(results.manifest.stress)
     families = Family.all_in(summary)
     found = [] if stress else leaders.leads(summary)
     environment = jinja2.Environment(

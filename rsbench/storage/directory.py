@@ -65,7 +65,8 @@ def _vector_column(packed: Sequence[bytes | None]) -> pa.Array:
 class Store:
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory)
-        self._fits, self._manifest = self.directory / "fits", self.directory / "manifest.json"
+        self._fits = self.directory / "fits"
+        self._manifest = self.directory / "manifest.json"
         self._stability = self.directory / "stability.parquet"
         self._next_number, self._locked = 0, False
 

@@ -43,22 +43,24 @@ class FitTable:
         self.scored = np.zeros(layout.size, bool)
         self.failed_metrics: dict[str, np.ndarray] = {}
         self._paths: list[Path] = []
-        self._part, self._row = np.full(layout.size, -1, np.int32), np.zeros(layout.size, np.int32)
+        self._part = np.full(layout.size, -1, np.int32)
+        self._row = np.zeros(layout.size, np.int32)
         self._column = lru_cache(maxsize=8)(self._read_column)
         scenario_keys = [scenario.key for scenario in manifest.scenarios]
         for path, part in store.intact_parts():
             present = [key for key in keys if key in part.schema_arrow.names]
             table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
-            scenario, method = (
-                _positions(table["scenario"], scenario_keys),
-                _positions(table["method"], layout.method_keys),
-            )
+            scenario = _positions(table["scenario"], scenario_keys)
+            method = _positions(table["method"], layout.method_keys)
             slots = layout.slots(scenario, table["replication"].to_numpy(), method)
             rows = np.flatnonzero(slots >= 0)
-            slots, table = slots[rows], table.take(rows)
-            self._part[slots], self._row[slots] = len(self._paths), rows
+            slots = slots[rows]
+            table = table.take(rows)
+            self._part[slots] = len(self._paths)
+            self._row[slots] = rows
             self._paths.append(path)
-            self.status[slots], self.scored[slots] = _positions(table["status"], STATUSES), len(present) == len(keys)
+            self.status[slots] = _positions(table["status"], STATUSES)
+            self.scored[slots] = len(present) == len(keys)
             for key, name in (*keys.items(), ("seconds", "seconds")):
                 self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan
             self._note_failed_metrics(slots, table["failed_metrics"])

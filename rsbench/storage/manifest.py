@@ -125,7 +125,8 @@ def library_versions() -> dict[str, str]:
 
 def hardware() -> dict[str, str]:
     """This machine. The workers of a remote cluster may differ."""
-    processor, listing = platform.processor(), Path("/proc/cpuinfo")
+    processor = platform.processor()
+    listing = Path("/proc/cpuinfo")
     if listing.exists():
         names = [line.partition(":")[2] for line in listing.read_text().splitlines() if line.startswith("model name")]
         processor = names[0].strip() if names else processor

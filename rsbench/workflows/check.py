@@ -57,8 +57,10 @@ class Trial:
 
     def __init__(self, recipe: Recipe, n: int, p: int) -> None:
         rng = np.random.default_rng(1)
-        self.recipe, self.beta = recipe, np.resize([3, 1.5, 0, 0, 2, *[0] * p], p).astype(np.float64)
-        self.X, self.noise = rng.standard_normal((n, p)), rng.standard_normal(n)
+        self.recipe = recipe
+        self.beta = np.resize([3, 1.5, 0, 0, 2, *[0] * p], p).astype(np.float64)
+        self.X = rng.standard_normal((n, p))
+        self.noise = rng.standard_normal(n)
         self.y = self.X @ self.beta + self.noise
 
     def fit(self, X: Array, y: Array, beta: Array | None = None) -> Any:
@@ -90,7 +92,8 @@ def _require(condition: Any, complaint: str) -> None:
 
 
 def _shapes(trial: Trial) -> str:
-    (n, p), model = trial.X.shape, trial.fit(trial.X.copy(), trial.y.copy())
+    n, p = trial.X.shape
+    model = trial.fit(trial.X.copy(), trial.y.copy())
     _require(hasattr(model, "coef_") or hasattr(model, "predict"), "it has neither coef_ nor predict")
     if hasattr(model, "coef_"):
         _require(
@@ -129,7 +132,8 @@ def _repeatable(trial: Trial) -> str:
 
 
 def _untouched(trial: Trial) -> str:
-    X, y = trial.X.copy(), trial.y.copy()
+    X = trial.X.copy()
+    y = trial.y.copy()
     trial.fit(X, y)
     _require(np.array_equal(X, trial.X) and np.array_equal(y, trial.y), "it wrote to X or y; copy them first")
     X.flags.writeable = y.flags.writeable = False
@@ -171,7 +175,8 @@ def _column_order(trial: Trial) -> str:
 
 
 def _survives(trial: Trial, X: Array, y: Array) -> str:
-    clean, hit = trial.error(trial.surface(trial.X, trial.y)), trial.error(trial.surface(X, y, trial.X))
+    clean = trial.error(trial.surface(trial.X, trial.y))
+    hit = trial.error(trial.surface(X, y, trial.X))
     detail = f"error {hit:.2g}, against {clean:.2g} on clean data"
     _require(hit <= max(2 * clean, 0.5) and hit < 0.5 * trial.error(0 * trial.y), detail)
     return detail
@@ -189,7 +194,8 @@ def _leverage(trial: Trial) -> str:
 def _wide(trial: Trial) -> str:
     wide = Trial(trial.recipe, 60, 120)
     fresh = np.random.default_rng(2).standard_normal((500, 120))
-    error, null = _gap(wide.surface(wide.X, wide.y, fresh), fresh @ wide.beta), float(np.linalg.norm(wide.beta))
+    error = _gap(wide.surface(wide.X, wide.y, fresh), fresh @ wide.beta)
+    null = float(np.linalg.norm(wide.beta))
     detail = f"error {error:.2g} at n = 60, p = 120, against {null:.2g} for the null model"
     _require(error < 0.5 * null, detail)
     return detail
@@ -198,7 +204,8 @@ def _wide(trial: Trial) -> str:
 def _with_column(make: Callable[[Trial], Array]) -> Callable[[Trial], str]:
     def test(trial: Trial) -> str:
         fitted = trial.surface(np.column_stack((trial.X, make(trial))), trial.y, beta=np.append(trial.beta, 0))
-        error, plain = trial.error(fitted), trial.error(trial.surface(trial.X, trial.y))
+        error = trial.error(fitted)
+        plain = trial.error(trial.surface(trial.X, trial.y))
         _require(error <= max(2 * plain, 0.5), f"error {error:.2g}, against {plain:.2g} without it")
         return ""
 

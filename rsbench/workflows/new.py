@@ -31,14 +31,16 @@ def _own_source() -> str:
 def write_package(name: str, parent: Path) -> Path:
     if not re.fullmatch(r"[A-Za-z]([A-Za-z0-9_-]{0,60}[A-Za-z0-9])?", name):
         raise UsageError(f"'{name}' cannot name a package: start with a letter, then use letters, digits, - and _")
-    root, registry = parent / name, load_registry()
+    root = parent / name
+    registry = load_registry()
     if root.exists():
         raise UsageError(f"{root} already exists")
     if name in registry.entries["methods"]:
         raise UsageError(f"the method name '{name}' is taken by {registry.origins['methods', name].package}")
     words = re.split(r"[-_]+", name)
     # The affixes keep the package clear of installed ones and of Python's keywords.
-    module, estimator = "_".join(words).lower() + "_rsbench", "".join(map(str.capitalize, words)) + "Regressor"
+    module = "_".join(words).lower() + "_rsbench"
+    estimator = "".join(map(str.capitalize, words)) + "Regressor"
     loader = jinja2.PackageLoader("rsbench", "templates/package")
     templates = jinja2.Environment(loader=loader, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     values = {"name": name, "module": module, "estimator": estimator, "source": _own_source()}

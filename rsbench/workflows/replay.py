@@ -73,7 +73,8 @@ def find_replay(
 ) -> Replay:
     """Plan the stored study again, with the plugins as they are now, so that a fix can be tried."""
     slot, label = _choose(results, scenario, replication, method)
-    manifest, stored = results.manifest, results.table.rows(np.array([slot]))[0]
+    manifest = results.manifest
+    stored = results.table.rows(np.array([slot]))[0]
     record = next(record for record in manifest.methods if record.label == label)
     if not record.package and "." not in record.name and ":" not in record.name:
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")

@@ -56,7 +56,8 @@ class Search:
             {"design": dict(self.design), "contamination": attack.contamination(self.p), "methods": labels}
             for attack, labels in targets.items()
         ]
-        methods, metrics = [self.methods[label] for label in wanted], ["mse", "size", "seconds"]
+        methods = [self.methods[label] for label in wanted]
+        metrics = ["mse", "size", "seconds"]
         study = {"name": name, "seed": seed, "replications": replications, "methods": methods, "metrics": metrics}
         return {**study, "grid": grids}, list(targets)
 
@@ -177,21 +178,24 @@ def stress(
     ``design`` is a name, or a table as in a study file. ``options`` are those of ``run`` that say where and within
     what limits the fits run. The conclusions are in ``results.manifest.stress``.
     """
-    resources, registry = make_resources(**options), load_registry(as_files(plugins))
+    resources = make_resources(**options)
+    registry = load_registry(as_files(plugins))
     if not fractions or not all(0 < fraction < 1 for fraction in fractions):
         raise UsageError("give one or more fractions between 0 and 1")
     if replications < 2 or search_replications < 1:
         raise UsageError("a stress search needs at least 2 replications, and 1 for the search")
     entries = as_entries(METHODS if methods is None else methods) or []
     planned = [plan_method(entry, registry) for entry in entries]
-    labels, fractions = [method.record.label for method in planned], sorted(set(fractions))
+    labels = [method.record.label for method in planned]
+    fractions = sorted(set(fractions))
     if len(set(labels)) < max(len(labels), 1):
         raise UsageError("give one or more methods, each with its own label")
     check_available(planned, resources)
     search = Search(
         {"name": design} if isinstance(design, str) else design, dict(zip(labels, entries, strict=True)), registry
     )
-    null, fresh_seed = _null_error(search, seed), derive_seed(str(seed), 0, "fresh") % 2**31
+    null = _null_error(search, seed)
+    fresh_seed = derive_seed(str(seed), 0, "fresh") % 2**31
     store = Store(out or default_directory("stress"))
     with open_session(store, resources) as session:
         wanted = {label: [attack for fraction in fractions for attack in opening_attacks(fraction)] for label in labels}

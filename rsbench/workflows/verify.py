@@ -132,8 +132,10 @@ def _comparisons(results: Results, figures: list[Figure], strict: bool) -> Itera
         row = found.get((scenario, figure.get("method"), figure.get("metric")))
         if scenario is None or row is None:
             continue
-        value, n = float(figure["value"]), row["n_ok"]
-        z, mcse = math.nan, float(figure.get("mcse", math.nan))
+        value = float(figure["value"])
+        n = row["n_ok"]
+        z = math.nan
+        mcse = float(figure.get("mcse", math.nan))
         if n and math.isnan(row["mcse"]):
             raise UsageError(f"'{results.names[scenario]}' has no standard error: it has one replication, or folds")
         if n:

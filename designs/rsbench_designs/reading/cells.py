@@ -60,9 +60,11 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
             line = lenient.partition("\ufffd")[0].count("\n") + 1
             raise UsageError(f"line {line} has a byte that is not UTF-8; correct it, or give the encoding") from None
         try:
-            text, encoding = raw.decode("cp1252"), "Windows-1252"
+            text = raw.decode("cp1252")
+            encoding = "Windows-1252"
         except UnicodeError:
-            text, encoding = raw.decode("latin-1"), "Latin-1"
+            text = raw.decode("latin-1")
+            encoding = "Latin-1"
         notes.append(f"The file is not UTF-8, so it was read as {encoding}. If names look wrong, give its encoding.")
     if "\0" in text:
         line = text.partition("\0")[0].count("\n") + 1

@@ -41,7 +41,8 @@ class AutoDistilled(Distillation):
         best = alternate(problem, seed_of(self.random_state))
         start = InitialFit("s", best.coef, best.scale if best.scale > 1e3 * EXACT else 0.0)
         mm = raise_efficiency(problem.restrict(best.columns), start, BISQUARE_CONSTANT, MAX_ITER)
-        self.screen_, self.inliers_ = problem.columns[best.columns], best.rows
+        self.screen_ = problem.columns[best.columns]
+        self.inliers_ = best.rows
         self.diagnostics_.update(screen_size=best.columns.size, outliers=int(problem.n - best.rows.sum()))
         fit = InitialFit("mm", problem.embed(best.columns, mm.coef), mm.scale, mm.converged)
         return self._distill(problem, fit, best.rows / best.rows.mean(), mm.scale)

@@ -77,7 +77,8 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         intercept, slopes = problem.to_caller(coef)
         if not (math.isfinite(intercept) and np.isfinite(slopes).all()):
             raise FloatingPointError("the coefficients overflow in these units; rescale the columns or the response")
-        self.intercept_, self.coef_ = float(intercept), slopes
+        self.intercept_ = float(intercept)
+        self.coef_ = slopes
         if not self.converged_:
             warnings.warn(f"{type(self).__name__} stopped at its iteration limit", ConvergenceWarning, stacklevel=3)
         return self

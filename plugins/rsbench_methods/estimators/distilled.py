@@ -65,9 +65,11 @@ class Distillation(PathEstimator):
         coef = self._select(problem, path, problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df)
 
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
-        self.initial_intercept_, self.initial_name_ = float(intercept), fit.name
+        self.initial_intercept_ = float(intercept)
+        self.initial_name_ = fit.name
         self.converged_ = self.converged_ and fit.converged
-        self.scale_, self.scale_source_ = scale * problem.y_scale, source
+        self.scale_ = scale * problem.y_scale
+        self.scale_source_ = source
         # The response has unit MAD here, so a scale well above one is worse than fitting nothing.
         self.scale_inflated_ = not exact and (source == "rms" or scale > 1.5)
         penalized = fit.coef[1:] * path.units
@@ -178,7 +180,8 @@ def _fit_regressor(regressor: Any, problem: Problem, X: Array, y: Array, seed: i
     model = getattr(model, "estimator_", model) if not hasattr(model, "coef_") else model
     if np.size(getattr(model, "coef_", ())) != problem.width:
         raise UsageError(f"the initial fit must be linear, with one coef_ for each column, and {name} is not")
-    slopes, intercept = np.ravel(model.coef_), float(np.ravel(getattr(model, "intercept_", 0.0))[0])
+    slopes = np.ravel(model.coef_)
+    intercept = float(np.ravel(getattr(model, "intercept_", 0.0))[0])
     if not (np.isfinite(slopes).all() and math.isfinite(intercept)):
         warnings.warn(f"the initial fit {name} is not finite; using MM", FitWarning, stacklevel=3)
         return None

@@ -38,7 +38,9 @@ class HuberPenalized(GridEstimator):
         if not problem.y.any():
             return np.zeros(problem.p + 1)
         path = stage(huber_lasso_path, problem, self.n_lambdas, float(self.min_ratio), float(self.tol))
-        self.gamma_, self.lambdas_, self.converged_ = path.gamma * problem.y_scale, path.lambdas, path.converged
+        self.gamma_ = path.gamma * problem.y_scale
+        self.lambdas_ = path.lambdas
+        self.converged_ = path.converged
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
         criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
         coef = self._choose(problem, path.coef, criterion)

@@ -50,19 +50,23 @@ class LSA(PathEstimator):
     def _solve(self, problem: Problem) -> Array:
         fit = fit_named(problem, self.initial, self.start, seed_of(self.random_state))
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
-        self.initial_intercept_, self.converged_ = float(intercept), fit.converged
+        self.initial_intercept_ = float(intercept)
+        self.converged_ = fit.converged
         warn_if_degenerate(problem, fit)
         if problem.trivial or fit.scale < EXACT:
             # An exact fit has no variance, so moving any slope costs infinitely much.
             return np.where(np.abs(fit.coef) > 1e3 * EXACT, fit.coef, 0.0)
         columns = problem.independent
-        reduced, center = problem.restrict(columns), fit.coef[1:][columns]
+        reduced = problem.restrict(columns)
+        center = fit.coef[1:][columns]
         W = sandwich_precision(reduced.Z, reduced.y, fit, np.concatenate((fit.coef[:1], center)))
         # Profiling out the intercept leaves the Schur complement.
         lean = W[0, 1:] / W[0, 0]
         W = W[1:, 1:] - np.outer(W[0, 1:], lean)
         units = np.sqrt(W.diagonal()) if self.standardize else problem.y_scale / reduced.scales
-        G, target, options = W / units / units[:, None], center * units, options_of(self)
+        G = W / units / units[:, None]
+        target = center * units
+        options = options_of(self)
         c = G @ target
         lambdas = lambda_grid(c, G.diagonal(), options, wide=False)
         states, audit = solve_gram(G, c, float(c @ target), lambdas, options)

@@ -41,7 +41,8 @@ class MedianSCAD(GridEstimator):
         solver = median_path if self.solver == "exact" else smoothed_path
         path = stage(solver, problem, float(self.a), self.n_lambdas, self.min_ratio)
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        self.lambdas_, self.converged_ = path.lambdas, path.converged
+        self.lambdas_ = path.lambdas
+        self.converged_ = path.converged
         coef = self._choose(problem, path.coef, median_criterion(problem, path, price))
         warn_if_swamped(problem, coef)
         return coef

@@ -81,7 +81,8 @@ class OracleBranch(_Told):
         problem = stage(prepare, X, y)
         fit = fit_named(problem, "mm", self.start, seed_of(self.random_state))
         warn_if_degenerate(problem, fit)
-        self.converged_, true = fit.converged, np.isin(problem.columns, columns)
+        self.converged_ = fit.converged
+        true = np.isin(problem.columns, columns)
         if not self.project:
             coef = fit.coef * np.concatenate(([True], true))
             coef[0] += (fit.coef - coef)[1:] @ problem.means

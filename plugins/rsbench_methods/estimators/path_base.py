@@ -20,7 +20,8 @@ class GridEstimator(LinearEstimator):
     """
 
     def _choose(self, problem: Problem, coef: Array, criterion: Array) -> Array:
-        self.coef_path_, self.criterion_ = problem.stack_for_caller(coef), criterion
+        self.coef_path_ = problem.stack_for_caller(coef)
+        self.criterion_ = criterion
         self.selected_ = int(np.argmin(criterion))
         self.endpoint_ = self.selected_ in (0, criterion.size - 1)
         self.diagnostics_.update(selected=self.selected_, endpoint=self.endpoint_)

@@ -58,6 +58,7 @@ class AdaptivePENSE(GridEstimator):
         best = np.argmin(scores, axis=1)
         rows = np.arange(best.size)
         coef = self._choose(problem, path.minima.pools[rows, best], scores[rows, best] * problem.y_scale).copy()
-        l1, work = path.minima.lambdas[self.selected_] * path.l1, np.zeros((3, problem.n))
+        l1 = path.minima.lambdas[self.selected_] * path.l1
+        work = np.zeros((3, problem.n))
         s_lasso.local_minimum(problem.Z, problem.y, l1, np.zeros(l1.size), coef, 1.0, 1e-6, 500, work)
         return coef

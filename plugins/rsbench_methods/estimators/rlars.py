@@ -43,12 +43,14 @@ class RLARS(GridEstimator):
         self.random_state = random_state
 
     def _solve(self, problem: Problem) -> Array:
-        n, seed = problem.n, seed_of(self.random_state)
+        n = problem.n
+        seed = seed_of(self.random_state)
         size = min(n // 2 if self.max_size is None else self.max_size, problem.p, n - 2)
         order = robust_order(problem, size)
         fits = [stage(_leading_fit, problem, order[:k], seed) for k in range(size + 1)]
         scales = np.array([fit.scale for _, fit in fits])
-        self.order_, self.scales_ = problem.columns[order], scales * problem.y_scale
+        self.order_ = problem.columns[order]
+        self.scales_ = scales * problem.y_scale
         criterion = 2 * n * np.log(np.maximum(scales, EXACT)) + math.log(n) * np.arange(1, size + 2)
         self._choose(
             problem, np.array([problem.embed(order[:k], fit.coef) for k, (_, fit) in enumerate(fits)]), criterion

@@ -36,8 +36,10 @@ class _Screening(LinearEstimator):
         screen = stage(run_screen, problem, self.screen, float(self.kappa), cap, bool(self.standardize))
         fit = stage(fit_on_columns, problem, screen.columns, self.start, seed_of(self.random_state))
         warn_if_swamped(problem, fit.coef)
-        self.screen_, self.screen_size_ = problem.columns[screen.columns], screen.columns.size
-        self.cap_bound_, self.converged_ = screen.cap_bound, screen.converged
+        self.screen_ = problem.columns[screen.columns]
+        self.screen_size_ = screen.columns.size
+        self.cap_bound_ = screen.cap_bound
+        self.converged_ = screen.converged
         self.diagnostics_.update(screen_size=self.screen_size_, cap_bound=self.cap_bound_)
         return fit
 

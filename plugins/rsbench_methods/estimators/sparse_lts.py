@@ -56,8 +56,11 @@ class SparseLTS(GridEstimator):
         lambdas = largest * np.sort(self.fractions)[::-1]
         self.h_, seed, s = math.ceil(self.coverage * problem.n), seed_of(self.random_state), problem.y_scale
         fits = trimmed_fits(problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
-        coef, scales = np.array([fit.coef for fit in fits]), np.array([fit.scale for fit in fits])
-        self.lambdas_, self.scales_, self.subsets_ = lambdas * s, scales * s, [fit.subset for fit in fits]
+        coef = np.array([fit.coef for fit in fits])
+        scales = np.array([fit.scale for fit in fits])
+        self.lambdas_ = lambdas * s
+        self.scales_ = scales * s
+        self.subsets_ = [fit.subset for fit in fits]
         self.objectives_ = s * s * np.array([fit.objective for fit in fits])
         self.raw_scales_ = s * np.array([fit.raw_scale for fit in fits])
         criterion = 2 * problem.n * np.log(np.maximum(scales, EXACT)) + math.log(problem.n) * count_df(coef)

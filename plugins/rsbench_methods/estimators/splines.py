@@ -28,17 +28,20 @@ class _Spline(RegressorMixin, BaseEstimator):
         if matrix.shape[1] != 1:
             raise NotApplicable(f"a smoothing spline takes one column, but p = {matrix.shape[1]}")
         order = np.argsort(matrix[:, 0])
-        knots, response = matrix[order, 0], response[order].astype(np.float64)
+        knots = matrix[order, 0]
+        response = response[order].astype(np.float64)
         if not 4 <= knots.size <= _MAX_KNOTS:
             raise NotApplicable(
                 f"with a knot at each point, the spline takes 4 to {_MAX_KNOTS} rows, but n = {knots.size}"
             )
         if not np.diff(knots).min() > 1e-7 * np.ptp(knots):
             raise NotApplicable("the spline needs distinct values of x, and some are tied or nearly so")
-        center, unit = np.median(response), response.std() or 1.0
+        center = np.median(response)
+        unit = response.std() or 1.0
         self.diagnostics_: dict[str, Any] = {}
         fitted, index = self._smooth((knots - knots[0]) / np.ptp(knots), (response - center) / unit)
-        self.lambda_, self.diagnostics_["endpoint"] = LAMBDAS[index], index in (0, LAMBDAS.size - 1)
+        self.lambda_ = LAMBDAS[index]
+        self.diagnostics_["endpoint"] = index in (0, LAMBDAS.size - 1)
         self.spline_ = CubicSpline(knots, center + unit * fitted, bc_type="natural")
         return self
 

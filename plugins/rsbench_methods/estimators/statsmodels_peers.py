@@ -12,7 +12,8 @@ from rsbench_methods.solvers.unpenalized import MAX_ITER, least_squares
 class _Statsmodels(LinearEstimator):
     def _solve(self, problem: Problem) -> Array:
         problem.require_tall(type(self).__name__)
-        Z, y = problem.restrict(problem.independent).Z, problem.y
+        Z = problem.restrict(problem.independent).Z
+        y = problem.y
         coef = least_squares(Z, y)
         # statsmodels divides by the residual scale, which is zero on an exact fit.
         if np.abs(y - coef @ Z).max() > EXACT:

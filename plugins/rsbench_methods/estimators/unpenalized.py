@@ -15,7 +15,8 @@ class _Unpenalized(LinearEstimator):
     def _adopt(self, problem: Problem, fit: InitialFit) -> Array:
         unpenalized.warn_if_degenerate(problem, fit)
         self.scale_ = self.diagnostics_["scale"] = fit.scale * problem.y_scale
-        self.converged_, self.n_iter_ = fit.converged, fit.steps
+        self.converged_ = fit.converged
+        self.n_iter_ = fit.steps
         return fit.coef
 
 

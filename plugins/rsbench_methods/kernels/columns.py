@@ -18,7 +18,9 @@ def standardize_rows(A: Array) -> tuple[Array, Array]:
     to rounding becomes zero, with scale zero.
     """
     count, n = A.shape
-    centers, scales, work = np.zeros(count), np.zeros(count), np.zeros(n)
+    centers = np.zeros(count)
+    scales = np.zeros(count)
+    work = np.zeros(n)
     for j in range(count):
         row = A[j]
         assign(work, row)
@@ -32,7 +34,8 @@ def standardize_rows(A: Array) -> tuple[Array, Array]:
                     work[untied] = abs(row[i] - center)
                     untied += 1
             scale = median(work[:untied]) if untied else 0.0
-        centers[j], scales[j] = center, scale
+        centers[j] = center
+        scales[j] = scale
         for i in range(n):
             row[i] = (row[i] - center) / scale if scale > 0.0 else 0.0
     return centers, scales
@@ -41,15 +44,18 @@ def standardize_rows(A: Array) -> tuple[Array, Array]:
 @kernel
 def outlyingness(Z: Array, y: Array) -> Array:
     """Ways to rank the observations from central to outlying, one a row, that need no regression fit."""
-    (q, n), ranks = Z.shape, np.zeros((4, y.size))
+    q, n = Z.shape
+    ranks = np.zeros((4, y.size))
     for j in range(1, q):
         for i in range(n):
             ranks[JOINT_NORM, i] += Z[j, i] * Z[j, i]
     norms = np.sqrt(ranks[JOINT_NORM])
     # A cluster of leverage points pulls the mean of the spatial signs towards itself.
-    limit, pull = select(norms.copy(), n * 3 // 4), np.zeros(n)
+    limit = select(norms.copy(), n * 3 // 4)
+    pull = np.zeros(n)
     for i in range(n):
-        ranks[RESPONSE, i], ranks[NORM, i] = y[i], norms[i]
+        ranks[RESPONSE, i] = y[i]
+        ranks[NORM, i] = norms[i]
         ranks[JOINT_NORM, i] += (q - 1) * y[i] * y[i]
         pull[i] = 1.0 / norms[i] if norms[i] > limit else 0.0
     for j in range(1, q):

@@ -52,7 +52,9 @@ def _enter(Z: Array, j: int, w: Array, active: Indices, size: int, H: Array, z: 
         H[k, size] = H[size, k] = 0.0
     own = row_dot(Z, j, weighted)
     pivot = own - _multiply(H, size, z, h)
-    active[size], H[size, size], h[size] = j, 0.0, -1.0
+    active[size] = j
+    H[size, size] = 0.0
+    h[size] = -1.0
     _add_outer(H, size + 1, h, 1.0 / pivot)
     return pivot > _SINGULAR * own
 
@@ -66,7 +68,8 @@ def _leave(slot: int, active: Indices, size: int, H: Array, h: Array) -> None:
     last = size - 1
     for k in range(last):
         H[slot, k] = H[k, slot] = H[last, k]
-    active[slot], H[slot, slot] = active[last], H[last, last]
+    active[slot] = active[last]
+    H[slot, slot] = H[last, last]
 
 
 @kernel
@@ -93,16 +96,32 @@ def follow_knots(Z: Array, y: Array, gamma: float, penalties: Array, lambdas: Ar
 
     Rounding errors add up along the way, so the caller should check them.
     """
-    (q, n), Zt, most = Z.shape, np.ascontiguousarray(Z.T), min(Z.shape[0], Z.shape[1]) + 1
-    states, b, signs, drift = np.zeros((lambdas.size, q)), np.zeros(q), np.zeros(q), np.zeros(q)
-    r, v, w, speeds = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(q + n)
-    H, active, z, d = np.zeros((most, most)), np.zeros(most, np.int64), np.zeros(most), np.zeros(most)
-    b[0], signs[0], scores = intercept, 1.0, np.zeros(q)
+    q, n = Z.shape
+    Zt = np.ascontiguousarray(Z.T)
+    most = min(Z.shape[0], Z.shape[1]) + 1
+    states = np.zeros((lambdas.size, q))
+    b = np.zeros(q)
+    signs = np.zeros(q)
+    drift = np.zeros(q)
+    r = np.zeros(n)
+    v = np.zeros(n)
+    w = np.zeros(n)
+    speeds = np.zeros(q + n)
+    H = np.zeros((most, most))
+    active = np.zeros(most, np.int64)
+    z = np.zeros(most)
+    d = np.zeros(most)
+    b[0] = intercept
+    signs[0] = 1.0
+    scores = np.zeros(q)
     residuals(Z, y, b, r)
     for i in range(n):
         w[i] = (abs(r[i]) <= gamma) / gamma
         add_row(Zt, i, r[i] / max(abs(r[i]), gamma), scores)
-    regular, size, lam, done = _enter(Z, 0, w, active, 0, H, z, d), 1, lambdas[0], 0
+    regular = _enter(Z, 0, w, active, 0, H, z, d)
+    size = 1
+    lam = lambdas[0]
+    done = 0
     for _ in range(20 * n):
         if not regular or size == most:
             break
@@ -123,7 +142,8 @@ def follow_knots(Z: Array, y: Array, gamma: float, penalties: Array, lambdas: Ar
         knot, fastest = 0, 0.0
         for event in range(1, q + n):
             if speeds[event] > fastest:
-                knot, fastest = event, speeds[event]
+                knot = event
+                fastest = speeds[event]
         step = 1.0 / fastest
         while done < lambdas.size and lam - lambdas[done] <= step:
             for k in range(size):
@@ -146,8 +166,11 @@ def follow_knots(Z: Array, y: Array, gamma: float, penalties: Array, lambdas: Ar
             regular = _cross(Z, knot - q, change, active, size, H, z, d)
         elif slot:
             _leave(slot, active, size, H, d)
-            b[knot], signs[knot], size = 0.0, 0.0, size - 1
+            b[knot] = 0.0
+            signs[knot] = 0.0
+            size = size - 1
         else:
             regular = _enter(Z, knot, w, active, size, H, z, d)
-            signs[knot], size = np.sign(scores[knot]), size + 1
+            signs[knot] = np.sign(scores[knot])
+            size = size + 1
     return states[:done]

@@ -15,7 +15,8 @@ def _loss_change(r: Array, other: Array, gamma: float) -> float:
     """The loss at ``other`` less that at r, summed row by row so that a huge outlier does not swamp it."""
     total = 0.0
     for i in range(r.size):
-        old, new = min(abs(r[i]), gamma), min(abs(other[i]), gamma)
+        old = min(abs(r[i]), gamma)
+        new = min(abs(other[i]), gamma)
         total += (abs(other[i]) - abs(r[i])) + (0.5 * (new * new - old * old) / gamma - (new - old))
     return total
 
@@ -50,7 +51,11 @@ def huber_solve(Z: Array, y: Array, gamma: float, l1: Array, norms: Array, b: Ar
     the share grows when a step fails.
     """
     q, n = Z.shape
-    u, w, l2, trial, other = np.zeros(n), np.zeros(n), np.zeros(q), np.zeros(q), np.zeros(n)
+    u = np.zeros(n)
+    w = np.zeros(n)
+    l2 = np.zeros(q)
+    trial = np.zeros(q)
+    other = np.zeros(n)
     share = 0.02
     for _ in range(1000):
         for i in range(n):
@@ -78,10 +83,13 @@ def _solve_on(
 ) -> bool:
     """``huber_solve`` on a compact copy of some columns, which hold all the nonzero coefficients."""
     size = members.size
-    columns, own = np.empty((size, y.size)), np.empty((3, size))
+    columns = np.empty((size, y.size))
+    own = np.empty((3, size))
     for k in range(size):
         j = members[k]
-        own[0, k], own[1, k], own[2, k] = l1[j], norms[j], b[j]
+        own[0, k] = l1[j]
+        own[1, k] = norms[j]
+        own[2, k] = b[j]
         for i in range(y.size):
             columns[k, i] = Z[j, i]
     residuals(columns, y, own[2], r)
@@ -97,9 +105,15 @@ def huber_path(
 ) -> tuple[Array, Array, bool]:
     """The states, shape (L, q), their mean losses, and whether all converged."""
     q, n = Z.shape
-    states, losses = np.zeros((lambdas.size, q)), np.zeros(lambdas.size)
-    b, r, u, zeros = start.copy(), np.zeros(n), np.zeros(n), np.zeros(n)
-    l1, scores, members = np.zeros(q), np.zeros(q), np.zeros(q, np.int64)
+    states = np.zeros((lambdas.size, q))
+    losses = np.zeros(lambdas.size)
+    b = start.copy()
+    r = np.zeros(n)
+    u = np.zeros(n)
+    zeros = np.zeros(n)
+    l1 = np.zeros(q)
+    scores = np.zeros(q)
+    members = np.zeros(q, np.int64)
     converged = True
     for index in range(lambdas.size):
         if index >= 2:
@@ -138,8 +152,12 @@ def check_states(
     Z: Array, y: Array, gamma: float, penalties: Array, norms: Array, lambdas: Array, states: Array, tol: float
 ) -> tuple[Array, int]:
     """The states' mean losses, and how many of the first meet the optimality conditions to ``tol``."""
-    (q, n), count = Z.shape, len(states)
-    losses, slopes, r, zeros = np.zeros(count), np.zeros((count, n)), np.zeros(n), np.zeros(n)
+    q, n = Z.shape
+    count = len(states)
+    losses = np.zeros(count)
+    slopes = np.zeros((count, n))
+    r = np.zeros(n)
+    zeros = np.zeros(n)
     for index in range(count):
         residuals(Z, y, states[index], r)
         losses[index] = _loss_change(zeros, r, gamma) / n

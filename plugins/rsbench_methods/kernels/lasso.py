@@ -50,7 +50,8 @@ def sweep(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array, everythi
 @kernel
 def active_set(b: Array) -> Indices:
     """The intercept and the nonzero slopes."""
-    active, size = np.zeros(b.size, np.int64), 1
+    active = np.zeros(b.size, np.int64)
+    size = 1
     for j in range(1, b.size):
         if b[j] != 0.0:
             active[size] = j
@@ -67,7 +68,9 @@ def _newton(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array) -> Non
     for k in range(size):
         for i in range(u.size):
             columns[k, i] = Z[active[k], i]
-    G, L, direction = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+    G = np.zeros((size, size))
+    L = np.zeros((size, size))
+    direction = np.zeros(size)
     weighted_gram(columns, w, G, gram_workspace(columns))
     for _ in range(3):
         for k in range(size):
@@ -84,7 +87,8 @@ def _newton(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array) -> Non
         for k in range(1, size):
             j = active[k]
             if l1[j] > 0.0 and b[j] * (b[j] + step * direction[k]) < 0.0:
-                step, blocker = -b[j] / direction[k], j
+                step = -b[j] / direction[k]
+                blocker = j
         for k in range(size):
             b[active[k]] += step * direction[k]
             _shift(Z, active[k], step * direction[k], w, u)
@@ -114,7 +118,9 @@ def gram_sweeps(G: Array, scores: Array, l1: Array, l2: Array, b: Array, tol: fl
 def _descend_gram(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array, tol: float) -> bool:
     """If the sweeps do not converge, u is brought up to date for another solver."""
     q = b.size
-    G, scores, start = np.empty((q, q)), np.empty(q), b.copy()
+    G = np.empty((q, q))
+    scores = np.empty(q)
+    start = b.copy()
     weighted_gram(Z, w, G, gram_workspace(Z))
     for j in range(q):
         scores[j] = row_dot(Z, j, u)

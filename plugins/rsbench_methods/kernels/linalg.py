@@ -23,7 +23,8 @@ def weighted_gram(Z: Array, w: Array, G: Array, work: Array) -> None:
     for start in range(0, n, width):
         count = min(width, n - start)
         # The intercept's row of ones, once scaled, is the roots of the weights.
-        roots, weights = work[0], w[start:]
+        roots = work[0]
+        weights = w[start:]
         for i in range(count):
             roots[i] = np.sqrt(weights[i])
         for i in range(count, width):

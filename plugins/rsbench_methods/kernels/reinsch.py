@@ -14,9 +14,13 @@ def bands(x: Array) -> Array:
     """Rows 0 to 2 hold the three entries of each column of Q, and rows 3 and 4 the diagonals of R."""
     B = np.zeros((5, x.size + 2))
     for k in range(x.size - 2):
-        left, right = x[k + 1] - x[k], x[k + 2] - x[k + 1]
-        B[0, k + 2], B[1, k + 2], B[2, k + 2] = 1.0 / left, -1.0 / left - 1.0 / right, 1.0 / right
-        B[3, k + 2], B[4, k + 2] = (left + right) / 3.0, right / 6.0 if k < x.size - 3 else 0.0
+        left = x[k + 1] - x[k]
+        right = x[k + 2] - x[k + 1]
+        B[0, k + 2] = 1.0 / left
+        B[1, k + 2] = -1.0 / left - 1.0 / right
+        B[2, k + 2] = 1.0 / right
+        B[3, k + 2] = (left + right) / 3.0
+        B[4, k + 2] = right / 6.0 if k < x.size - 3 else 0.0
     return B
 
 
@@ -25,7 +29,9 @@ def smooth(B: Array, y: Array, v: Array, penalty: float, f: Array, L: Array) -> 
     """Set f to the fitted values. L, shape (4, n + 2), gets the LDL' factor: 1 / D, two subdiagonals, and g."""
     n = y.size
     for k in range(2, n):
-        a, b, c = B[0, k], B[1, k], B[2, k]
+        a = B[0, k]
+        b = B[1, k]
+        c = B[2, k]
         diagonal = B[3, k] + penalty * (a * a * v[k - 2] + b * b * v[k - 1] + c * c * v[k])
         first = B[4, k - 1] + penalty * (a * B[1, k - 1] * v[k - 2] + b * B[2, k - 1] * v[k - 1])
         second = penalty * a * B[2, k - 2] * v[k - 2]
@@ -43,8 +49,11 @@ def smooth(B: Array, y: Array, v: Array, penalty: float, f: Array, L: Array) -> 
 def least_squares_path(B: Array, y: Array, penalties: Array) -> tuple[Array, Array]:
     """The fitted values and one minus the leverages at each penalty, both of shape (L, n)."""
     n = y.size
-    fits, rest = np.zeros((penalties.size, n)), np.zeros((penalties.size, n))
-    L, S, ones = np.zeros((4, n + 2)), np.zeros((3, n + 2)), np.ones(n)
+    fits = np.zeros((penalties.size, n))
+    rest = np.zeros((penalties.size, n))
+    L = np.zeros((4, n + 2))
+    S = np.zeros((3, n + 2))
+    ones = np.ones(n)
     for index in range(penalties.size):
         smooth(B, y, ones, penalties[index], fits[index], L)
         # The central bands of the inverse follow from the factor (Hutchinson and de Hoog).
@@ -53,7 +62,9 @@ def least_squares_path(B: Array, y: Array, penalties: Array) -> tuple[Array, Arr
             S[1, k] = -L[1, k + 1] * S[0, k + 1] - L[2, k + 2] * S[1, k + 1]
             S[0, k] = L[0, k] - L[1, k + 1] * S[1, k] - L[2, k + 2] * S[2, k]
         for i in range(n):
-            a, b, c = B[2, i], B[1, i + 1], B[0, i + 2]
+            a = B[2, i]
+            b = B[1, i + 1]
+            c = B[0, i + 2]
             squares = a * a * S[0, i] + b * b * S[0, i + 1] + c * c * S[0, i + 2]
             rest[index, i] = penalties[index] * (
                 squares + 2.0 * (a * b * S[1, i] + a * c * S[2, i] + b * c * S[1, i + 1])
@@ -68,7 +79,10 @@ def median_path(B: Array, y: Array, penalties: Array, corner: float, max_iter: i
     Each is reweighted from the one before, so ``penalties`` should decrease.
     """
     n = y.size
-    fits, L, v, f = np.zeros((penalties.size, n)), np.zeros((4, n + 2)), np.ones(n), np.zeros(n)
+    fits = np.zeros((penalties.size, n))
+    L = np.zeros((4, n + 2))
+    v = np.ones(n)
+    f = np.zeros(n)
     for index in range(penalties.size):
         fit = fits[index]
         for _ in range(max_iter):

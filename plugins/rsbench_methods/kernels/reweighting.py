@@ -31,7 +31,9 @@ def _fit_unweighted_rows(Z: Array, L: Array, b: Array, r: Array) -> None:
     for j in range(q):
         if L[j, j] != 0.0:
             continue
-        direction, moved, ratios = np.zeros(q), np.zeros(n), np.zeros(n)
+        direction = np.zeros(q)
+        moved = np.zeros(n)
+        ratios = np.zeros(n)
         for k in range(j):
             direction[k] = -L[j, k]
         back_substitute(L, j, direction)
@@ -94,7 +96,9 @@ def huber_fit(Z: Array, y: Array, b: Array, k: float, tol: float, max_iter: int)
     Returns s, and the steps taken, which are one more than ``max_iter`` if it did not converge.
     """
     n = y.size
-    r, w, work = np.zeros(n), np.zeros(n), workspace(Z)
+    r = np.zeros(n)
+    w = np.zeros(n)
+    work = workspace(Z)
     residuals(Z, y, b, r)
     scale = 0.0
     for step in range(1, max_iter + 1):
@@ -112,7 +116,9 @@ def huber_fit(Z: Array, y: Array, b: Array, k: float, tol: float, max_iter: int)
 def m_step(Z: Array, y: Array, b: Array, scale: float, c: float, tol: float, max_iter: int) -> int:
     """Minimise sum rho(r / (c scale)) from b at a fixed scale. Returns the steps, as ``huber_fit`` does."""
     n = y.size
-    r, w, work = np.zeros(n), np.zeros(n), workspace(Z)
+    r = np.zeros(n)
+    w = np.zeros(n)
+    work = workspace(Z)
     residuals(Z, y, b, r)
     for step in range(1, max_iter + 1):
         bisquare_weights(r, c * scale, w)
@@ -132,7 +138,8 @@ def _distance(r: Array, other: Array) -> float:
 @kernel
 def _extrapolate(b: Array, r: Array, old_b: Array, old_r: Array, scale: float, trial: Array) -> float:
     """Move b and its residuals r further from an earlier fit, for as long as that lowers the S-scale."""
-    target, reach = 0.5 * (r.size - b.size), 0.5
+    target = 0.5 * (r.size - b.size)
+    reach = 0.5
     for _ in range(8):
         for i in range(r.size):
             trial[i] = r[i] + reach * (r[i] - old_r[i])
@@ -157,9 +164,14 @@ def s_refine(Z: Array, y: Array, starts: Array, steps: int, tol: float, hasten: 
     """
     q, n = Z.shape
     target = 0.5 * (n - q)
-    r, w, work = np.zeros(n), np.zeros(n), workspace(Z)
-    scales, old_b, old_r = np.zeros(starts.shape[0]), np.zeros((2, q)), np.zeros((2, n))
-    best_r, lowest = np.zeros(n), np.inf
+    r = np.zeros(n)
+    w = np.zeros(n)
+    work = workspace(Z)
+    scales = np.zeros(starts.shape[0])
+    old_b = np.zeros((2, q))
+    old_r = np.zeros((2, n))
+    best_r = np.zeros(n)
+    lowest = np.inf
     for k in range(starts.shape[0]):
         b = starts[k]
         residuals(Z, y, b, r)
@@ -171,7 +183,8 @@ def s_refine(Z: Array, y: Array, starts: Array, steps: int, tol: float, hasten: 
             assign(old_r[step % 2], r)
             bisquare_weights(r, S_CONSTANT * scale, w)
             weighted_step(Z, y, w, b, r, work)
-            previous, scale = scale, m_scale(r, S_CONSTANT, target, scale)
+            previous = scale
+            scale = m_scale(r, S_CONSTANT, target, scale)
             if hasten and scale > 0.0:
                 earlier = max(step - 1, 0) % 2
                 scale = _extrapolate(b, r, old_b[earlier], old_r[earlier], scale, w)
@@ -192,10 +205,12 @@ def lowest_scales(Z: Array, y: Array, fits: Array, keep: int) -> Array:
     """
     q, n = Z.shape
     target = 0.5 * (n - q)
-    best, scales = np.zeros((keep, q)), np.full(keep, 1e100)
+    best = np.zeros((keep, q))
+    scales = np.full(keep, 1e100)
     worst = 0
     width = 32
-    fitted, r = np.zeros((width, n)), np.zeros(n)
+    fitted = np.zeros((width, n))
+    r = np.zeros(n)
     for start in range(0, fits.shape[0], width):
         count = min(width, fits.shape[0] - start)
         np.dot(fits[start : start + count], Z, fitted[:count])
@@ -237,7 +252,10 @@ def smallest_weights(values: Array, h: int, w: Array) -> None:
 def concentrate(Z: Array, y: Array, starts: Array, h: int, steps: int) -> Array:
     """Lower the sum of the h smallest squared residuals from each row of ``starts``, in place. Returns the sums."""
     n = y.size
-    r, w, squares, work = np.zeros(n), np.zeros(n), np.zeros(n), workspace(Z)
+    r = np.zeros(n)
+    w = np.zeros(n)
+    squares = np.zeros(n)
+    work = workspace(Z)
     sums = np.zeros(starts.shape[0])
     for k in range(starts.shape[0]):
         b = starts[k]
@@ -259,7 +277,9 @@ def concentrate(Z: Array, y: Array, starts: Array, h: int, steps: int) -> Array:
 def subset_fits(Z: Array, y: Array, distances: Array, h: int) -> Array:
     """For each row of ``distances``, least squares on the h observations that it puts nearest."""
     q, n = Z.shape
-    fits, w, work = np.zeros((distances.shape[0], q)), np.zeros(n), workspace(Z)
+    fits = np.zeros((distances.shape[0], q))
+    w = np.zeros(n)
+    work = workspace(Z)
     for k in range(distances.shape[0]):
         smallest_weights(distances[k], h, w)
         weighted_step(Z, y, w, fits[k], y.copy(), work)

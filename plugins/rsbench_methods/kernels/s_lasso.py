@@ -40,7 +40,9 @@ def local_minimum(
 
     ``scale`` is a guess. ``work`` has shape (3, n), and its first row is left holding the residuals.
     """
-    r, w, u = work[0], work[1], work[2]
+    r = work[0]
+    w = work[1]
+    u = work[2]
     residuals(Z, y, b, r)
     scale = robust_scale(r, scale)
     for step in range(steps):
@@ -89,7 +91,8 @@ def _admit(pool: Array, values: Array, b: Array, objective: float, scale: float)
         assign(values[k], values[k - 1])
         k -= 1
     assign(pool[k], b)
-    values[k, 0], values[k, 1] = objective, scale
+    values[k, 0] = objective
+    values[k, 1] = scale
     return True
 
 
@@ -104,8 +107,12 @@ def minima_path(
     """
     q, n = Z.shape
     count = lambdas.size
-    pools, values = np.zeros((count, keep, q)), np.full((count, keep, 2), np.inf)
-    b, lasso, ridge, work = np.zeros(q), np.zeros(q), np.zeros(q), np.zeros((3, n))
+    pools = np.zeros((count, keep, q))
+    values = np.full((count, keep, 2), np.inf)
+    b = np.zeros(q)
+    lasso = np.zeros(q)
+    ridge = np.zeros(q)
+    work = np.zeros((3, n))
     for index in range(count):
         _scaled(l1, lambdas[index], lasso)
         _scaled(l2, lambdas[index], ridge)
@@ -130,7 +137,11 @@ def minima_path(
 
 @kernel
 def _correlation(a: Array, b: Array) -> float:
-    sa, sb, aa, bb, ab = 0.0, 0.0, 0.0, 0.0, 0.0
+    sa = 0.0
+    sb = 0.0
+    aa = 0.0
+    bb = 0.0
+    ab = 0.0
     for i in range(a.size):
         sa += a[i]
         sb += b[i]
@@ -151,9 +162,13 @@ def fold_fits(
     """
     q, n = Z.shape
     keep = pools.shape[1]
-    matched, fits = np.zeros(pools.shape), np.zeros((keep, q))
-    own, theirs = np.zeros(n), np.zeros((keep, n))
-    lasso, ridge, work = np.zeros(q), np.zeros(q), np.zeros((3, n))
+    matched = np.zeros(pools.shape)
+    fits = np.zeros((keep, q))
+    own = np.zeros(n)
+    theirs = np.zeros((keep, n))
+    lasso = np.zeros(q)
+    ridge = np.zeros(q)
+    work = np.zeros((3, n))
     for index in range(lambdas.size):
         _scaled(l1, lambdas[index], lasso)
         _scaled(l2, lambdas[index], ridge)
@@ -164,14 +179,16 @@ def fold_fits(
             bisquare_weights(work[0], CONSTANT * max(scale, 1e-10), theirs[size])
             size += 1
         for k in range(size):
-            best, highest = k, -np.inf
+            best = k
+            highest = -np.inf
             if size > 1:
                 residuals(Z, y, pools[index, k], work[0])
                 bisquare_weights(work[0], CONSTANT * max(values[index, k, 1], 1e-10), own)
                 for other in range(size):
                     similarity = _correlation(own, theirs[other])
                     if similarity > highest:
-                        best, highest = other, similarity
+                        best = other
+                        highest = similarity
             assign(matched[index, k], fits[best])
     return matched
 
@@ -180,9 +197,15 @@ def fold_fits(
 def fixed_scale_path(Z: Array, y: Array, l1: Array, l2: Array, lambdas: Array, tol: float) -> Array:
     """The path from the null model, shape (L, q), reweighting as above but with the scale held at the null model's."""
     q, n = Z.shape
-    states, b, lasso, ridge, work = np.zeros((lambdas.size, q)), np.zeros(q), np.zeros(q), np.zeros(q), np.zeros((3, n))
+    states = np.zeros((lambdas.size, q))
+    b = np.zeros(q)
+    lasso = np.zeros(q)
+    ridge = np.zeros(q)
+    work = np.zeros((3, n))
     scale = max(local_minimum(Z[:1], y, lasso[:1], ridge[:1], b[:1], 1.0, tol, 200, work)[1], 1e-10)
-    r, w, u = work[0], work[1], work[2]
+    r = work[0]
+    w = work[1]
+    u = work[2]
     for index in range(lambdas.size):
         _scaled(l1, lambdas[index], lasso)
         _scaled(l2, lambdas[index], ridge)

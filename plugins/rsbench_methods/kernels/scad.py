@@ -35,7 +35,8 @@ def total_penalty(b: Array, lam: float, a: float) -> float:
 @kernel
 def scalar_update(z: float, v: float, lam: float, a: float, current: float) -> float:
     """The global minimiser of v b^2 / 2 - z b + scad(|b|). A tie keeps ``current``."""
-    u, sign = abs(z), 1.0 if z >= 0.0 else -1.0
+    u = abs(z)
+    sign = 1.0 if z >= 0.0 else -1.0
     if v * (a - 1.0) > 1.0:
         # The problem is convex, so its one stationary point is the minimum.
         if u <= lam * (1.0 + v):
@@ -44,11 +45,13 @@ def scalar_update(z: float, v: float, lam: float, a: float, current: float) -> f
             return sign * (u - a * lam / (a - 1.0)) / (v - 1.0 / (a - 1.0))
         return z / v
     # The middle piece is concave. Its minimum is at an end, which each outer piece's clipped minimiser covers.
-    best, lowest = current, 0.5 * v * current * current - z * current + penalty(abs(current), lam, a)
+    best = current
+    lowest = 0.5 * v * current * current - z * current + penalty(abs(current), lam, a)
     for t in (min(max(u - lam, 0.0) / v, lam), max(u / v, a * lam)):
         value = 0.5 * v * t * t - u * t + penalty(t, lam, a)
         if value < lowest or (value == lowest and sign * t * current > 0.0):
-            best, lowest = sign * t, value
+            best = sign * t
+            lowest = value
     return best
 
 
@@ -76,12 +79,14 @@ def _newton(G: Array, b: Array, g: Array, lam: float, a: float) -> None:
     This is where the sweeps are heading while no coefficient changes piece. On ill-conditioned designs they need
     thousands of steps to get there.
     """
-    active, size = np.zeros(b.size, np.int64), 0
+    active = np.zeros(b.size, np.int64)
+    size = 0
     for j in range(b.size):
         if b[j] != 0.0:
             active[size] = j
             size += 1
-    H, direction = np.zeros((size, size)), np.zeros(size)
+    H = np.zeros((size, size))
+    direction = np.zeros(size)
     for k in range(size):
         j = active[k]
         for i in range(k + 1):
@@ -95,7 +100,8 @@ def _newton(G: Array, b: Array, g: Array, lam: float, a: float) -> None:
     cholesky_solve(H, size, direction)
     step = 1.0
     for k in range(size):
-        t, rate = abs(b[active[k]]), direction[k] * np.sign(b[active[k]])
+        t = abs(b[active[k]])
+        rate = direction[k] * np.sign(b[active[k]])
         for knot in (0.0, lam, a * lam):
             if (knot - t) * rate > 0.0:
                 step = min(step, (knot - t) / rate)
@@ -130,13 +136,18 @@ def scad_path(
     ``tol``, and its objective is no higher. The path ends before the first state with more than ``max_size`` slopes.
     """
     p = c.size
-    states, audit = np.zeros((lambdas.size, p)), np.zeros((lambdas.size, 7))
-    retained, b, g = start.copy(), start.copy(), np.zeros(p)
+    states = np.zeros((lambdas.size, p))
+    audit = np.zeros((lambdas.size, 7))
+    retained = start.copy()
+    b = start.copy()
+    g = np.zeros(p)
     residuals(G, c, b, g)
     misfit = _misfit(c, total, b, g)
     for index in range(lambdas.size):
         lam = lambdas[index]
-        converged, sweeps, waited = False, 0, 0
+        converged = False
+        sweeps = 0
+        waited = 0
         gap = np.inf
         while sweeps < max_sweeps and not converged:
             change = _sweep(G, b, g, lam, a, Flag(True))
@@ -172,7 +183,11 @@ def scad_path(
             return states[:index], audit[:index]
         assign(states[index], retained)
         record = audit[index]
-        record[SWEEPS], record[GAP], record[START], record[CANDIDATE] = sweeps, gap, before, after
+        record[SWEEPS] = sweeps
+        record[GAP] = gap
+        record[START] = before
+        record[CANDIDATE] = after
         record[RETAINED] = after if reason == ACCEPTED else before
-        record[MISFIT], record[REASON] = max(misfit, 0.0), reason
+        record[MISFIT] = max(misfit, 0.0)
+        record[REASON] = reason
     return states, audit

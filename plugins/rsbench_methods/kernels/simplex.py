@@ -26,9 +26,14 @@ class Vertex(NamedTuple):
 def null_vertex(Z: Array, y: Array) -> Vertex:
     """The intercept through the median observation."""
     q, n = Z.shape
-    limit, middle = min(q, n), np.argpartition(y, n // 2)[n // 2]
-    rows, inverse, b = np.zeros(limit, np.int64), np.zeros((limit, limit)), np.zeros(q)
-    rows[0], inverse[0, 0], b[0] = middle, 1.0, y[middle]
+    limit = min(q, n)
+    middle = np.argpartition(y, n // 2)[n // 2]
+    rows = np.zeros(limit, np.int64)
+    inverse = np.zeros((limit, limit))
+    b = np.zeros(q)
+    rows[0] = middle
+    inverse[0, 0] = 1.0
+    b[0] = y[middle]
     signs = np.sign(y - y[middle])
     return Vertex(np.ones(1, np.int64), rows, np.zeros(limit, np.int64), inverse, b, y - y[middle], signs, Z @ signs)
 
@@ -62,15 +67,18 @@ def _combine_rows(A: Array, k: int, weights: Array, out: Array) -> None:
 @kernel
 def _sift(keys: Array, items: Indices, position: int, count: int) -> None:
     """Restore a max-heap below ``position``."""
-    key, item = keys[position], items[position]
+    key = keys[position]
+    item = items[position]
     while 2 * position + 1 < count:
         child = 2 * position + 1
         child += child + 1 < count and keys[child + 1] > keys[child]
         if keys[child] <= key:
             break
-        keys[position], items[position] = keys[child], items[child]
+        keys[position] = keys[child]
+        items[position] = items[child]
         position = child
-    keys[position], items[position] = key, item
+    keys[position] = key
+    items[position] = item
 
 
 @kernel
@@ -81,7 +89,9 @@ def _line_search(
 
     Returns the last kink, an observation or n plus a coefficient's place, and the step to it; or -1 if there is none.
     """
-    n, r, b = vertex.r.size, vertex.r, vertex.b
+    n = vertex.r.size
+    r = vertex.r
+    b = vertex.b
     # Keys are reciprocals of the distances. Only the few largest matter, so a floor keeps the heap small.
     top = 0.0
     for i in range(n):
@@ -92,7 +102,8 @@ def _line_search(
         count, rise = 0, 0.0
         for i in range(n):
             if keys[n + i] > floor:
-                keys[count], items[count] = keys[n + i], i
+                keys[count] = keys[n + i]
+                items[count] = i
                 rise += 2.0 * abs(moves[i])
                 count += 1
         if rise > -slope:
@@ -100,7 +111,8 @@ def _line_search(
     for c in range(1, vertex.size[0]):
         j = vertex.columns[c]
         if W[j] > 0.0 and direction[c] * b[j] < 0.0 and -direction[c] / b[j] > floor:
-            keys[count], items[count] = -direction[c] / b[j], n + c
+            keys[count] = -direction[c] / b[j]
+            items[count] = n + c
             count += 1
     for position in range(count // 2 - 1, -1, -1):
         _sift(keys, items, position, count)
@@ -110,7 +122,8 @@ def _line_search(
         if slope >= 0.0:
             return item, 1.0 / keys[0]
         count -= 1
-        keys[0], items[0] = keys[count], items[count]
+        keys[0] = keys[count]
+        items[0] = items[count]
         _sift(keys, items, count * 0, count)
     return -1, 0.0
 
@@ -122,8 +135,13 @@ def _exchange(Zt: Array, vertex: Vertex, freed: int, entering: int, kink: int, c
     Either the observation at place ``freed`` leaves or the column ``entering`` joins (the other is -1). ``change`` is
     how the coefficients in use respond: the inverse's column for that observation, or the inverse times that column.
     """
-    n, k, inverse, rows, columns = Zt.shape[0], vertex.size[0], vertex.inverse, vertex.rows, vertex.columns
-    across, gathered = work[0], work[1]
+    n = Zt.shape[0]
+    k = vertex.size[0]
+    inverse = vertex.inverse
+    rows = vertex.rows
+    columns = vertex.columns
+    across = work[0]
+    gathered = work[1]
     if kink < n:
         for c in range(k):
             gathered[c] = Zt[kink, columns[c]]
@@ -139,8 +157,11 @@ def _exchange(Zt: Array, vertex: Vertex, freed: int, entering: int, kink: int, c
             pivot -= gathered[c] * change[c]
         _rank_one(inverse, k, change, across, 1.0 / pivot)
         for c in range(k):
-            inverse[c, k], inverse[k, c] = -change[c] / pivot, -across[c] / pivot
-        inverse[k, k], rows[k], columns[k] = 1.0 / pivot, kink, entering
+            inverse[c, k] = -change[c] / pivot
+            inverse[k, c] = -across[c] / pivot
+        inverse[k, k] = 1.0 / pivot
+        rows[k] = kink
+        columns[k] = entering
         vertex.size[0] = k + 1
         return
     place = kink - n
@@ -157,7 +178,9 @@ def _exchange(Zt: Array, vertex: Vertex, freed: int, entering: int, kink: int, c
         inverse[place, e] = inverse[last, e]
     for c in range(k):
         inverse[c, freed] = inverse[c, last]
-    columns[place], rows[freed], vertex.size[0] = columns[last], rows[last], last
+    columns[place] = columns[last]
+    rows[freed] = rows[last]
+    vertex.size[0] = last
 
 
 @kernel
@@ -167,28 +190,47 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
     ``Zt`` is the transpose of Z, and ``norms`` holds the root mean squares of its rows.
     """
     q, n = Z.shape
-    rows, columns, inverse, b, r = vertex.rows, vertex.columns, vertex.inverse, vertex.b, vertex.r
+    rows = vertex.rows
+    columns = vertex.columns
+    inverse = vertex.inverse
+    b = vertex.b
+    r = vertex.r
     limit = rows.size
-    duals, change, direction, work = np.zeros(limit), np.zeros(limit), np.zeros(limit), np.zeros((2, limit))
-    lengths, scores, moves = np.zeros(limit), np.zeros(q), np.zeros(n)
-    keys, items = np.zeros(2 * n + limit), np.zeros(n + limit, np.int64)
+    duals = np.zeros(limit)
+    change = np.zeros(limit)
+    direction = np.zeros(limit)
+    work = np.zeros((2, limit))
+    lengths = np.zeros(limit)
+    scores = np.zeros(q)
+    moves = np.zeros(n)
+    keys = np.zeros(2 * n + limit)
+    items = np.zeros(n + limit, np.int64)
     for pivots in range(max_pivots):
         k = vertex.size[0]
         for e in range(k):
             duals[e], lengths[e] = 0.0, 0.0
         for c in range(k):
             j = columns[c]
-            pull, norm = W[j] * np.sign(b[j]) - vertex.scores[j], norms[j]
+            pull = W[j] * np.sign(b[j]) - vertex.scores[j]
+            norm = norms[j]
             for e in range(k):
                 duals[e] += pull * inverse[c, e]
                 lengths[e] += (norm * inverse[c, e]) ** 2
         # Choose the edge that falls most steeply for the distance that the coefficients travel.
-        freed, entering, steepest, slope, sign, typical = -1, -1, 0.0, 0.0, 0.0, 1.0
+        freed = -1
+        entering = -1
+        steepest = 0.0
+        slope = 0.0
+        sign = 0.0
+        typical = 1.0
         for e in range(k):
             excess = abs(duals[e]) - 1.0
             typical += lengths[e]
             if excess > 1e-9 and excess * excess > steepest * lengths[e]:
-                freed, steepest, slope, sign = e, excess * excess / lengths[e], -excess, -np.sign(duals[e])
+                freed = e
+                steepest = excess * excess / lengths[e]
+                slope = -excess
+                sign = -np.sign(duals[e])
         if k < limit or q > n:
             assign(scores, vertex.scores)
             for e in range(k):
@@ -197,13 +239,11 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
                 excess = abs(scores[j]) - W[j]
                 length = typical * norms[j] ** 2
                 if b[j] == 0.0 and excess > 1e-9 * n * norms[j] and excess * excess > steepest * length:
-                    freed, entering, steepest, slope, sign = (
-                        -1,
-                        j,
-                        excess * excess / length,
-                        -excess,
-                        np.sign(scores[j]),
-                    )
+                    freed = -1
+                    entering = j
+                    steepest = excess * excess / length
+                    slope = -excess
+                    sign = np.sign(scores[j])
         if steepest == 0.0:
             return pivots
 
@@ -220,7 +260,8 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
                 total = 0.0
                 for e in range(k):
                     total += inverse[c, e] * duals[e]
-                change[c], direction[c] = total, -sign * total
+                change[c] = total
+                direction[c] = -sign * total
             add_row(Z, entering, sign, moves)
         for c in range(k):
             add_row(Z, columns[c], direction[c], moves)
@@ -252,7 +293,8 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
 @kernel
 def solution(Z: Array, y: Array, vertex: Vertex, b: Array) -> float:
     """Set b to the vertex's coefficients for the response y, which may be the untouched one. Returns mean |r|."""
-    k, r = vertex.size[0], np.zeros(y.size)
+    k = vertex.size[0]
+    r = np.zeros(y.size)
     assign(b, vertex.b)
     residuals(Z, y, b, r)
     exact = np.zeros(vertex.rows.size)

@@ -22,9 +22,12 @@ def narrow_corner(r: Array, gamma: float) -> float:
 @kernel
 def _curvature(Z: Array, j: int, r: Array, gamma: float, fewest: float) -> float:
     """The loss's second derivative in b_j, or its majoriser's if under ``fewest`` rows are in the quadratic part."""
-    exact, bound, inside = 0.0, 0.0, 0.0
+    exact = 0.0
+    bound = 0.0
+    inside = 0.0
     for i in range(r.size):
-        term, near = Z[j, i] * Z[j, i] / max(abs(r[i]), gamma), 1.0 if abs(r[i]) <= gamma else 0.0
+        term = Z[j, i] * Z[j, i] / max(abs(r[i]), gamma)
+        near = 1.0 if abs(r[i]) <= gamma else 0.0
         exact += near * term
         bound += term
         inside += near
@@ -44,7 +47,8 @@ def smoothed_descent(Z: Array, l1: Array, gamma: float, tol: float, b: Array, r:
     slopes = np.empty(r.size)
     _move(Z, 0, 0.0, gamma, r, slopes)
     for sweep in range(_MAX_SWEEPS):
-        largest, fewest = 0.0, 0.05 * r.size if sweep < _NEWTON_SWEEPS else np.inf
+        largest = 0.0
+        fewest = 0.05 * r.size if sweep < _NEWTON_SWEEPS else np.inf
         for j in range(b.size):
             for _ in range(5):
                 score = row_dot(Z, j, slopes)

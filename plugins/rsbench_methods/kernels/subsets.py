@@ -20,7 +20,8 @@ def draw_below(state: State, bound: int) -> int:
 @kernel
 def draw_subsets(state: State, n: int, size: int, count: int) -> Indices:
     """``count`` rows, each of ``size`` distinct observations."""
-    order, subsets = np.arange(n), np.empty((count, size), np.int64)
+    order = np.arange(n)
+    subsets = np.empty((count, size), np.int64)
     for k in range(count):
         for j in range(size):
             i = j + draw_below(state, n - j)
@@ -38,7 +39,8 @@ def solve_subsets(rows: Array, subsets: Indices) -> Array:
     """
     count, q = subsets.shape
     fits = np.empty((count, q))
-    A, factor = np.zeros((q, q + 1, _LANES)), np.zeros(_LANES)
+    A = np.zeros((q, q + 1, _LANES))
+    factor = np.zeros(_LANES)
     for start in range(0, count, _LANES):
         lanes = min(_LANES, count - start)
         for i in range(q):
@@ -54,13 +56,15 @@ def solve_subsets(rows: Array, subsets: Indices) -> Array:
                 for lane in range(lanes):
                     pivots[lane] *= factor[lane]
                 for i in range(k + 1, q):
-                    target, multipliers = A[i, j], A[i, k]
+                    target = A[i, j]
+                    multipliers = A[i, k]
                     for lane in range(lanes):
                         target[lane] -= multipliers[lane] * pivots[lane]
         for k in range(q - 1, -1, -1):
             solved = A[k, q]
             for i in range(k):
-                target, multipliers = A[i, q], A[i, k]
+                target = A[i, q]
+                multipliers = A[i, k]
                 for lane in range(lanes):
                     target[lane] -= multipliers[lane] * solved[lane]
             for lane in range(lanes):
@@ -75,9 +79,13 @@ def nonsingular_fits(rows: Array, state: State, count: int) -> tuple[Array, Indi
     Observations arrive in random order, and one that adds no rank is passed over. So rare dummy levels, which make
     nearly every plain subset singular, are always represented.
     """
-    n, q = rows.shape[0], rows.shape[1] - 1
-    fits, order = np.zeros((count, q)), np.arange(n)
-    echelon, pivots, chosen = np.zeros((q, q + 1)), np.zeros(q, np.int64), np.zeros(q, np.int64)
+    n = rows.shape[0]
+    q = rows.shape[1] - 1
+    fits = np.zeros((count, q))
+    order = np.arange(n)
+    echelon = np.zeros((q, q + 1))
+    pivots = np.zeros(q, np.int64)
+    chosen = np.zeros(q, np.int64)
     row = np.zeros(q + 1)
     for fit in range(count):
         rank = 0
@@ -100,7 +108,8 @@ def nonsingular_fits(rows: Array, state: State, count: int) -> tuple[Array, Indi
                 continue
             for j in range(q + 1):
                 echelon[rank, j] = row[j] / row[pivot]
-            pivots[rank], chosen[rank] = pivot, order[drawn]
+            pivots[rank] = pivot
+            chosen[rank] = order[drawn]
             rank += 1
             if rank == q:
                 break
@@ -120,7 +129,9 @@ def reduced_system(T: Array, places: Indices, subset: Indices, buffer: Array) ->
     square system in ``buffer``, the observations that form its rows, and the basis positions that form its columns.
     """
     q = subset.size
-    shared, rows, columns = np.zeros(q, np.bool_), np.zeros(q, np.int64), np.zeros(q, np.int64)
+    shared = np.zeros(q, np.bool_)
+    rows = np.zeros(q, np.int64)
+    columns = np.zeros(q, np.int64)
     size = 0
     for i in subset:
         if places[i] >= 0:

@@ -29,7 +29,9 @@ def subset_lasso(Z: Array, y: Array, w: Array, lam: float, b: Array, r: Array, t
     ``work`` is zeros of shape (3, max(n, q)), and ``tol`` is relative to the objective.
     """
     q, n = Z.shape
-    u, l1, l2 = work[0, :n], work[1, :q], work[2, :q]
+    u = work[0, :n]
+    l1 = work[1, :q]
+    l2 = work[2, :q]
     h, squares = 0.0, 0.0
     for i in range(n):
         u[i] = w[i] * r[i]
@@ -62,14 +64,21 @@ def three_row_fits(Z: Array, y: Array, triples: Indices, lam: float) -> Array:
     """
     q = Z.shape[0]
     fits = np.zeros((triples.shape[0], q))
-    level, across, along = 1.5 * lam, np.sqrt(0.5), np.sqrt(1.0 / 6.0)
+    level = 1.5 * lam
+    across = np.sqrt(0.5)
+    along = np.sqrt(1.0 / 6.0)
     for k in range(triples.shape[0]):
-        i0, i1, i2 = triples[k, 0], triples[k, 1], triples[k, 2]
-        y1, y2 = (y[i0] - y[i1]) * across, (y[i0] + y[i1] - 2.0 * y[i2]) * along
+        i0 = triples[k, 0]
+        i1 = triples[k, 1]
+        i2 = triples[k, 2]
+        y1 = (y[i0] - y[i1]) * across
+        y2 = (y[i0] + y[i1] - 2.0 * y[i2]) * along
         # For each side of the response: the column, its signed norm, and its inner and outer products with it.
-        left, right = (0, 1.0, 0.0, 0.0), (0, 1.0, 0.0, 0.0)
+        left = (0, 1.0, 0.0, 0.0)
+        right = (0, 1.0, 0.0, 0.0)
         for j in range(1, q):
-            x1, x2 = (Z[j, i0] - Z[j, i1]) * across, (Z[j, i0] + Z[j, i1] - 2.0 * Z[j, i2]) * along
+            x1 = (Z[j, i0] - Z[j, i1]) * across
+            x2 = (Z[j, i0] + Z[j, i1] - 2.0 * Z[j, i2]) * along
             inner = x1 * y1 + x2 * y2
             if inner == 0.0:
                 continue
@@ -81,7 +90,8 @@ def three_row_fits(Z: Array, y: Array, triples: Indices, lam: float) -> Array:
                 right = entry
         near, far = (left, right) if left[2] >= right[2] else (right, left)
         if near[2] > level:
-            first, second = near[2] - level, 0.0
+            first = near[2] - level
+            second = 0.0
             cosine = (near[2] * far[2] + near[3] * far[3]) / (y1 * y1 + y2 * y2)
             if far[0] and far[2] - cosine * first > level and abs(cosine) < 1.0 - 1e-12:
                 second = (far[2] - level - cosine * first) / (1.0 - cosine * cosine)
@@ -104,8 +114,12 @@ def concentrate_lasso(
     Returns the objectives, and the weights of the subset that reached the lowest.
     """
     q, n = Z.shape
-    objectives, winner = np.full(starts.shape[0], np.inf), np.zeros(n)
-    r, w, b, work = np.zeros(n), np.zeros(n), np.zeros(q), np.zeros((3, max(n, q)))
+    objectives = np.full(starts.shape[0], np.inf)
+    winner = np.zeros(n)
+    r = np.zeros(n)
+    w = np.zeros(n)
+    b = np.zeros(q)
+    work = np.zeros((3, max(n, q)))
     lowest = np.inf
     for k in range(starts.shape[0]):
         assign(b, starts[k])
@@ -126,7 +140,11 @@ def concentrate_lasso(
 @kernel
 def _step_on_gram(packed: Array, lam: float, tol: float, b: Array, G: Array, work: Array) -> float:
     """The lasso from the lower triangle of a subset's Gram matrix, with the response last. Returns its objective."""
-    q, scores, l1, l2, place = b.size, work[0], work[1], work[2], np.uint64(0)
+    q = b.size
+    scores = work[0]
+    l1 = work[1]
+    l2 = work[2]
+    place = np.uint64(0)
     for j in range(q + 1):
         for i in range(j + 1):
             G[j, i] = G[i, j] = packed[place]
@@ -148,15 +166,20 @@ def two_steps_narrow(Z: Array, y: Array, starts: Array, h: int, lam: float, tol:
 
     The subsets' Gram matrices come from one matrix product, of their weights with the products of column pairs.
     """
-    (q, n), pair = Z.shape, 0
+    q, n = Z.shape
+    pair = 0
     products = np.empty(((q + 1) * (q + 2) // 2, n))
     for j in range(q + 1):
         for k in range(j + 1):
-            left, right = Z[j] if j < q else y, Z[k] if k < q else y
+            left = Z[j] if j < q else y
+            right = Z[k] if k < q else y
             for i in range(n):
                 products[pair, i] = left[i] * right[i]
             pair += 1
-    objectives, r, G, work = np.zeros(len(starts)), np.zeros(n), np.empty((q + 1, q + 1)), np.zeros((3, q + 1))
+    objectives = np.zeros(len(starts))
+    r = np.zeros(n)
+    G = np.empty((q + 1, q + 1))
+    work = np.zeros((3, q + 1))
     for first in range(0, len(starts), _STARTS_AT_ONCE):
         group = starts[first : first + _STARTS_AT_ONCE]
         weights = np.empty((len(group), n))

@@ -48,9 +48,12 @@ def residuals(Z: Array, y: Array, b: Array, r: Array) -> None:
 @kernel
 def select(a: Array, k: int) -> float:
     """The k-th smallest value (from 0). Reorders ``a`` so that no larger value stands before position k."""
-    low, high = 0, a.size
+    low = 0
+    high = a.size
     while high - low > 1:
-        first, middle, last = a[low], a[(low + high) >> 1], a[high - 1]
+        first = a[low]
+        middle = a[(low + high) >> 1]
+        last = a[high - 1]
         pivot = max(min(first, middle), min(max(first, middle), last))
         # Partitioning without branches: on random data a mispredicted branch costs more than a swap.
         split = np.uint64(low)

@@ -11,7 +11,11 @@ _ELLIPSE = 5.991464547107979
 @kernel
 def _moments(x: Array, y: Array) -> tuple[float, float, float]:
     """The centred sums xx, yy and xy."""
-    sx, sy, xx, yy, xy = 0.0, 0.0, 0.0, 0.0, 0.0
+    sx = 0.0
+    sy = 0.0
+    xx = 0.0
+    yy = 0.0
+    xy = 0.0
     for i in range(x.size):
         sx += x[i]
         sy += y[i]
@@ -27,14 +31,17 @@ def _pull_in(x: Array, y: Array, correlation: float, u: Array, v: Array) -> None
     width = _ELLIPSE * max(1.0 - correlation * correlation, 1e-8)
     for i in range(x.size):
         pull = np.sqrt(width / max(x[i] * x[i] - 2.0 * correlation * x[i] * y[i] + y[i] * y[i], width))
-        u[i], v[i] = pull * x[i], pull * y[i]
+        u[i] = pull * x[i]
+        v[i] = pull * y[i]
 
 
 @kernel
 def winsorized_correlations(X: Array, y: Array) -> Array:
     """The robust correlation of each row of X with y."""
     p, n = X.shape
-    correlations, u, v = np.zeros(p), np.zeros(n), np.zeros(n)
+    correlations = np.zeros(p)
+    u = np.zeros(n)
+    v = np.zeros(n)
     for j in range(p):
         concordant, discordant = 0.0, 0.0
         for i in range(n):
@@ -46,7 +53,8 @@ def winsorized_correlations(X: Array, y: Array) -> Array:
         tight = 2.0 * np.sqrt(fewer / (n - fewer))
         for i in range(n):
             limit = tight if major * X[j, i] * y[i] < 0.0 else 2.0
-            u[i], v[i] = min(max(X[j, i], -limit), limit), min(max(y[i], -limit), limit)
+            u[i] = min(max(X[j, i], -limit), limit)
+            v[i] = min(max(y[i], -limit), limit)
         xx, yy, xy = _moments(u, v)
         if xx * yy <= 0.0:
             continue
@@ -61,7 +69,9 @@ def winsorized_correlations(X: Array, y: Array) -> Array:
 @kernel
 def largest_winsorized_score(X: Array, y: Array) -> float:
     """max_j |x_j' y|, with each pair winsorised at its robust correlation and centred, and x_j of unit norm."""
-    correlations, u, v = winsorized_correlations(X, y), np.zeros(y.size), np.zeros(y.size)
+    correlations = winsorized_correlations(X, y)
+    u = np.zeros(y.size)
+    v = np.zeros(y.size)
     largest = 0.0
     for j in range(X.shape[0]):
         _pull_in(X[j], y, correlations[j], u, v)

@@ -55,7 +55,8 @@ def _studentized(Z: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
     # The ridge leaves a dummy with no kept row at zero, with so large a variance that its rows come back in.
     gram.flat[:: len(Z) + 1] += 1e-12 * gram.diagonal() + 1e-10
     influence = np.linalg.inv(gram) @ Z
-    coef, leverage = influence @ (y * rows), np.einsum("ji,ji->i", influence, Z)
+    coef = influence @ (y * rows)
+    leverage = np.einsum("ji,ji->i", influence, Z)
     return coef, (y - coef @ Z) / np.sqrt(np.maximum(1 + np.where(rows, -leverage, leverage), 1e-8))
 
 
@@ -67,8 +68,10 @@ def _within(sizes: Array, limit: float, fewest: int) -> Rows:
 def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
     """Start from the S-estimate while the columns are few enough for it, and otherwise from ``rows``."""
     columns = columns[problem.restrict(columns).independent]
-    Z, y = problem.restrict(columns).Z, problem.y
-    (q, n), fewest = Z.shape, (problem.n + len(Z) + 1) // 2
+    Z = problem.restrict(columns).Z
+    y = problem.y
+    q, n = Z.shape
+    fewest = (problem.n + len(Z) + 1) // 2
     if q <= max(2, min(n // 8, 25)):
         coef, scale = s_estimate(Z, y, seed)
         sizes = np.abs(y - coef @ Z)

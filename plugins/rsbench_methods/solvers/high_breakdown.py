@@ -22,7 +22,8 @@ def random_state(seed: int) -> State:
 
 def _observations(Z: Array, y: Array) -> Array:
     rows = np.empty((y.size, Z.shape[0] + 1))
-    rows[:, :-1], rows[:, -1] = Z.T, y
+    rows[:, :-1] = Z.T
+    rows[:, -1] = y
     return rows
 
 
@@ -39,9 +40,12 @@ def _solve_through_basis(rows: Array, subsets: Indices, state: State) -> Array:
     if np.unique(basis).size < q or not np.linalg.cond(rows[basis, :-1], 1) < 1e12:
         return np.full((count, q), np.nan)
     inverse = np.linalg.inv(rows[basis, :-1])
-    T, places, buffer = rows[:, :-1] @ inverse, np.full(len(rows), -1), np.empty(q * q)
+    T = rows[:, :-1] @ inverse
+    places = np.full(len(rows), -1)
+    buffer = np.empty(q * q)
     places[basis] = np.arange(q)
-    residuals, fitted = rows[:, -1] - T @ rows[basis, -1], np.tile(rows[basis, -1], (count, 1))
+    residuals = rows[:, -1] - T @ rows[basis, -1]
+    fitted = np.tile(rows[basis, -1], (count, 1))
     for subset, values in zip(subsets, fitted, strict=True):
         system, members, free = reduced_system(T, places, subset, buffer)
         if free.size:
@@ -54,7 +58,8 @@ def _solve_through_basis(rows: Array, subsets: Indices, state: State) -> Array:
 def elemental_fits(Z: Array, y: Array, state: State, count: int) -> Array:
     """Exact fits through ``count`` random nonsingular sets of q observations, shape (count, q)."""
     q, n = Z.shape
-    rows, subsets = _observations(Z, y), draw_subsets(state, n, q, count)
+    rows = _observations(Z, y)
+    subsets = draw_subsets(state, n, q, count)
     fits = solve_subsets(rows, subsets) if q <= _SIDE_BY_SIDE else _solve_through_basis(rows, subsets, state)
     if not np.abs(fits).max() < 1e10:
         failed = ~(np.abs(fits).max(axis=1) < 1e10)
@@ -124,26 +129,33 @@ def _exchange_rows(Z: Array, y: Array, fit: Array, h: int) -> float:
     while True:
         r = y - fit[0] @ Z
         order = np.argsort(np.abs(r), kind="stable")
-        inside, leaving, joining = Z[:, order[:h]], order[max(0, h - 30) : h], order[h : h + 30]
+        inside = Z[:, order[:h]]
+        leaving = order[max(0, h - 30) : h]
+        joining = order[h : h + 30]
         edge = Z[:, np.concatenate((leaving, joining))]
         try:
             hat = edge.T @ np.linalg.solve(inside @ inside.T, edge)
         except np.linalg.LinAlgError:
             return total
         k = leaving.size
-        out, into, cross = 1 - hat.diagonal()[:k, None], 1 + hat.diagonal()[k:], hat[:k, k:]
-        old, new = r[leaving, None], r[joining]
+        out = 1 - hat.diagonal()[:k, None]
+        into = 1 + hat.diagonal()[k:]
+        cross = hat[:k, k:]
+        old = r[leaving, None]
+        new = r[joining]
         gain = (old * old * into - new * new * out - 2 * old * new * cross) / np.maximum(out * into + cross**2, 1e-8)
         if not gain.max(initial=0.0) > 1e-9 * total:
             return total
         i, j = np.unravel_index(np.argmax(gain), gain.shape)
         distances = np.abs(r)
-        distances[leaving[i]], distances[joining[j]] = np.inf, 0.0
+        distances[leaving[i]] = np.inf
+        distances[joining[j]] = 0.0
         trial = subset_fits(Z, y, distances[None], h)
         improved = concentrate(Z, y, trial, h, 200)[0]
         if not improved < total:
             return total
-        fit[:], total = trial, improved
+        fit[:] = trial
+        total = improved
 
 
 def least_trimmed_squares(Z: Array, y: Array, h: int, n_starts: int, seed: int) -> tuple[Array, float]:

@@ -29,25 +29,32 @@ def _interquartile_range(y: Array) -> float:
 
 
 def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: float) -> HuberPath:
-    n, y = problem.n, problem.y
+    n = problem.n
+    y = problem.y
     gamma = _interquartile_range(y) / 10
     if gamma < EXACT:
         raise NotApplicable("the Huber threshold is a tenth of the response's interquartile range, which is zero")
     Z = np.concatenate((problem.Z[:1], problem.centered))
     norms = np.sqrt(n) * np.concatenate(([1.0], problem.deviations))
-    start, r = np.zeros(problem.p + 1), y.copy()
+    start = np.zeros(problem.p + 1)
+    r = y.copy()
     huber_solve(Z[:1], y, gamma, np.zeros(1), norms[:1], start[:1], r, 1e-7)
     null = np.abs(problem.centered @ np.clip(r / gamma, -1, 1) / problem.deviations).max(initial=0.0) / n
     lambdas = (null or 1e-6) * min_ratio ** (np.arange(n_lambdas) / (n_lambdas - 1))
     penalties = np.concatenate(([0.0], n * problem.deviations))
-    coef, loss, converged = np.zeros((0, len(Z))), np.zeros(0), True
+    coef = np.zeros((0, len(Z)))
+    loss = np.zeros(0)
+    converged = True
     if n <= _ROWS_PER_LAMBDA * n_lambdas:
         coef = follow_knots(Z, y, gamma, penalties, lambdas, float(start[0]))
         loss, count = check_states(Z, y, gamma, penalties, norms, lambdas, coef, tol)
-        coef, loss = coef[:count], loss[:count]
+        coef = coef[:count]
+        loss = loss[:count]
     if len(coef) < n_lambdas:
-        start, rest = coef[-1] if len(coef) else start, lambdas[len(coef) :]
+        start = coef[-1] if len(coef) else start
+        rest = lambdas[len(coef) :]
         solved, losses, converged = huber_path(Z, y, gamma, penalties, norms, rest, start, tol)
-        coef, loss = np.concatenate((coef, solved)), np.concatenate((loss, losses))
+        coef = np.concatenate((coef, solved))
+        loss = np.concatenate((loss, losses))
     coef[:, 0] -= coef[:, 1:] @ problem.means
     return HuberPath(gamma, lambdas, coef, loss, converged)

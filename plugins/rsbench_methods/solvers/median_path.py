@@ -20,7 +20,9 @@ class MedianLasso:
     """Solves min sum |r| + sum_j W_j |b_j| on a problem for one W after another, each from the last solution."""
 
     def __init__(self, problem: Problem) -> None:
-        self.Z, self.Zt, self.y = problem.Z, np.ascontiguousarray(problem.Z.T), problem.y
+        self.Z = problem.Z
+        self.Zt = np.ascontiguousarray(problem.Z.T)
+        self.y = problem.y
         self.norms = np.sqrt(np.einsum("ji,ji->j", self.Z, self.Z) / problem.n)
         # Ties make the simplex method cycle. They are broken to find the vertex, which is then solved without them.
         self.vertex = null_vertex(self.Z, self.y + 1e-8 * np.random.default_rng(0).uniform(-1, 1, problem.n))
@@ -40,7 +42,8 @@ class MedianLasso:
         return solution(self.Z, self.y, self.vertex, coef)
 
     def _refresh(self) -> None:
-        vertex, self._drift = self.vertex, 0
+        vertex = self.vertex
+        self._drift = 0
         k = vertex.size[0]
         vertex.inverse[:k, :k] = np.linalg.inv(self.Zt[np.ix_(vertex.rows[:k], vertex.columns[:k])])
         vertex.scores[:] = self.Z @ vertex.signs
@@ -75,13 +78,17 @@ def median_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float | N
 
     Beyond that the fit nears interpolation, where the logarithm of the loss falls without bound.
     """
-    n, units = problem.n, sample_deviations(problem)
-    lasso, scad = MedianLasso(problem), MedianLasso(problem)
+    n = problem.n
+    units = sample_deviations(problem)
+    lasso = MedianLasso(problem)
+    scad = MedianLasso(problem)
     lambdas = _grid(problem, lasso.vertex.signs, n_lambdas, min_ratio)
     weight = np.concatenate(([0.0], 2 * n * units))
     # SCAD's knots are in the caller's units of y.
     size = np.concatenate(([0.0], units * problem.y_scale))
-    coef, loss, first = np.zeros((n_lambdas, problem.p + 1)), np.zeros(n_lambdas), np.zeros(problem.p + 1)
+    coef = np.zeros((n_lambdas, problem.p + 1))
+    loss = np.zeros(n_lambdas)
+    first = np.zeros(problem.p + 1)
     count = 0
     for lam in lambdas:
         lasso.solve(lam * weight, first)
@@ -95,15 +102,24 @@ def median_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float | N
 
 def smoothed_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float | None) -> MedianPath:
     """The path as rqPen approximates it. Each SCAD step starts from zero, by way of twice its penalty."""
-    units, lambdas = sample_deviations(problem), _grid(problem, MedianLasso(problem).vertex.signs, n_lambdas, min_ratio)
-    Z, y = np.concatenate((problem.Z[:1], problem.centered / units[:, None])), problem.y * problem.y_scale
-    penalized, tol = np.minimum(np.arange(len(Z)), 1.0), _SMOOTHED_TOL * (np.abs(y).mean() / 2 or 1.0)
-    coef, loss, converged = np.zeros((n_lambdas, len(Z))), np.zeros(n_lambdas), True
-    first, first_r, first_gamma = np.zeros(len(Z)), y.copy(), 1.0
+    units = sample_deviations(problem)
+    lambdas = _grid(problem, MedianLasso(problem).vertex.signs, n_lambdas, min_ratio)
+    Z = np.concatenate((problem.Z[:1], problem.centered / units[:, None]))
+    y = problem.y * problem.y_scale
+    penalized = np.minimum(np.arange(len(Z)), 1.0)
+    tol = _SMOOTHED_TOL * (np.abs(y).mean() / 2 or 1.0)
+    coef = np.zeros((n_lambdas, len(Z)))
+    loss = np.zeros(n_lambdas)
+    converged = True
+    first = np.zeros(len(Z))
+    first_r = y.copy()
+    first_gamma = 1.0
     for index, lam in enumerate(lambdas):
         first_gamma = narrow_corner(first_r, first_gamma)
         converged &= smoothed_descent(Z, lam * penalized, first_gamma, tol, first, first_r)
-        l1, r, gamma = _scad_derivative(np.abs(first), lam, a) * penalized, y.copy(), 1.0
+        l1 = _scad_derivative(np.abs(first), lam, a) * penalized
+        r = y.copy()
+        gamma = 1.0
         for factor in (2.0, 1.0):
             gamma = narrow_corner(r, gamma)
             converged &= smoothed_descent(Z, factor * l1, gamma, tol, coef[index], r)

@@ -86,7 +86,8 @@ class Problem:
     def embed(self, slopes: Indices, coef: Array) -> Array:
         """Coefficients on ``restrict(slopes)`` as coefficients on the whole problem."""
         whole = np.zeros(self.p + 1)
-        whole[0], whole[slopes + 1] = coef[0], coef[1:]
+        whole[0] = coef[0]
+        whole[slopes + 1] = coef[1:]
         return whole
 
     @cached_property
@@ -144,7 +145,8 @@ def prepare(X: Array, y: Array) -> Problem:
     """Standardise finite data. Constant columns and copies of earlier columns are left out: their slopes are zero."""
     n, p = X.shape
     rows = np.empty((p + 1, n))
-    rows[0], rows[1:] = y, X.T
+    rows[0] = y
+    rows[1:] = X.T
     centers, scales = standardize_rows(rows)
     if not max(rows.max(), -rows.min()) < _LARGEST:
         raise ValueError(f"a value lies more than {_LARGEST:g} MADs from its column's median, too far to square")

@@ -25,12 +25,15 @@ def robust_order(problem: Problem, size: int) -> Indices:
     """The first ``size`` columns to enter least-angle regression on winsorised correlations."""
     X = problem.Z[1:]
     scores = winsorized_correlations(X, problem.y)
-    order, signs, R = np.zeros(size, np.int64), np.zeros(size), np.zeros((size, problem.p))
+    order = np.zeros(size, np.int64)
+    signs = np.zeros(size)
+    R = np.zeros((size, problem.p))
     free = np.ones(problem.p, bool)
     if size == 0:
         return order
     order[0] = np.argmax(np.abs(scores))
-    level, signs[0] = abs(scores[order[0]]), math.copysign(1.0, scores[order[0]])
+    level = abs(scores[order[0]])
+    signs[0] = math.copysign(1.0, scores[order[0]])
     for k in range(1, size):
         active = order[:k]
         free[active[-1]] = False
@@ -45,5 +48,6 @@ def robust_order(problem: Problem, size: int) -> Indices:
         signs[k] = -1.0 if side else 1.0
         shortest = steps[side, order[k]]
         step = shortest if shortest < 1e300 else 0.0
-        level, scores = level - step * common, scores - step * pull
+        level = level - step * common
+        scores = scores - step * pull
     return order

@@ -39,7 +39,8 @@ def _start_subsets(problem: Problem, seed: int) -> Array:
 
 def null_penalty(problem: Problem, loadings: Array) -> float:
     """The smallest lambda at which the lasso's null model is stationary."""
-    work, zero = np.zeros((3, problem.n)), np.zeros(1)
+    work = np.zeros((3, problem.n))
+    zero = np.zeros(1)
     scale = s_lasso.local_minimum(problem.Z[:1], problem.y, zero, zero, np.zeros(1), 1.0, 1e-8, 200, work)[1]
     if scale == 0:
         return 1e-6

@@ -21,7 +21,8 @@ def _influence(fit: InitialFit, r: Array) -> tuple[Array, Array]:
 def sandwich_precision(Z: Array, y: Array, fit: InitialFit, coef: Array) -> Array:
     """The inverse of the sandwich estimate of n Var(coef)."""
     psi, slope = _influence(fit, y - coef @ Z)
-    bread, meat = (Z * slope) @ Z.T / y.size, (Z * psi**2) @ Z.T / y.size
+    bread = (Z * slope) @ Z.T / y.size
+    meat = (Z * psi**2) @ Z.T / y.size
     norms = np.sqrt(meat.diagonal())
     if norms.min() < EXACT or np.linalg.eigvalsh(meat / norms / norms[:, None])[0] < 1e-12:
         raise NotApplicable(

@@ -59,7 +59,7 @@ class Path:
     units: Array
 
     def audit_in(self, unit: float) -> Array:
-        """The audit when the response is multiplied by ``unit``. The gap grows with it, and objectives as its square."""
+        """The audit when the response is multiplied by ``unit``. The gap scales with it, objectives as its square."""
         factors = np.ones(self.audit.shape[1])
         factors[scad.GAP] = unit
         factors[[scad.START, scad.CANDIDATE, scad.RETAINED, scad.MISFIT]] = unit * unit
@@ -126,12 +126,20 @@ def solve_gram(
 def _solve_growing(X: Array, target: Array, lambdas: Array, options: PathOptions) -> tuple[Array, Array]:
     """The path on a working set that grows until no other column would move, so that no p-by-p matrix is built."""
     p, n = X.shape
-    total, c, norms = float(target @ target) / n, X @ target / n, np.einsum("ji,ji->j", X, X) / n
-    states, audit = np.zeros((lambdas.size, p)), np.zeros((lambdas.size, 7))
-    members, inside, G = np.empty(0, np.int64), X[:0], np.empty((0, 0))
-    b, levels = np.zeros(p), _entry_levels(c, norms, options.a)
+    total = float(target @ target) / n
+    c = X @ target / n
+    norms = np.einsum("ji,ji->j", X, X) / n
+    states = np.zeros((lambdas.size, p))
+    audit = np.zeros((lambdas.size, 7))
+    members = np.empty(0, np.int64)
+    inside = X[:0]
+    G = np.empty((0, 0))
+    b = np.zeros(p)
+    levels = _entry_levels(c, norms, options.a)
     for index in range(lambdas.size):
-        lam, warm_objective, sweeps = lambdas[index : index + 1], None, 0.0
+        lam = lambdas[index : index + 1]
+        warm_objective = None
+        sweeps = 0.0
         entering = np.flatnonzero(levels > lam)
         while True:
             if entering.size:
@@ -150,8 +158,10 @@ def _solve_growing(X: Array, target: Array, lambdas: Array, options: PathOptions
             entering = np.flatnonzero(levels > lam)
             if not entering.size:
                 break
-        states[index], audit[index] = b, record[0]
-        audit[index, scad.SWEEPS], audit[index, scad.START] = sweeps, warm_objective
+        states[index] = b
+        audit[index] = record[0]
+        audit[index, scad.SWEEPS] = sweeps
+        audit[index, scad.START] = warm_objective
     return states, audit
 
 
@@ -162,13 +172,19 @@ def scad_path(
 
     The intercept is profiled out by centring, which gives the same minima as carrying it through the sweeps.
     """
-    n, units = problem.n, problem.units(options.standardize)
+    n = problem.n
+    units = problem.units(options.standardize)
     if weights is None:
-        means, level = problem.means, target.sum() / n
-        X, response = problem.centered / units[:, None], target - level
+        means = problem.means
+        level = target.sum() / n
+        X = problem.centered / units[:, None]
+        response = target - level
     else:
-        means, level, roots = problem.Z[1:] @ weights / n, target @ weights / n, np.sqrt(weights)
-        X, response = (problem.Z[1:] - means[:, None]) * roots, (target - level) * roots
+        means = problem.Z[1:] @ weights / n
+        level = target @ weights / n
+        roots = np.sqrt(weights)
+        X = (problem.Z[1:] - means[:, None]) * roots
+        response = (target - level) * roots
         spreads = np.sqrt(np.einsum("ji,ji->j", X, X) / n)
         # A column that is constant on the weighted rows keeps its rounding noise small, and so never enters.
         units = np.where(spreads > 1e-9, spreads, 1.0) if options.standardize else units

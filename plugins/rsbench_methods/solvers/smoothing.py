@@ -43,6 +43,7 @@ def median_smooth(x: Array, y: Array) -> tuple[Array, int]:
     """
     corner = CORNER * (y.std(ddof=1) or 1.0)
     fits = reinsch.median_path(reinsch.bands(x), y, 2 * x.size * LAMBDAS, corner, 50, 10 * corner)
-    rest, r = stage(least_squares_smooths, x, y).rest, y - fits
+    rest = stage(least_squares_smooths, x, y).rest
+    r = y - fits
     index = int(np.argmin(np.abs(r + np.clip(r, -corner, corner) * (1 - rest) / rest).mean(axis=1)))
     return fits[index], index

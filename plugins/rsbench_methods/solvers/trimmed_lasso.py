@@ -32,7 +32,8 @@ def consistency(m: int, n: int) -> float:
 
 def lasso_on(problem: Problem, w: Array, lam: float, start: Array) -> tuple[Array, Array, float]:
     """The coefficients, residuals and objective of the lasso on the rows where w = 1."""
-    coef, r = start.copy(), problem.y - start @ problem.Z
+    coef = start.copy()
+    r = problem.y - start @ problem.Z
     objective = subset_lasso(problem.Z, problem.y, w, lam, coef, r, _FINE, np.zeros((3, max(problem.Z.shape))))
     return coef, r, objective
 
@@ -70,12 +71,15 @@ def _lowest_distinct(objectives: Array, count: int) -> Indices:
 
 def _best_starts(problem: Problem, h: int, lam: float, n_starts: int, n_best: int, state: State) -> Array:
     """The best distinct fits after two concentration steps from each random start, taken on to convergence."""
-    Z, y = problem.Z, problem.y
+    Z = problem.Z
+    y = problem.y
     if problem.n > _RANKING_ROWS:
         rows = draw_subsets(state, problem.n, _RANKING_ROWS, 1)[0]
-        Z, y = np.ascontiguousarray(Z[:, rows]), y[rows]
+        Z = np.ascontiguousarray(Z[:, rows])
+        y = y[rows]
     # The penalty grows as h^1.5 and the loss as h, so fewer rows need a larger lambda to pose the same problem.
-    h, lam = h * y.size // problem.n, lam * math.sqrt(problem.n / y.size)
+    h = h * y.size // problem.n
+    lam = lam * math.sqrt(problem.n / y.size)
     starts = three_row_fits(Z, y, draw_subsets(state, y.size, 3, n_starts), lam)
     if len(Z) <= NARROW:
         objectives = two_steps_narrow(Z, y, starts, h, lam, _ROUGH)

@@ -37,8 +37,11 @@ def cross_validate(
         train = folds != fold
         fits = _on_fold(np.ascontiguousarray(problem.Z[:, train]), problem.y[train], l1, l2, minima, fold_fits)
         held_out.append((~train, fits[found]))
-    coef, cutoffs = minima.pools[found], s_lasso.CONSTANT * np.maximum(minima.values[found][:, 1:], EXACT)
-    weighted, tau, block = np.empty(len(coef)), np.empty(len(coef)), max(1, _BLOCK // problem.n)
+    coef = minima.pools[found]
+    cutoffs = s_lasso.CONSTANT * np.maximum(minima.values[found][:, 1:], EXACT)
+    weighted = np.empty(len(coef))
+    tau = np.empty(len(coef))
+    block = max(1, _BLOCK // problem.n)
     for start in range(0, len(coef), block):
         part = slice(start, start + block)
         weights = np.maximum(1 - ((problem.y - coef[part] @ problem.Z) / cutoffs[part]) ** 2, 0) ** 2
@@ -48,7 +51,8 @@ def cross_validate(
         weighted[part] = np.sqrt((weights * errors**2).sum(axis=1) / weights.sum(axis=1))
         tau[part] = tau_scale(errors)
     scores = {"wrmspe": np.full(found.shape, np.inf), "tau": np.full(found.shape, np.inf)}
-    scores["wrmspe"][found], scores["tau"][found] = weighted, tau
+    scores["wrmspe"][found] = weighted
+    scores["tau"][found] = tau
     return scores
 
 
@@ -62,7 +66,8 @@ class AdaptivePath:
 def adaptive_path(
     problem: Problem, standardize: bool, n_lambdas: int, cv: int, keep: int, fold_fits: str, seed: int
 ) -> AdaptivePath:
-    rng, none = np.random.default_rng(seed), np.zeros(problem.p + 1)
+    rng = np.random.default_rng(seed)
+    none = np.zeros(problem.p + 1)
     units = np.ones(problem.p) if standardize else 1 / problem.scales
     last = 1e-3 if problem.n > problem.p else 1e-2
 

@@ -30,9 +30,11 @@ def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize:
     price = complexity_price(kappa, "log-n", problem.n, problem.width)
     if name != "ls":
         median = stage(median_path if name == "median" else smoothed_path, problem, 3.7, 100, None)
-        coef, converged = median.coef[np.argmin(median_criterion(problem, median, price))], median.converged
+        coef = median.coef[np.argmin(median_criterion(problem, median, price))]
+        converged = median.converged
     else:
         path, criterion = raw_scad(problem, PathOptions(standardize=standardize), price)
-        coef, converged = path.coef[np.argmin(criterion)], bool(path.accepted[np.argmin(criterion)])
+        coef = path.coef[np.argmin(criterion)]
+        converged = bool(path.accepted[np.argmin(criterion)])
     sizes = np.abs(coef[1:]) * problem.units(standardize)
     return Screen(truncate(problem, sizes, cap), bool(np.count_nonzero(sizes) > cap), converged)

@@ -68,7 +68,8 @@ def _panel(axes: Axes, summary: Summary, metric: str, levels: Levels, methods: l
     order = sorted(levels, key=levels.__getitem__) if numeric else list(levels)
     positions = np.array([levels[index] for index in order] if numeric else range(len(order)), dtype=float)
     log_x = numeric and positions[0] > 0 and positions[-1] >= 4 * positions[0]
-    styles, seen = looks(summary.results.methods), []
+    styles = looks(summary.results.methods)
+    seen = []
     for k, method in enumerate(methods):
         entries = [summary.entries.get((index, method, metric), {}) for index in order]
         means = np.array([entry.get("mean", math.nan) for entry in entries])

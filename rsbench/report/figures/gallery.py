@@ -17,7 +17,8 @@ from rsbench.report.tables.summary import Summary
 
 
 def stress_figure(results: Analysis) -> Figure:
-    stress, styles = results.manifest.stress or {}, looks(results.methods)
+    stress = results.manifest.stress or {}
+    styles = looks(results.methods)
     figure, (errors, broken) = panels(2, 2, 3.6)
     seen = []
     for label, found in stress["methods"].items():

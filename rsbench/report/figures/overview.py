@@ -47,7 +47,8 @@ def heat_map(summary: Summary, rows: dict[str, dict[str, int]], ratios: np.ndarr
             cells[r, :, levels.index(level)] = ratios[index]
     annotated = len(levels) == 1 and len(results.methods) <= 14
     figure = Figure(figsize=(WIDTH, 1.9 + len(rows) * (0.27 if annotated else 0.14)), layout="constrained")
-    axes, top = figure.add_subplot(), float(np.clip(np.nanmax(cells, initial=1.0), 1.5, 30))
+    axes = figure.add_subplot()
+    top = float(np.clip(np.nanmax(cells, initial=1.0), 1.5, 30))
     norm, colours = LogNorm(1, top, clip=True), colormaps["cividis_r"].with_extremes(bad="#ffffff")
     mesh = axes.pcolormesh(np.ma.masked_invalid(cells.reshape(len(rows), -1)), norm=norm, cmap=colours)
     axes.invert_yaxis()
@@ -88,7 +89,8 @@ def heat_map(summary: Summary, rows: dict[str, dict[str, int]], ratios: np.ndarr
 
 
 def _heat_exhibits(summary: Summary, ratios: np.ndarray) -> Iterator[Exhibit]:
-    results, parts = summary.results, name_parts(summary.results.manifest)
+    results = summary.results
+    parts = name_parts(summary.results.manifest)
     levels = list(dict.fromkeys(level for _, level in parts))
     rows: dict[str, dict[str, int]] = {}
     packed = len(parts) > 24 and len(levels) <= 8 and len(set(parts)) == len(parts)
@@ -110,7 +112,8 @@ def _heat_exhibits(summary: Summary, ratios: np.ndarray) -> Iterator[Exhibit]:
 
 
 def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
-    results, styles = summary.results, looks(summary.results.methods)
+    results = summary.results
+    styles = looks(summary.results.methods)
     others = [method for method in results.methods if method != reference]
     figure, axes = panels(len(scenarios), 3 if len(scenarios) != 4 else 2, 0.75 + 0.17 * len(others))
     for panel, index in zip(axes, scenarios, strict=True):
@@ -138,7 +141,8 @@ def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
 
 def accuracy_against_time(summary: Summary, ratios: np.ndarray, seconds: np.ndarray) -> Figure:
     figure, (axes,) = panels(1, 1, 3.4)
-    styles, points = looks(summary.results.methods), {}
+    styles = looks(summary.results.methods)
+    points = {}
     for k, method in enumerate(summary.results.methods):
         known = np.isfinite(ratios[:, k]) & (seconds[:, k] > 0)
         if known.any():
@@ -169,7 +173,8 @@ def _mean_seconds(summary: Summary, scenario: int, method: str) -> float:
 
 
 def overview_exhibits(summary: Summary) -> Iterator[Exhibit]:
-    results, ratios = summary.results, relative_to_best(summary)
+    results = summary.results
+    ratios = relative_to_best(summary)
     if not np.isfinite(ratios).any():
         return
     yield from _heat_exhibits(summary, ratios)

@@ -22,7 +22,8 @@ def selection_figure(family: Family) -> Figure:
     grid = table.set_index(["column", "method", "scenario"])["frequency"].to_dict()
     cells = [[grid.get((column, m, s), math.nan) for m in methods for s in family.scenarios] for column in columns]
     figure = Figure(figsize=(min(WIDTH, 4 + len(methods)), 1.8 + 0.19 * len(columns)), layout="constrained")
-    axes, width = figure.add_subplot(), len(family.scenarios)
+    axes = figure.add_subplot()
+    width = len(family.scenarios)
     mesh = axes.pcolormesh(np.ma.masked_invalid(cells), cmap="Blues", vmin=0, vmax=1)
     axes.invert_yaxis()
     axes.vlines(np.arange(1, len(methods)) * width, 0, len(columns), color="white", linewidth=3)
@@ -39,7 +40,8 @@ def selection_figure(family: Family) -> Figure:
 
 def frontier_figure(family: Family, metrics: list[str]) -> Figure:
     """Size across, and one row of panels for each metric. Variants of one method are joined."""
-    summary, styles = family.summary, looks(family.summary.results.methods)
+    summary = family.summary
+    styles = looks(family.summary.results.methods)
     scenarios = family.scenarios[:4]
     figure, axes = panels(len(metrics) * len(scenarios), len(scenarios), 2.4)
     kin: dict[str, list[str]] = {}
@@ -47,7 +49,8 @@ def frontier_figure(family: Family, metrics: list[str]) -> Figure:
         if record.label in family.methods:
             kin.setdefault(record.name, []).append(record.label)
     for k, panel in enumerate(axes):
-        metric, index = metrics[k // len(scenarios)], scenarios[k % len(scenarios)]
+        metric = metrics[k // len(scenarios)]
+        index = scenarios[k % len(scenarios)]
         for labels in kin.values():
             points = {
                 label: (summary.mean(index, label, "size"), summary.mean(index, label, metric)) for label in labels
@@ -65,7 +68,8 @@ def frontier_figure(family: Family, metrics: list[str]) -> Figure:
 
 def data_exhibits(families: list[Family]) -> Iterator[Exhibit]:
     for k, family in enumerate(families[:6]):
-        suffix, where = (f"-{k + 1}" if k else ""), family.summary.results.names[family.scenarios[0]]
+        suffix = f"-{k + 1}" if k else ""
+        where = family.summary.results.names[family.scenarios[0]]
         where = f"Beginning with {where}. " if len(families) > 1 else ""
         if not family.selection.empty:
             caption = (

@@ -64,7 +64,8 @@ def looks(labels: Sequence[str]) -> dict[str, Look]:
     colours = {label: _FIXED[label] for label in labels if label in _FIXED}
     markers = {label: list(_FIXED).index(label) for label in colours}
     for label in sorted(set(labels) - colours.keys()):
-        start, used = zlib.crc32(label.encode()), list(colours.values())
+        start = zlib.crc32(label.encode())
+        used = list(colours.values())
         colours[label] = min(((start + k) % len(PALETTE) for k in range(len(PALETTE))), key=used.count)
         taken = [markers[other] % len(_MARKERS) for other in markers if colours[other] == colours[label]]
         markers[label] = min(((start + k) % len(_MARKERS) for k in range(len(_MARKERS))), key=taken.count)

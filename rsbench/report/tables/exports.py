@@ -22,7 +22,9 @@ _LATEX = {
 }
 # The accented letters that pdflatex sets without a font package.
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-_PAGE_ROWS, _PAGE_COLUMNS, _PAGE_CHARACTERS = 36, 5, 88
+_PAGE_ROWS = 36
+_PAGE_COLUMNS = 5
+_PAGE_CHARACTERS = 88
 
 
 def _inert(value: Any) -> Any:
@@ -117,7 +119,9 @@ def _latex_page(table: Table, columns: list[int], rows: range, caption: str) -> 
 
 def to_latex(tables: Iterable[Table], legend: Iterable[str]) -> str:
     """booktabs tables, split to fit a page."""
-    lines, count, explanation = [r"% Needs \usepackage{booktabs}."], 0, " ".join(legend)
+    lines = [r"% Needs \usepackage{booktabs}."]
+    count = 0
+    explanation = " ".join(legend)
     notes: dict[str, None] = {}
     for table in tables:
         caption = f"{table.title}. {explanation}" + " Bold marks the best mean, oracles aside." * bool(table.best)
@@ -125,7 +129,8 @@ def to_latex(tables: Iterable[Table], legend: Iterable[str]) -> str:
             for start in range(0, len(table.rows), _PAGE_ROWS):
                 rows = range(start, min(start + _PAGE_ROWS, len(table.rows)))
                 lines += _latex_page(table, [*range(table.labels), *group], rows, caption)
-                caption, count = f"{table.title}, continued.", count + 1
+                caption = f"{table.title}, continued."
+                count = count + 1
                 # LaTeX can hold only so many tables back.
                 lines.append(r"\clearpage" if count % 12 == 0 else "")
         notes.update(dict.fromkeys(table.notes))

@@ -35,7 +35,8 @@ def status_table(results: Analysis) -> Table:
 
 def first_failures(results: Analysis) -> list[str]:
     """A line for each method with failed fits and each metric that raised, giving the first one's message."""
-    table, lines = results.table, []
+    table = results.table
+    lines = []
     failed = table.has_status(*FAILED)
     groups = {label: slots[failed[slots]] for label in results.methods for slots in [_slots(results, label)]}
     groups |= {f"The metric {name}": np.flatnonzero(broken) for name, broken in table.failed_metrics.items()}
@@ -50,7 +51,8 @@ def first_failures(results: Analysis) -> list[str]:
 
 def message_table(results: Analysis) -> Table:
     """Failures first, then warnings, each with the first fit that shows it."""
-    table, groups = results.table, []
+    table = results.table
+    groups = []
     slots = np.flatnonzero(table.status != MISSING)
     messages = table.texts("message", slots)
     noisy = messages[messages != ""]
@@ -101,7 +103,9 @@ def audit_table(results: Analysis) -> Table:
     }
     rows = []
     for label in results.methods:
-        slots, totals, gaps = _slots(results, label), Counter[str](), [np.nan]
+        slots = _slots(results, label)
+        totals = Counter[str]()
+        gaps = [np.nan]
         slots = slots[results.usable[slots]]
         for start in range(0, slots.size, 50_000):
             texts = results.table.texts("diagnostics", slots[start : start + 50_000]).tolist()

@@ -20,7 +20,8 @@ class Lead:
 
 def leads(summary: Summary) -> list[Lead]:
     """Each scenario's best mean, and the methods whose paired difference from it could be zero."""
-    results, found = summary.results, []
+    results = summary.results
+    found = []
     rivals = [method.label for method in results.manifest.methods if not method.oracle]
     for index, metric in enumerate(results.headline):
         for leader in summary.best(index, metric)[:1] if metric in summary.metrics else ():
@@ -37,10 +38,8 @@ def leads(summary: Summary) -> list[Lead]:
 def verdict(found: list[Lead]) -> list[str]:
     if not found:
         return ["No method has a usable fit to rank."]
-    first, level = (
-        Counter(lead.leader for lead in found),
-        Counter(label for lead in found for label in (lead.leader, *lead.tied)),
-    )
+    first = Counter(lead.leader for lead in found)
+    level = Counter(label for lead in found for label in (lead.leader, *lead.tied))
     ranked = sorted(level, key=lambda label: (-level[label], -first[label]))
     return [
         f"{label} leads or is tied with the leader in {level[label]} of {plural(len(found), 'scenario')}, "

@@ -108,7 +108,8 @@ class Family:
         return tables
 
     def stability_tables(self) -> list[Table]:
-        frame, tables = self.summary.results.stability(), []
+        frame = self.summary.results.stability()
+        tables = []
         wanted = [metric.name for metric in self.summary.results.manifest.metrics if metric.across == "replications"]
         frame = frame[frame["scenario"].isin(self.scenarios) & frame["metric"].isin(wanted)]
         metrics = [name for name in wanted if name in set(frame["metric"])]

@@ -89,7 +89,8 @@ class Summary:
         return [self.for_scenario(index, medians) for index in range(len(self.results.names))]
 
     def by_metric(self) -> list[Table]:
-        names, tables = self.results.names, []
+        names = self.results.names
+        tables = []
         for metric in self.metrics:
             methods = [
                 m for m in self.results.methods if any((s, m, metric) in self.entries for s in range(len(names)))
@@ -110,7 +111,8 @@ class Summary:
         return tables
 
     def legend(self) -> list[str]:
-        manifest, lines = self.results.manifest, []
+        manifest = self.results.manifest
+        lines = []
         if fixed := constants(manifest):
             lines.append(f"Fixed: {', '.join(fixed)}.")
         if not all(scenario.folds for scenario in manifest.scenarios):
