@@ -20,10 +20,42 @@ _STALLED = re.compile(r"(not|failed to) converge", re.IGNORECASE)
 
 
 class RRegressor(RegressorMixin, BaseEstimator):
-    """``code`` is R source that ends in a function of x and y, which returns the intercept and then the slopes.
+    """An R function as a scikit-learn regressor. Its objective is whatever that function minimises.
 
-    ``arguments`` are passed to it by name, and can also be set as parameters of their own. The function may call
-    ``not_applicable("why")``. After a fit, ``seconds_`` is its time as measured in R.
+    Parameters
+    ----------
+    code : str
+        R source that ends in a function of x and y, which returns the intercept and then the slopes. It may call
+        `not_applicable("why")`.
+    arguments : mapping or None, default=None
+        Passed to the function by name. Each can also be set as a parameter of its own.
+    random_state : int, RandomState or None, default=None
+        Given to R's `set.seed`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+    seconds_ : float
+        The time of the fit, as measured in R.
+
+    References
+    ----------
+    Ihaka, R. and Gentleman, R. (1996). R: a language for data analysis and graphics. Journal of Computational and
+    Graphical Statistics 5.
+
+    Examples
+    --------
+    >>> from rsbench_r import RRegressor
+    >>> model = RRegressor("function(x, y) coef(lm(y ~ x))").fit([[0], [1], [2]], [1, 3, 5])
+    >>> model.coef_.round(6).tolist()
+    [2.0]
     """
 
     def __init__(self, code: str, arguments: Mapping[str, Any] | None = None, random_state: Any = None) -> None:
@@ -68,6 +100,18 @@ def r_method(
     params: Mapping[str, Any] | None = None,
     about: str = "",
 ) -> Method:
-    """A method that runs ``code``. ``params`` are its function's further arguments, which a study can override."""
+    """An R function as a method, for the `rsbench_methods` hook.
+
+    Parameters
+    ----------
+    name, version, about : str
+        As in `rsbench.Method`.
+    code : str
+        As in `RRegressor`.
+    packages : sequence of str
+        The R packages that it calls. Without them the method is unavailable.
+    params : mapping or None
+        The function's further arguments, which a study can override.
+    """
     needed = (packages,) if isinstance(packages, str) else tuple(packages)
     return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(why_unavailable, needed))

@@ -38,6 +38,7 @@ class Analysis:
 
     @property
     def methods(self) -> list[str]:
+        """The methods' labels."""
         return [method.label for method in self.manifest.methods]
 
     @property
@@ -52,10 +53,12 @@ class Analysis:
 
     @cached_property
     def settings(self) -> list[dict[str, Any]]:
+        """Each scenario's design, contamination and parameters."""
         return scenario_settings(self.manifest)
 
     @cached_property
     def usable(self) -> np.ndarray:
+        """Whether each slot of ``table`` holds a fit that has scores."""
         return self.table.has_status(*USABLE)
 
     @cached_property

@@ -61,6 +61,7 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
 
 
 def import_regressor(path: str) -> Any:
+    """The regressor class at an import path. Anything else there is a `UsageError`."""
     try:
         target = pkgutil.resolve_name(path)
     except Exception as error:

@@ -9,6 +9,7 @@ from rsbench.core.samples import Array, Dataset, Fit, Sample
 from rsbench.errors import UsageError, suggest
 
 Better = Literal["lower", "higher"] | None
+"""Which way a metric is good, if either."""
 
 
 def _check_needs(entry: "Method | Metric", valid: tuple[str, ...]) -> None:
@@ -25,11 +26,21 @@ class Method:
 
     Attributes
     ----------
-    estimator : a scikit-learn regressor, as a class, an instance or a factory; or a function of X and y that returns
-        the coefficients, intercept first. It may raise ``NotApplicable``.
-    params : arguments for the estimator, which a study can override
-    needs : "truth" and "groups" are passed to ``fit`` as keywords. A sample without truth is not applicable.
-    unavailable : returns why the method cannot run on this machine and how to mend that, or None if it can
+    name : str
+        What a study calls it.
+    estimator : object
+        A scikit-learn regressor, as a class, an instance or a factory. Or a function of X and y that returns the
+        coefficients, intercept first. It may raise `NotApplicable`.
+    version : str
+        Raise it when its results change.
+    params : mapping
+        Arguments for the estimator, which a study can override.
+    needs : tuple of str
+        "truth" and "groups" are passed to `fit` as keywords. A sample without truth is not applicable.
+    about : str
+        One line for `rsbench list`.
+    unavailable : callable or None
+        Returns why the method cannot run on this machine and how to mend that, or None if it can.
     """
 
     name: str
@@ -51,13 +62,24 @@ class Design:
 
     Attributes
     ----------
-    generate : returns a ``Sample``. The harness passes any of these that it names: ``rng``, a generator for this
-        replication; ``replication``; ``seed``, the same for all replications; ``data``, from ``load``. Its other
-        arguments are the design's parameters.
-    load : reads real data, once a run. Its arguments are parameters too, but results are keyed by what it returns.
-    folds : given the parameters, the number of splits of a fixed data set. They replace the study's replications,
-        and their spread is reported in place of a standard error.
-    check : given the parameters and any data, raises ``UsageError`` for a bad combination before anything runs
+    name : str
+        What a study calls it.
+    generate : callable
+        Returns a `Sample`. The harness passes any of these that it names: `rng`, a generator for this replication;
+        `replication`; `seed`, the same for all replications; `data`, from `load`. Its other arguments are the design's
+        parameters.
+    version : str
+        Raise it when its results change.
+    load : callable or None
+        Reads real data, once a run. Its arguments are parameters too, but results are keyed by the `Dataset` that it
+        returns.
+    folds : callable or None
+        Given the parameters, the number of splits of a fixed data set. They replace the study's replications, and their
+        spread is reported in place of a standard error.
+    check : callable or None
+        Given the parameters and any data, raises `UsageError` for a bad combination before anything runs.
+    about : str
+        One line for `rsbench list`.
     """
 
     name: str
@@ -72,10 +94,20 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Contamination:
-    """``apply(sample, rng, **parameters)`` returns a corrupted copy of the sample.
+    """A way to corrupt a training sample.
 
-    The generator is the same for every contamination of one clean sample. So schemes that begin by taking the head of
-    ``rng.permutation(n)`` corrupt nested sets of rows.
+    Attributes
+    ----------
+    name : str
+        What a study calls it.
+    apply : callable
+        `apply(sample, rng, **parameters)` returns a corrupted copy. The generator is the same for every contamination
+        of one clean sample. So schemes that begin by taking the head of `rng.permutation(n)` corrupt nested sets of
+        rows.
+    version : str
+        Raise it when its results change.
+    about : str
+        One line for `rsbench list`.
     """
 
     name: str
@@ -87,15 +119,27 @@ class Contamination:
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """``score(fit, sample)`` returns one number, or None where it is undefined.
+    """A score of one fit.
 
     Attributes
     ----------
-    needs : the metric applies only where all of these exist: the fit's "coef", "initial" fit or "model"; the
-        sample's "truth" (slopes), "cov", "mean", "test" or "blocks". Adding one that needs the model means a refit.
-    better : which way is good, if either
-    default : whether a study that names no metrics gets it
-    bounds : the values that it can take
+    name : str
+        What a study calls it.
+    score : callable
+        `score(fit, sample)` returns one number, or None where it is undefined.
+    version : str
+        Raise it when its results change.
+    needs : tuple of str
+        It applies only where all of these exist: the fit's "coef", "initial" fit or "model"; the sample's "truth"
+        (slopes), "cov", "mean", "test" or "blocks". Adding one that needs the model means a refit.
+    better : {"lower", "higher", None}
+        Which way is good, if either.
+    default : bool
+        Whether a study that names no metrics gets it.
+    bounds : pair of float or None
+        The least and the greatest value that it can take.
+    about : str
+        One line for `rsbench list`.
     """
 
     name: str
@@ -118,9 +162,20 @@ class Stability:
 
     Attributes
     ----------
-    similarity : given slopes of shapes (a, p) and (b, p), returns the (a, b) similarities
-    across : all pairs of a scenario's "replications", or each fit and the "clean" fit of the same sample
-    blocks : compare the norms of the slopes within the columns' blocks
+    name : str
+        What a study calls it.
+    similarity : callable
+        Given slopes of shapes (a, p) and (b, p), returns the (a, b) similarities.
+    version : str
+        Raise it when its results change.
+    across : {"replications", "clean"}
+        Compare all pairs of a scenario's replications, or each fit with the clean fit of the same sample.
+    blocks : bool
+        Compare the norms of the slopes within the columns' blocks.
+    default : bool
+        Whether a study that names no metrics gets it.
+    about : str
+        One line for `rsbench list`.
     """
 
     name: str
@@ -135,7 +190,21 @@ class Stability:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A study file, with the table of published figures that ``rsbench verify`` compares it with."""
+    """A study file that `rsbench run` accepts by name.
+
+    Attributes
+    ----------
+    name : str
+        That name.
+    path : path
+        The file.
+    version : str
+        Shown by `rsbench list`.
+    published : path or None
+        The table of figures that `rsbench verify` compares it with.
+    about : str
+        One line for `rsbench list`.
+    """
 
     name: str
     path: str | PathLike[str]

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 hookspec = pluggy.HookspecMarker("rsbench")
 hookimpl = pluggy.HookimplMarker("rsbench")
+"""Marks a plugin's hook: `rsbench_methods`, `rsbench_designs`, `rsbench_contaminations`, `rsbench_metrics` or
+`rsbench_studies`. Each takes no argument, and returns a list of entries.
+"""
 
 
 @hookspec

@@ -12,6 +12,7 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
+    """Tell the user something, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 

@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+"""The type of the arrays that plugins are given."""
 
-# A slope counts as selected when its size exceeds this, on the sample's scale.
 SUPPORT_THRESHOLD = 1e-8
+"""A slope counts as selected when its size exceeds this, on the sample's scale."""
 
 
 class Status(StrEnum):
+    """How a fit ended."""
+
     OK = "ok"
     NOT_CONVERGED = "not converged"
     NOT_APPLICABLE = "not applicable"
@@ -30,15 +33,22 @@ FAILED = (Status.ERROR, Status.TIMEOUT, Status.CRASHED)
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Real data, as a design's ``load`` returns it.
+    """Real data, as a design's `load` returns it.
 
     Attributes
     ----------
-    X, y : (n, p) and (n,)
-    columns : the names of X's columns
-    groups : (n,) integer labels. Rows with one label stay in one fold.
-    blocks : the name of each column's block
-    notes : what was done to the file, for the user to read
+    X : ndarray of shape (n, p)
+        The predictors.
+    y : ndarray of shape (n,)
+        The response.
+    columns : tuple of str
+        The names of X's columns.
+    groups : ndarray of shape (n,) or None
+        Integer labels. Rows with one label stay in one fold.
+    blocks : tuple of str or None
+        The name of each column's block.
+    notes : tuple of str
+        What was done to the file, for the user to read.
     """
 
     X: Array
@@ -55,10 +65,16 @@ class Truth:
 
     Attributes
     ----------
-    beta : (p,) the true slopes, if the model is linear
-    cov : (p, p) the covariance of a clean row of X, or a function that multiplies a vector by it
-    mean : (n,) the regression function at the clean X, if the model is not linear
-    response_sd : the population standard deviation of a clean response, if known
+    beta : ndarray of shape (p,) or None
+        The true slopes, if the model is linear.
+    cov : ndarray of shape (p, p), callable or None
+        The covariance of a clean row of X, or a function that multiplies a vector by it.
+    intercept : float
+        The true intercept.
+    mean : ndarray of shape (n,) or None
+        The regression function at the clean X, if the model is not linear.
+    response_sd : float or None
+        The population standard deviation of a clean response, if known.
     """
 
     beta: Array | None = None
@@ -69,9 +85,11 @@ class Truth:
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:
+        """Which slopes are not zero."""
         return np.asarray(self.beta) != 0
 
     def times_cov(self, vector: Array) -> Array:
+        """The covariance times a vector."""
         if self.cov is None:
             raise ValueError("the design gives no covariance")
         return self.cov(vector) if callable(self.cov) else self.cov @ vector
@@ -89,14 +107,24 @@ class Scaling:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One replication's data. Methods see X and y.
+    """One replication's data.
 
     Attributes
     ----------
-    test : held-out (X, y) on the same scale, or a function that draws them when a metric first asks
-    groups : (n,) labels of rows that belong together
-    blocks : (p,) labels of columns that belong together
-    scaling : the way back to the original units, if the design standardised the data
+    X : ndarray of shape (n, p)
+        The predictors that methods see.
+    y : ndarray of shape (n,)
+        The response that they see.
+    truth : Truth or None
+        What generated them.
+    test : tuple, callable or None
+        Held-out (X, y) on the same scale, or a function that draws them when a metric first asks.
+    groups : ndarray of shape (n,) or None
+        Labels of rows that belong together.
+    blocks : ndarray of shape (p,) or None
+        Labels of columns that belong together.
+    scaling : Scaling or None
+        The way back to the original units, if the design standardised the data.
     """
 
     X: Array
@@ -109,6 +137,7 @@ class Sample:
 
     @cached_property
     def held_out(self) -> tuple[Array, Array]:
+        """The test rows, as (X, y)."""
         if self.test is None:
             raise ValueError("the design gives no held-out data")
         return self.test() if callable(self.test) else self.test
@@ -132,10 +161,18 @@ class Fit:
 
     Attributes
     ----------
-    coef, intercept : None and NaN for a method that only predicts
-    initial_coef, initial_intercept : the fit that a two-stage method started from
-    diagnostics : the estimator's ``diagnostics_``
-    model : the estimator, unless the fit was rebuilt from stored coefficients
+    coef : ndarray of shape (p,) or None
+        The slopes. None for a method that only predicts.
+    intercept : float
+        NaN for such a method.
+    initial_coef : ndarray of shape (p,) or None
+        The slopes that a two-stage method started from.
+    initial_intercept : float
+        Their intercept.
+    diagnostics : mapping
+        The estimator's `diagnostics_`.
+    model : object
+        The estimator, unless the fit was rebuilt from stored coefficients.
     """
 
     coef: Array | None = None
@@ -148,9 +185,11 @@ class Fit:
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:
+        """Which slopes exceed `SUPPORT_THRESHOLD` in size."""
         return np.abs(np.asarray(self.coef)) > SUPPORT_THRESHOLD
 
     def predict(self, X: Array) -> Array:
+        """The fitted values at X."""
         if self.coef is not None:
             return X @ self.coef + self.intercept
         for seen, values in self._predictions:

@@ -53,23 +53,45 @@ def run(
     target_metric: str | None = None,
     min_replications: int = 30,
 ) -> Results:
-    """Run a study, computing only the fits that ``out`` lacks.
+    """Run a study, computing only the fits that `out` lacks.
 
     Parameters
     ----------
-    study : a study file, a registered study's name, or a mapping with a study file's keys
-    out : the results directory, by default ``results/<study>``
-    replications, seed : replace the study's
-    methods : replace the study's. Each is a label or name, an import path, a regressor, a function of X and y, or a
-        table as in a study file. A mapping gives their labels.
-    plugins : plugin files
-    data : the file or folder for a design that reads one
-    workers, scheduler, client : the size of a local cluster (0 runs in this process, and the default is one a core),
-        or the address, scheduler file or ``Client`` of your own cluster, which is left running
-    timeout, memory_limit : hard limits for each fit, such as "30s" and "4GB"
-    retry_failed : fit again where the stored status is error, timeout or crashed
-    target_mcse : replicate each scenario until the MCSE of ``target_metric`` (by default the study's first) is at most
-        this share of its mean, from ``min_replications`` up to a cap of ``replications``
+    study : path, str or mapping
+        A study file, a registered study's name, or a mapping with a study file's keys.
+    out : path or None
+        The results directory, by default `results/<study>`.
+    replications, seed : int or None
+        Replace the study's.
+    methods : str, sequence, mapping or None
+        Replace the study's. Each is a label or name, an import path, a regressor, a function of X and y, or a table as
+        in a study file. A mapping gives their labels.
+    plugins : path or iterable of paths
+        Plugin files.
+    data : path or None
+        The file or folder for a design that reads one.
+    workers : int or None
+        The size of a local cluster, by default one a core. 0 runs in this process.
+    scheduler : str or None
+        The address or scheduler file of your own cluster, which is left running.
+    client : distributed.Client or None
+        The same, as a client.
+    timeout, memory_limit : number, str or None
+        Hard limits for each fit, such as "30s" and "4GB".
+    retry_failed : bool
+        Fit again where the stored status is error, timeout or crashed.
+    target_mcse : float or None
+        Replicate each scenario until every method's standard error is at most this share of its mean, up to a cap of
+        `replications`.
+    target_metric : str or None
+        The metric for that, by default the study's first.
+    min_replications : int
+        The floor for that.
+
+    Returns
+    -------
+    Results
+        The whole study, with the fits that were reused.
     """
     resources = make_resources(workers, scheduler, client, timeout, memory_limit, retry_failed)
     overrides = make_overrides(replications, seed, methods, data)

@@ -13,12 +13,89 @@ from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, Ini
 
 
 class AutoDistilled(Distillation):
-    """Distilled MM with no cap to set and no choice of route. Parameters are as in ``Distilled``.
+    """Distilled MM after a screen that needs no cap.
+
+    It minimises
+
+        mean((f - b0 - X b)^2) / 2 + sum scad(|b_j|; lambda, a)
+
+    on the rows that the screen keeps, where f holds the fitted values of MM on the columns that it keeps. The criterion
+    is that of `Distilled`. This estimator is rsbench's own variant, and has no theory behind it.
+
+    Parameters
+    ----------
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="extended"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    n_lambdas : int, default=200
+        The number of penalties, on a geometric grid.
+    min_ratio : float, default=1e-06
+        The last penalty as a share of the first.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
 
     Attributes
     ----------
-    screen_ : the columns of the initial fit
-    inliers_ : (n,) the rows that it keeps. Only they weigh in the second stage.
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    screen_ : ndarray of int
+        The columns that the screen kept.
+    inliers_ : ndarray of shape (n,)
+        Whether it kept each row.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    initial_coef_ : ndarray of shape (p,)
+        The initial fit's slopes.
+    initial_intercept_ : float
+        Its intercept.
+    initial_name_ : str
+        Which fit it was, after any failure.
+    scale_ : float
+        The scale s.
+    scale_source_ : str
+        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
+    scale_inflated_ : bool
+        Whether s is so large that the criterion favours the null model.
+    certificate_ : bool
+        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
+        fitted values is at most lambda sqrt(p (a + 1)).
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import AutoDistilled
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 150))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = AutoDistilled(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -35,15 +35,7 @@ def seed_of(random_state: Any) -> int:
 
 
 class LinearEstimator(RegressorMixin, BaseEstimator):
-    """A linear regressor. Subclasses implement ``_solve``, and their annotations state the valid parameters.
-
-    Attributes
-    ----------
-    coef_ : (p,) slopes in the caller's units
-    intercept_ : float
-    converged_ : bool
-    diagnostics_ : dict of the numbers and words that the harness stores beside the fit
-    """
+    """A linear regressor. Subclasses implement ``_solve``, and their annotations state the valid parameters."""
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, p) and y of shape (n,)."""

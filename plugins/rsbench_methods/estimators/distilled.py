@@ -32,17 +32,7 @@ from rsbench_methods.tuning.criteria import complexity_price
 
 
 class Distillation(PathEstimator):
-    """The second stage, whatever the initial fit.
-
-    Attributes
-    ----------
-    initial_coef_, initial_intercept_ : the initial fit
-    initial_name_ : which fit it was, after any failure cascade
-    scale_, scale_source_ : the GIC's residual scale, and whether it is the "mad", the "rms" or the "unit" fallback
-    scale_inflated_ : whether that scale is so large that the GIC will favour the null model
-    certificate_ : whether the chosen state's objective is at most the initial fit's. If so, the root mean square
-        gap between their fitted values is at most lambda sqrt(p (a + 1)).
-    """
+    """The second stage, whatever the initial fit."""
 
     kappa: float
     rate: str
@@ -93,20 +83,103 @@ class Distillation(PathEstimator):
 
 
 class Distilled(Distillation):
-    """Penalized distillation of a fit on all columns.
+    """Penalized distillation: a sparse fit to a robust fit's surface.
+
+    It minimises
+
+        mean((f - b0 - X b)^2) / 2 + sum scad(|b_j|; lambda, a)
+
+    where f holds the initial fit's fitted values. The path's state of least
+
+        sum (f - b0 - X b)^2 / s^2 + kappa log(n) df
+
+    is chosen, where s is the scale of the initial fit's residuals.
 
     Parameters
     ----------
-    initial : "mm", "lts", "huber", "ols", or any linear regressor with ``coef_`` and ``intercept_``, or its import
-        path. If it fails, the next in that list takes over with a warning; MM follows a regressor.
-    start : the MM search (see ``MM``)
-    kappa, rate : a degree of freedom costs kappa log n ("log-n"), kappa log log n log p ("fan-tang") or
-        kappa log max(n, 4 p) ("extended")
-    a : SCAD's concavity
-    n_lambdas, min_ratio : the geometric grid, by default down to 0.001 of lambda_max, or 0.05 when n <= p + 1
-    extend_to : continue that grid, at the same spacing, down to this ratio
-    standardize : penalise slopes per standard deviation, so that units do not change the selection
-    tol, max_sweeps : the solver's tolerance, relative to the spread of the fitted surface, and its limit per state
+    initial : str or regressor, default="mm"
+        "mm", "lts", "huber", "ols", or a linear regressor or its import path. If it fails, the next in that list takes
+        over with a warning. MM follows a regressor.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    a : float, default=3.7
+        SCAD's concavity, above 2.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
+    extend_to : float or None, default=None
+        Continue the grid, at the same spacing, down to this share.
+    standardize : bool, default=True
+        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
+    tol : float, default=1e-05
+        The solver's tolerance, relative to the spread of what it fits.
+    max_sweeps : int, default=10000
+        The most sweeps at one penalty. A state that needs more is rejected.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    initial_coef_ : ndarray of shape (p,)
+        The initial fit's slopes.
+    initial_intercept_ : float
+        Its intercept.
+    initial_name_ : str
+        Which fit it was, after any failure.
+    scale_ : float
+        The scale s.
+    scale_source_ : str
+        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
+    scale_inflated_ : bool
+        Whether s is so large that the criterion favours the null model.
+    certificate_ : bool
+        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
+        fitted values is at most lambda sqrt(p (a + 1)).
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import Distilled
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = Distilled(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {}

@@ -14,10 +14,70 @@ from rsbench_methods.tuning.criteria import complexity_price
 
 
 class HuberPenalized(GridEstimator):
-    """A lasso on standardised columns with Huber's loss, whose threshold ``gamma_`` is IQR(y) / 10.
+    """The lasso with Huber's loss.
 
-    It selects by n log(mean loss) + kappa log(n) df. ``tol`` bounds the failure of the optimality conditions, in
-    units of a score's standard error.
+    It minimises
+
+        mean(huber(r; gamma)) / gamma + lambda sum |b_j|,  gamma = IQR(y) / 10
+
+    on standardised columns. It selects by n log(mean loss) + kappa log(n) df.
+
+    Parameters
+    ----------
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float, default=0.05
+        The last penalty as a share of the first.
+    tol : float, default=0.0003
+        How far an optimality condition may fail, in units of a score's standard error.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
+    gamma_ : float
+        The threshold.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Yi, C. and Huang, J. (2017). Semismooth Newton coordinate descent algorithm for elastic-net penalized Huber loss
+    regression and quantile regression. Journal of Computational and Graphical Statistics 26.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import HuberPenalized
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = HuberPenalized().fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
     """
 
     def __init__(

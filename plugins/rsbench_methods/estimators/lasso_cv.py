@@ -19,9 +19,69 @@ _LASSO = 1e12
 
 
 class LassoCV(PathEstimator):
-    """Minimises mean r^2 / 2 + lambda sum |b| on standardised columns, at the lambda of least held-out squared error.
+    """The cross-validated lasso, which is not robust.
 
-    The grid ends at ``min_ratio`` of the null penalty: by default 0.001, or 0.01 when n <= p.
+    It minimises
+
+        mean(r^2) / 2 + lambda sum |b_j|
+
+    It selects by held-out squared error. Rows with one label in `fit`'s `groups` share a fold.
+
+    Parameters
+    ----------
+    cv : int, default=5
+        The number of folds.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.001, or 0.01 when n <= p.
+    standardize : bool, default=True
+        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Tibshirani, R. (1996). Regression shrinkage and selection via the lasso. Journal of the Royal Statistical Society B
+    58.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import LassoCV
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> model = LassoCV(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -19,10 +19,83 @@ from rsbench_methods.tuning.criteria import complexity_price
 
 
 class LSA(PathEstimator):
-    """Minimises (b - b0)' W (b - b0) / 2 plus SCAD, and selects by n (b - b0)' W (b - b0) + kappa log(n) df.
+    """The least-squares approximation: SCAD in the metric of an initial fit.
 
-    b0 is the initial fit and W the inverse of its sandwich covariance, times n. With ``standardize``, each slope is
-    penalised in units that give W a unit diagonal. Other parameters are as in ``Distilled``.
+    It minimises
+
+        (b - c)' W (b - c) / 2 + sum scad(|b_j|; lambda, a)
+
+    where c is the initial fit, and W the inverse of n times its sandwich covariance. It selects by n (b - c)' W (b - c)
+    + kappa log(n) df.
+
+    Parameters
+    ----------
+    initial : {"mm", "huber", "ols"}, default="mm"
+        The initial fit.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    a : float, default=3.7
+        SCAD's concavity, above 2.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.001.
+    standardize : bool, default=True
+        Penalise each slope in units that give W a unit diagonal.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    initial_coef_ : ndarray of shape (p,)
+        The initial fit's slopes.
+    initial_intercept_ : float
+        Its intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Wang, H. and Leng, C. (2007). Unified LASSO estimation by least squares approximation. Journal of the American
+    Statistical Association 102.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import LSA
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = LSA(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -13,12 +13,71 @@ from rsbench_methods.tuning.criteria import complexity_price, median_criterion
 
 
 class MedianSCAD(GridEstimator):
-    """Minimises mean |r| / 2 plus SCAD on standardised columns, and selects by 2 n log(mean |r|) + kappa log(n) df.
+    """SCAD-penalised median regression, by one reweighting of the median lasso.
 
-    The result depends on the units of y, because SCAD's knots sit at multiples of a lambda that has none.
+    It minimises
 
-    ``solver="smoothed"`` approximates the fits as rqPen does. With many signals it is slower and less accurate, and
-    serves to reproduce results that were computed with that package.
+        mean(|r|) / 2 + sum scad(|b_j|; lambda, a)
+
+    on standardised columns. It selects by 2 n log mean(|r|) + kappa log(n) df. The result depends on the units of y,
+    because SCAD's knots sit at multiples of a lambda that has none.
+
+    Parameters
+    ----------
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    a : float, default=3.7
+        SCAD's concavity, above 2.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.01, or 0.05 when n < p.
+    solver : {"exact", "smoothed"}, default="exact"
+        The simplex method, or an approximation that rounds off the corner of the loss.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Wang, L., Wu, Y. and Li, R. (2012). Quantile regression for analyzing heterogeneity in ultra-high dimension. Journal
+    of the American Statistical Association 107.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import MedianSCAD
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = MedianSCAD().fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -34,7 +34,57 @@ class _Told(LinearEstimator):
 
 
 class Oracle(_Told):
-    """Least squares or MM on the true support."""
+    """Least squares or MM on the true support. It is a yardstick, not a method.
+
+    It minimises
+
+        sum r^2,  or  sum bisquare(r / s; 4.685)
+
+    with every other slope at zero.
+
+    Parameters
+    ----------
+    loss : {"ols", "mm"}, default="ols"
+        Which of the two.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    support : list of int or None, default=None
+        The true columns, unless `fit` is given `truth`. With neither, all count as true.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Fan, J. and Li, R. (2001). Variable selection via nonconcave penalized likelihood and its oracle properties. Journal
+    of the American Statistical Association 96.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import Oracle
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = Oracle("mm", support=[0, 2], random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
+    """
 
     def __init__(
         self,
@@ -57,10 +107,58 @@ class Oracle(_Told):
 
 
 class OracleBranch(_Told):
-    """The full MM fit reduced to the true support, by projecting its surface or by dropping the other slopes.
+    """The MM fit on all columns, reduced to the true support. It is a yardstick, not a method.
 
-    The projection is the oracle-support branch of distillation. For it, ``diagnostics_`` also says whether the
-    computed path holds a state with the true support, and the least distillation RSS among such states.
+    It minimises
+
+        sum (f - b0 - X b)^2
+
+    with every other slope at zero, where f holds MM's fitted values. `diagnostics_` says whether the path of
+    `Distilled` holds a state with the true support, and the least such sum among those states.
+
+    Parameters
+    ----------
+    project : bool, default=True
+        If false, keep MM's own slopes on the support, and drop the rest.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    standardize : bool, default=True
+        Whether that path penalises slopes per standard deviation.
+    support : list of int or None, default=None
+        The true columns, unless `fit` is given `truth`. With neither, all count as true.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import OracleBranch
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = OracleBranch(support=[0, 2], random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -9,15 +9,7 @@ from rsbench_methods.solvers.scad_path import Path
 
 
 class GridEstimator(LinearEstimator):
-    """Minimises a criterion over a sequence of fits. A tie goes to the earlier, sparser one.
-
-    Attributes
-    ----------
-    coef_path_ : (L, p + 1) every fit in the caller's units, intercept first
-    criterion_ : (L,)
-    selected_ : the index of the chosen fit
-    endpoint_ : whether it is the first or the last, so that a longer sequence might have changed the choice
-    """
+    """Minimises a criterion over a sequence of fits. A tie goes to the earlier, sparser one."""
 
     def _choose(self, problem: Problem, coef: Array, criterion: Array) -> Array:
         self.coef_path_ = problem.stack_for_caller(coef)
@@ -29,13 +21,7 @@ class GridEstimator(LinearEstimator):
 
 
 class PathEstimator(GridEstimator):
-    """Chooses from a safeguarded SCAD path.
-
-    Attributes
-    ----------
-    path_ : the retained states in the caller's units, with their audit (see ``Path``)
-    lambda_ : the chosen state's penalty
-    """
+    """Chooses from a safeguarded SCAD path."""
 
     def _select(self, problem: Problem, path: Path, criterion: Array, objective_unit: float | None = None) -> Array:
         """The root of the path's objective is in the response's units, unless ``objective_unit`` is given."""

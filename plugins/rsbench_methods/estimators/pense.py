@@ -15,16 +15,73 @@ from rsbench_methods.tuning.pense_folds import adaptive_path
 
 
 class AdaptivePENSE(GridEstimator):
-    """An adaptive lasso on the S-loss at 25% breakdown, with loadings from a cross-validated ridge on the same loss.
+    """The adaptive lasso on the S-loss.
+
+    It minimises
+
+        s^2 / 2 + lambda sum w_j |b_j|
+
+    where s is the M-scale of the residuals at 25% breakdown, and 1 / w_j the size of a slope from a cross-validated
+    ridge on the same loss. It selects among the local minima by robust cross-validation.
 
     Parameters
     ----------
-    selector : the held-out score of the final path: the weighted root mean square ("wrmspe") or the tau-scale
-    n_minima : how many local minima are kept at each lambda
-    fold_fits : "exact" minimises the objective in each fold, from each full-sample minimum. "pense" follows one path
-        from the null model with the scale held there. That reproduces the held-out scores of R's pense 2.5.2, which
-        favour heavier penalties and break under bad leverage.
-    standardize : penalise the ridge's slopes per MAD of their column
+    selector : {"wrmspe", "tau"}, default="wrmspe"
+        The held-out score: the robustly weighted root mean square, or the tau-scale.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    cv : int, default=5
+        The number of folds.
+    n_minima : int, default=5
+        How many local minima are kept at each penalty.
+    fold_fits : {"exact", "pense"}, default="exact"
+        "exact" minimises the objective in each fold, from each full-sample minimum. "pense" follows one path from the
+        null model with the scale held there. Like R's pense 2.5.2, that favours heavier penalties and breaks under bad
+        leverage.
+    standardize : bool, default=True
+        Penalise the ridge's slopes per MAD of their column.
+    random_state : int, RandomState or None, default=None
+        Seeds the starts and the folds.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Kepplinger, D. (2023). Robust variable selection and estimation via adaptive elastic net S-estimators for linear
+    regression. Computational Statistics and Data Analysis 183.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import AdaptivePENSE
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = AdaptivePENSE(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -28,14 +28,65 @@ def _leading_fit(problem: Problem, columns: Indices, seed: int) -> tuple[Problem
 
 
 class RLARS(GridEstimator):
-    """MM on the leading set of robust LARS that minimises n log(s^2) + log(n) df, with s the S-scale.
+    """MM on a leading set of robust least-angle regression.
 
-    ``max_size`` is the largest set tried, by default min(p, n // 2).
+    It minimises
+
+        n log(s^2) + log(n) df
+
+    over the leading sets, where s is a set's S-scale. Columns enter by least-angle regression on winsorised
+    correlations.
+
+    Parameters
+    ----------
+    max_size : int or None, default=None
+        The largest set. None means min(p, n // 2).
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
 
     Attributes
     ----------
-    order_ : the columns in their order of entry
-    scales_ : the S-scale of each leading set, from the empty one. ``coef_path_`` holds the S-estimates.
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        The S-estimate of each set, from the empty one, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    order_ : ndarray of int
+        The columns in their order of entry.
+    scales_ : ndarray of shape (L,)
+        The S-scales.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Khan, J. A., Van Aelst, S. and Zamar, R. H. (2007). Robust linear model selection based on least angle regression.
+    Journal of the American Statistical Association 102.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import RLARS
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = RLARS(max_size=4, random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(self, max_size: Size | None = None, random_state: Any = None) -> None:

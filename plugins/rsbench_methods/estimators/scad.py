@@ -9,7 +9,76 @@ from rsbench_methods.tuning.criteria import complexity_price, raw_scad
 
 
 class SCAD(PathEstimator):
-    """SCAD-penalised least squares, chosen by BIC (``kappa=1``). Parameters are as in ``Distilled``."""
+    """SCAD-penalised least squares, which is not robust.
+
+    It minimises
+
+        mean(r^2) / 2 + sum scad(|b_j|; lambda, a)
+
+    It selects by n log mean(r^2) + kappa log(n) df, which by default is BIC.
+
+    Parameters
+    ----------
+    kappa : float, default=1.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    a : float, default=3.7
+        SCAD's concavity, above 2.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
+    standardize : bool, default=True
+        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
+    tol : float, default=1e-05
+        The solver's tolerance, relative to the spread of what it fits.
+    max_sweeps : int, default=10000
+        The most sweeps at one penalty. A state that needs more is rejected.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Fan, J. and Li, R. (2001). Variable selection via nonconcave penalized likelihood and its oracle properties. Journal
+    of the American Statistical Association 96.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import SCAD
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> model = SCAD().fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
+    """
 
     def __init__(
         self,

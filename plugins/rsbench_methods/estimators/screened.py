@@ -16,13 +16,7 @@ ScreenName = Literal["median", "smoothed-median", "ls"]
 
 
 class _Screening(LinearEstimator):
-    """
-    Attributes
-    ----------
-    screen_ : the columns that the screen kept
-    screen_size_ : their number
-    cap_bound_ : whether the screen chose more than the cap
-    """
+    """The first stage of both screened estimators."""
 
     screen: str
     cap: int | None
@@ -45,7 +39,70 @@ class _Screening(LinearEstimator):
 
 
 class ScreenedMM(_Screening):
-    """MM on the columns that a SCAD screen keeps, without the second stage. See ``ScreenedDistilled``."""
+    """MM on the columns that a SCAD screen keeps, with no second stage.
+
+    It minimises
+
+        sum bisquare(r / s; 4.685)
+
+    over those columns, where s is their S-scale. An empty screen gives a robust location.
+
+    Parameters
+    ----------
+    screen : {"median", "smoothed-median", "ls"}, default="median"
+        The screen: `MedianSCAD` with its exact or its smoothed solver, or least-squares SCAD. Each is tuned by a GIC
+        with kappa log n.
+    cap : int or None, default=None
+        The most columns that the screen may keep. None means n // 4.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    standardize : bool, default=True
+        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    screen_ : ndarray of int
+        The columns that the screen kept.
+    screen_size_ : int
+        Their number.
+    cap_bound_ : bool
+        Whether the screen chose more than the cap.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression. The Annals of
+    Statistics 15.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import ScreenedMM
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 150))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = ScreenedMM(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
+    """
 
     def __init__(
         self,
@@ -71,15 +128,104 @@ class ScreenedMM(_Screening):
 
 
 class ScreenedDistilled(_Screening, Distillation):
-    """Distillation of an MM fit on screened columns.
+    """Distillation of an MM fit on screened columns, for p near or above n.
+
+    It minimises
+
+        mean((f - b0 - X b)^2) / 2 + sum scad(|b_j|; lambda, a)
+
+    where f holds that fit's fitted values. The criterion is that of `Distilled`. `rate` and the path's options apply to
+    the second stage alone.
 
     Parameters
     ----------
-    screen : SCAD with the "median" or the least-squares ("ls") loss, tuned by a GIC with kappa log n.
-        "smoothed-median" is ``MedianSCAD`` with its smoothed solver.
-    cap : the most columns that the screen may keep, by default n // 4
+    screen : {"median", "smoothed-median", "ls"}, default="median"
+        The screen: `MedianSCAD` with its exact or its smoothed solver, or least-squares SCAD. Each is tuned by a GIC
+        with kappa log n.
+    cap : int or None, default=None
+        The most columns that the screen may keep. None means n // 4.
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
+        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
+    a : float, default=3.7
+        SCAD's concavity, above 2.
+    n_lambdas : int, default=100
+        The number of penalties, on a geometric grid.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
+    extend_to : float or None, default=None
+        Continue the grid, at the same spacing, down to this share.
+    standardize : bool, default=True
+        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
 
-    The others are as in ``Distilled``. ``rate`` and the path's options apply to the second stage alone.
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    initial_coef_ : ndarray of shape (p,)
+        The initial fit's slopes.
+    initial_intercept_ : float
+        Its intercept.
+    initial_name_ : str
+        Which fit it was, after any failure.
+    scale_ : float
+        The scale s.
+    scale_source_ : str
+        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
+    scale_inflated_ : bool
+        Whether s is so large that the criterion favours the null model.
+    certificate_ : bool
+        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
+        fitted values is at most lambda sqrt(p (a + 1)).
+    screen_ : ndarray of int
+        The columns that the screen kept.
+    screen_size_ : int
+        Their number.
+    cap_bound_ : bool
+        Whether the screen chose more than the cap.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import ScreenedDistilled
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 150))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = ScreenedDistilled(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
     """
 
     def __init__(

@@ -20,17 +20,79 @@ from rsbench_methods.solvers.trimmed_lasso import (
 
 
 class SparseLTS(GridEstimator):
-    """A lasso on the best ``coverage`` share of the rows, reweighted, with its penalty chosen by BIC.
+    """Sparse least trimmed squares, reweighted.
+
+    It minimises
+
+        sum_H r^2 + h lambda sum d_j |b_j|
+
+    over the coefficients and the subsets H of h rows, where d_j is the norm of column j centred within H. The lasso is
+    then refitted on the rows within 2.24 scales of that raw fit. It selects by BIC on the scale of the refit.
 
     Parameters
     ----------
-    fractions : the penalties, as fractions of a robust estimate of the smallest one that gives the null model
-    n_starts, n_best : random starts take two concentration steps each, and the best go on to convergence
+    fractions : sequence of float, default=(0.2, 0.1, 0.05, 0.025, 0.0125)
+        The penalties, as shares of a robust estimate of the least one that gives the null model.
+    coverage : float, default=0.75
+        h as a share of n, from 0.5 to 1.
+    n_starts : int, default=500
+        The random starts, which take two concentration steps each.
+    n_best : int, default=30
+        How many of them go on to convergence.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
 
     Attributes
     ----------
-    lambdas_, objectives_, raw_scales_, scales_ : one for each fraction, largest first
-    subsets_ : the rows of each raw fit
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    h_ : int
+        The size of the subsets.
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
+    objectives_ : ndarray of shape (L,)
+        The raw fits' objectives.
+    subsets_ : list of ndarray
+        Their rows.
+    raw_scales_ : ndarray of shape (L,)
+        Their residual scales.
+    scales_ : ndarray of shape (L,)
+        Those of the refits.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Alfons, A., Croux, C. and Gelper, S. (2013). Sparse least trimmed squares regression for analyzing high-dimensional
+    large data sets. The Annals of Applied Statistics 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import SparseLTS
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = SparseLTS(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
     """
 
     def __init__(

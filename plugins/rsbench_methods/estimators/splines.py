@@ -62,7 +62,51 @@ class _Spline(RegressorMixin, BaseEstimator):
 
 
 class SmoothingSpline(_Spline):
-    """The least-squares spline chosen by GCV, or the median spline chosen by pseudo-cross-validation."""
+    """A cubic smoothing spline in one variable, with a knot at each point.
+
+    It minimises
+
+        mean(r^2) + lambda integral g''(x)^2 dx
+
+    with x scaled to [0, 1], chosen by GCV. The median spline has mean(|r|) / 2 for its loss, and is chosen by
+    pseudo-cross-validation. It takes 4 to 5,000 distinct values of x.
+
+    Parameters
+    ----------
+    loss : {"ls", "median"}, default="ls"
+        Squared or absolute residuals.
+
+    Attributes
+    ----------
+    spline_ : scipy.interpolate.CubicSpline
+        The fitted curve.
+    lambda_ : float
+        The chosen penalty.
+    edf_ : float
+        Its effective degrees of freedom. The median spline has none.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Green, P. J. and Silverman, B. W. (1994). Nonparametric Regression and Generalized Linear Models. Chapman and Hall.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import SmoothingSpline
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.linspace(0, 1, 100)[:, None]
+    >>> y = np.sin(2 * np.pi * X[:, 0]) + 0.1 * rng.standard_normal(100)
+    >>> y[5::10] += 5
+    >>> model = SmoothingSpline("median").fit(X, y)
+    >>> model.predict([[0.25], [0.75]]).round().tolist()
+    [1.0, -1.0]
+    """
 
     def __init__(self, loss: Literal["ls", "median"] = "ls") -> None:
         self.loss = loss
@@ -75,7 +119,54 @@ class SmoothingSpline(_Spline):
 
 
 class DistilledSpline(_Spline):
-    """A least-squares spline fitted to the median spline, chosen by RSS / s^2 + kappa log(n) edf or by GCV."""
+    """A least-squares spline fitted to the median spline.
+
+    It minimises
+
+        mean((f - g(x))^2) + lambda integral g''(x)^2 dx
+
+    where f holds the median spline's fitted values. It takes 4 to 5,000 distinct values of x.
+
+    Parameters
+    ----------
+    selector : {"gic", "gcv"}, default="gic"
+        RSS / s^2 + kappa log(n) edf, with s the scale of the median spline's residuals, or GCV.
+    kappa : float, default=2.0
+        Multiplies the price of a degree of freedom.
+
+    Attributes
+    ----------
+    spline_ : scipy.interpolate.CubicSpline
+        The fitted curve.
+    lambda_ : float
+        The chosen penalty.
+    edf_ : float
+        Its effective degrees of freedom.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Green, P. J. and Silverman, B. W. (1994). Nonparametric Regression and Generalized Linear Models. Chapman and Hall.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import DistilledSpline
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.linspace(0, 1, 100)[:, None]
+    >>> y = np.sin(2 * np.pi * X[:, 0]) + 0.1 * rng.standard_normal(100)
+    >>> y[5::10] += 5
+    >>> model = DistilledSpline().fit(X, y)
+    >>> model.predict([[0.25], [0.75]]).round().tolist()
+    [1.0, -1.0]
+    """
 
     def __init__(self, selector: Literal["gic", "gcv"] = "gic", kappa: NonNegative = 2.0) -> None:
         self.selector = selector

@@ -32,7 +32,48 @@ class _Statsmodels(LinearEstimator):
 
 
 class StatsmodelsRLM(_Statsmodels):
-    """``statsmodels.RLM`` with Huber's loss."""
+    """Huber M-regression by statsmodels' `RLM`, as an independent comparator.
+
+    It minimises
+
+        sum huber(r / s; 1.345)
+
+    where s is the residuals' MAD, renewed at every step.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Huber, P. J. (1981). Robust Statistics. Wiley.
+
+    Seabold, S. and Perktold, J. (2010). Statsmodels: econometric and statistical modeling with Python. Proceedings of
+    the 9th Python in Science Conference.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import StatsmodelsRLM
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = StatsmodelsRLM().fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
 
     def _fit(self, design: Array, y: Array) -> Array:
         from statsmodels.robust.robust_linear_model import RLM
@@ -43,7 +84,49 @@ class StatsmodelsRLM(_Statsmodels):
 
 
 class StatsmodelsDetSMM(_Statsmodels):
-    """statsmodels' ``RLMDetSMM``: MM-regression from deterministic starts."""
+    """MM-regression by statsmodels' `RLMDetSMM`, as an independent comparator.
+
+    It minimises
+
+        sum bisquare(r / s; 4.685)
+
+    where s is the scale of an S-estimate from deterministic starts. Dummy columns can make it not applicable.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression. The Annals of
+    Statistics 15.
+
+    Seabold, S. and Perktold, J. (2010). Statsmodels: econometric and statistical modeling with Python. Proceedings of
+    the 9th Python in Science Conference.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import StatsmodelsDetSMM
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = StatsmodelsDetSMM().fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
 
     def _fit(self, design: Array, y: Array) -> Array:
         from statsmodels.robust.resistant_linear_model import RLMDetSMM

@@ -21,14 +21,105 @@ class _Unpenalized(LinearEstimator):
 
 
 class OLS(_Unpenalized):
-    """Ordinary least squares. ``scale_`` is the residual standard error."""
+    """Ordinary least squares.
+
+    It minimises
+
+        sum r^2
+
+    It needs n > p + 1. A column that depends on earlier ones gets no slope.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    scale_ : float
+        The residual standard error.
+    n_iter_ : int
+        Zero, since it is solved directly.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Venables, W. N. and Ripley, B. D. (2002). Modern Applied Statistics with S. Springer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import OLS
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> model = OLS().fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
 
     def _solve(self, problem: Problem) -> Array:
         return self._adopt(problem, stage(unpenalized.fit_ols, problem))
 
 
 class Huber(_Unpenalized):
-    """Huber M-regression with constant ``k``. ``scale_`` is median |r| / 0.6745, renewed at every step."""
+    """Huber M-regression.
+
+    It minimises
+
+        sum huber(r / s; k)
+
+    The scale s is median |r| / 0.6745, renewed at every step. It resists outliers in y, but not bad leverage. It needs
+    n > p + 1.
+
+    Parameters
+    ----------
+    k : float, default=1.345
+        Where the loss turns from quadratic to linear, in scales.
+    max_iter : int, default=200
+        The most reweighting steps.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    scale_ : float
+        The scale s.
+    n_iter_ : int
+        The reweighting steps taken.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Huber, P. J. (1981). Robust Statistics. Wiley.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import Huber
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = Huber().fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
 
     def __init__(self, k: Positive = unpenalized.HUBER_CONSTANT, max_iter: Count = unpenalized.MAX_ITER) -> None:
         self.k = k
@@ -39,7 +130,60 @@ class Huber(_Unpenalized):
 
 
 class LTS(_Unpenalized):
-    """Least trimmed squares on ``h_`` = (n + p + 2) // 2 rows, not reweighted. ``objective_`` is the trimmed sum."""
+    """Least trimmed squares, not reweighted.
+
+    It minimises
+
+        the sum of the h smallest r^2,  h = (n + p + 2) // 2
+
+    Random and deterministic starts are concentrated, and the best are improved by swapping rows. It needs n > p + 1.
+
+    Parameters
+    ----------
+    n_starts : int, default=1000
+        The number of random starts.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    h_ : int
+        The number of rows fitted.
+    objective_ : float
+        The trimmed sum.
+    scale_ : float
+        The root of its mean.
+    n_iter_ : int
+        Zero, since nothing is reweighted.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the American Statistical Association 79.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import LTS
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(200)
+    >>> y[:10] += 10
+    >>> model = LTS(random_state=0).fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
 
     def __init__(self, n_starts: Count = unpenalized.LTS_STARTS, random_state: Any = None) -> None:
         self.n_starts = n_starts
@@ -53,10 +197,61 @@ class LTS(_Unpenalized):
 
 
 class MM(_Unpenalized):
-    """MM-regression: a 50% breakdown S-estimate, then a bisquare M step with constant ``c``.
+    """MM-regression: a 50% breakdown S-estimate, then an efficient M step.
 
-    ``start="mass"`` follows the search of R's MASS, including its collapse once p + 1 > n / 2. ``scale_`` is the
-    S-scale.
+    It minimises
+
+        sum bisquare(r / s; c)
+
+    The scale s is the S-estimate's, and the minimum is the one reached from it. It needs n > p + 1, and is unreliable
+    past n / 2 columns.
+
+    Parameters
+    ----------
+    start : {"auto", "mass"}, default="auto"
+        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
+    c : float, default=4.685
+        The bisquare constant. The default is 95% efficient under normal errors.
+    max_iter : int, default=200
+        The most reweighting steps.
+    random_state : int, RandomState or None, default=None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    scale_ : float
+        The scale s.
+    n_iter_ : int
+        The reweighting steps taken.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression. The Annals of
+    Statistics 15.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import MM
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = MM(random_state=0).fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
     """
 
     def __init__(
