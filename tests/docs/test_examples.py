@@ -1,10 +1,16 @@
 """The manual's examples."""
 
 import re
+import runpy
 from pathlib import Path
 
+import numpy as np
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
 import rsbench
-from support import ROOT
+from support import ROOT, linear_sample
 
 
 def examples(page):
@@ -32,3 +38,11 @@ def test_the_tutorial_runs(cli):
     }
     exec(Path("script.py").read_text(), {"__name__": "script"})
     assert rsbench.load("results/script").methods == ["ridge", "marginal", "d-mm"]
+
+
+def test_the_contributors_example_is_ridge_regression():
+    examples("../CONTRIBUTING.md")
+    X, y, _ = linear_sample()
+    ours = runpy.run_path("ridge.py")["Ridge"](0.3).fit(X, y)
+    theirs = make_pipeline(StandardScaler(), Ridge(0.3 * len(y))).fit(X, y)
+    np.testing.assert_allclose(ours.predict(X), theirs.predict(X))
