@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs speed bench-compare clean
+.PHONY: demo test lint docs speed bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
@@ -29,9 +29,6 @@ speed: $(VENV)/.installed
 bench-compare: $(VENV)/.developer
 	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/asv continuous --factor 1.5 --interleave-rounds $(if $(BENCH),--bench "$(BENCH)") main HEAD
-
-clean:
-	find rsbench plugins -name '*.nb[ic]' -delete
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "rsbench needs Python 3.11 or later: set PYTHON")'

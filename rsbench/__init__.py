@@ -15,6 +15,7 @@ from rsbench.old_names import old_module as old_module
 if TYPE_CHECKING:
     from rsbench.core.adapters import import_regressor
     from rsbench.core.contracts import Better, Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.numba_cache import cache_kernel
     from rsbench.core.parameters import check_attributes
     from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import stage
@@ -41,6 +42,7 @@ _LAZY = {
     "core.samples": ("SUPPORT_THRESHOLD", "Array", "Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
     "core.adapters": ("import_regressor",),
     "core.parameters": ("check_attributes",),
+    "core.numba_cache": ("cache_kernel",),
     "core.stages": ("stage",),
 }
 
@@ -64,6 +66,7 @@ __all__ = [
     "Study",
     "Truth",
     "UsageError",
+    "cache_kernel",
     "check",
     "check_attributes",
     "compare",

@@ -1,11 +1,15 @@
 """How kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from rsbench import cache_kernel
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -20,9 +24,13 @@ EXACT = 1e-10
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
 
 
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_KEY = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
 def kernel(function: F) -> F:
-    """Compile on first use, and cache the machine code on disk where any directory allows it."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    """Compile on first use. The machine code includes that of its callees, so it is cached by all kernel sources."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:
+        cache_kernel(compiled, _KEY)
+    return cast(F, compiled)
