@@ -1,22 +1,20 @@
 """Finding plugins, and looking up what they register."""
 
-import hashlib
 import inspect
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pluggy
-from platformdirs import user_cache_path
 
 from rsbench.core import hookspecs
 from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
 from rsbench.core.messages import say
+from rsbench.core.plugin_files import PluginFile, prepare_to_load
+from rsbench.core.software import BUILT_IN
 from rsbench.errors import UsageError, describe, suggest
 
 KINDS: dict[str, tuple[Any, ...]] = {
@@ -34,56 +32,16 @@ def singular(kind: str) -> str:
 
 
 @dataclass(frozen=True)
-class PluginFile:
-    """A ``--plugin`` file's content, which travels to the workers."""
-
-    path: str
-    source: bytes
-
-    @classmethod
-    def read(cls, path: str | PathLike[str]) -> "PluginFile":
-        try:
-            return cls(str(Path(path).resolve()), Path(path).read_bytes())
-        except OSError as error:
-            raise UsageError(f"cannot read the plugin file {path}: {error.strerror}") from None
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(self.source).hexdigest()[:16]
-
-    def _on_disk(self) -> Path:
-        """A file with this content. Tracebacks and numba's cache need one, and a worker may lack the original."""
-        for path in (Path(self.path), user_cache_path("rsbench") / "plugins" / f"{self.digest}.py"):
-            if path.is_file() and path.read_bytes() == self.source:
-                return path
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(self.source)
-        except OSError:
-            return Path(self.path)
-        return path
-
-    def load(self) -> ModuleType:
-        """Run the source as a module whose name follows from its content, and so is the same on every machine."""
-        name = f"rsbench_plugin_{self.digest}"
-        if name not in sys.modules:
-            module = sys.modules[name] = ModuleType(name)
-            module.__file__ = str(self._on_disk())
-            try:
-                exec(compile(self.source, module.__file__, "exec"), vars(module))
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]
-
-
-@dataclass(frozen=True)
 class Origin:
     """An installed package and its version, or a plugin file and its digest."""
 
     package: str
     version: str
     file: PluginFile | None = None
+
+    @property
+    def built_in(self) -> bool:
+        return self.package == "rsbench" and self.file is None
 
 
 @dataclass
@@ -92,6 +50,8 @@ class Registry:
     origins: dict[tuple[str, str], Origin] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     files: list[PluginFile] = field(default_factory=list)
+    # The top-level packages of installed plugins. Their code is read like a script's, wherever it is installed.
+    own: frozenset[str] = frozenset()
 
     def get(self, kind: str, name: str) -> Any:
         if name not in self.entries[kind]:
@@ -157,6 +117,8 @@ def load_registry(plugins: Iterable[str | PathLike[str]] = ()) -> Registry:
     registry = Registry()
     files = {file.digest: file for file in map(PluginFile.read, plugins)}
     points = sorted(metadata.entry_points(group="rsbench"), key=lambda point: point.name)
+    prepare_to_load(files.values())
+    registry.own = frozenset(point.module.partition(".")[0] for point in points) - BUILT_IN
     sources: list[tuple[Any, Origin]] = [(p, Origin(p.dist.name, p.dist.version)) for p in points if p.dist]
     sources += [(file, Origin(Path(file.path).name, digest, file)) for digest, file in files.items()]
     for source, origin in sources:

@@ -1,0 +1,84 @@
+"""Which software a module belongs to, its version, and the environment in which a fit is made."""
+
+import hashlib
+import os
+import platform
+import re
+import sys
+import sysconfig
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+from importlib import metadata
+from pathlib import Path
+
+BUILT_IN = frozenset({"rsbench", "rsbench_designs", "rsbench_methods", "rsbench_metrics", "rsbench_r", "rsbench_runs"})
+# Every fit rests on these.
+NUMERIC_STACK = ("rsbench", "numpy", "scipy", "numba", "scikit-learn")
+ABSENT = "none"
+_LIBRARY_FOLDER = re.compile(r"[\\/](site|dist)-packages([\\/]|$)")
+_STANDARD_FOLDER = sysconfig.get_path("stdlib")
+
+
+def is_library(name: str, file: str | None) -> bool:
+    """Whether a module is installed, and so changes by upgrades, rather than being code that someone edits."""
+    package = name.partition(".")[0]
+    if package in BUILT_IN:
+        return True
+    if not file:
+        return package in sys.stdlib_module_names
+    return name != "__main__" and (bool(_LIBRARY_FOLDER.search(file)) or file.startswith(_STANDARD_FOLDER))
+
+
+@lru_cache(maxsize=1)
+def _distributions(installed: tuple[object, ...]) -> Mapping[str, list[str]]:
+    """This reads every package's list of files, so it is redone only when ``installed`` shows a change."""
+    return metadata.packages_distributions()
+
+
+def distributions_of(packages: Iterable[str]) -> set[str]:
+    """The distributions that provide these top-level packages, and those that they require in turn."""
+    folders = [folder for folder in sys.path if _LIBRARY_FOLDER.search(folder) and os.path.isdir(folder)]
+    providers = _distributions((*sys.path, *(os.stat(folder).st_mtime_ns for folder in folders)))
+    waiting = [name for package in packages for name in providers.get(package, [package])]
+    found: set[str] = set()
+    while waiting:
+        with suppress(metadata.PackageNotFoundError, ValueError):
+            about = metadata.metadata(waiting.pop())
+            if about["Name"] not in found and about["Name"] != "rsbench":
+                found.add(about["Name"])
+                needed = [line for line in about.get_all("Requires-Dist") or () if "extra" not in line]
+                waiting += [re.split(r"[^\w.-]", line)[0] for line in needed]
+    return found
+
+
+def version_of(name: str) -> str:
+    """One installed from a folder or a repository can change under one number, so its files' digest follows that."""
+    try:
+        distribution = metadata.distribution(name)
+    except metadata.PackageNotFoundError:
+        return ABSENT
+    source = distribution.read_text("direct_url.json")
+    if name == "rsbench" or not source or '"editable"' in source:
+        return distribution.version
+    lines = (distribution.read_text("RECORD") or "").splitlines()
+    files = sorted(line for line in lines if "sha256=" in line and not re.search(r"^\.\.|\.dist-info/", line))
+    return f"{distribution.version} ({hashlib.sha256(''.join(files).encode()).hexdigest()[:6]})"
+
+
+@cache
+def processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or platform.machine()
+
+
+def environment() -> dict[str, str]:
+    """This process's part of what each row records."""
+    return {
+        "processor": processor(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        **{name: version_of(name) for name in NUMERIC_STACK},
+    }
