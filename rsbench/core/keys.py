@@ -1,17 +1,14 @@
 """Keys and seeds derived from content, so that neither depends on order, batching or process."""
 
 import hashlib
-import inspect
 import json
-import sys
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike, fspath
-from types import CodeType
 from typing import Any
 
-import cloudpickle
 import numpy as np
+
+from rsbench.core.code_digest import read_code
 
 
 def plain(value: Any) -> Any:
@@ -27,27 +24,19 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else repr(value)
 
 
-def _installed_name(value: Any) -> list[str] | None:
-    """The import path and package version of a class or function that lives in an installed library."""
-    module = sys.modules.get(getattr(value, "__module__", None) or "")
-    if module is None or module.__name__ == "__main__" or "<" in getattr(value, "__qualname__", "<"):
-        return None
-    top = module.__name__.partition(".")[0]
-    file = getattr(module, "__file__", None) or ""
-    if top in sys.stdlib_module_names or top.startswith("rsbench") or "-packages" in file:
-        return [module.__name__, value.__qualname__, str(getattr(sys.modules.get(top), "__version__", ""))]
-    return None
+def is_plain(value: Any) -> bool:
+    """Whether the value is data of the kind that a study file holds."""
+    if isinstance(value, Mapping):
+        return all(map(is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    return isinstance(value, str | int | float | np.generic | np.ndarray | None)
 
 
-def _global_names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_global_names(c) for c in code.co_consts if isinstance(c, CodeType)))
-
-
-def fingerprint(value: Any, inside: tuple[int, ...] = ()) -> Any:
+def fingerprint(value: Any) -> Any:
     """The value in JSON's types, such that equal content gives an equal result in any process.
 
-    A user's own function or class is known by its code and the values that it refers to, so editing it in a
-    notebook makes it a new method.
+    Here 1 equals 1.0, and a list a tuple. Seeds come from this, so its result for plain data must never change.
     """
     if isinstance(value, np.generic):
         value = value.item()
@@ -55,48 +44,15 @@ def fingerprint(value: Any, inside: tuple[int, ...] = ()) -> Any:
         return int(value) if value.is_integer() else value
     if isinstance(value, str | int | None):
         return value
-    if id(value) in inside:
-        return "recursion"
-    of = partial(fingerprint, inside=(*inside, id(value)))
     if isinstance(value, np.ndarray) and value.dtype != object:
         return [value.shape, str(value.dtype), hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()]
     if isinstance(value, Mapping):
-        return {str(name): of(item) for name, item in value.items()}
+        return {str(name): fingerprint(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [of(item) for item in value]
+        return [fingerprint(item) for item in value]
     if isinstance(value, set | frozenset):
-        return sorted(json.dumps(of(item), sort_keys=True) for item in value)
-    if isinstance(value, PathLike):
-        return fspath(value)
-    if inspect.ismodule(value):
-        return value.__name__
-    if isinstance(value, partial):
-        return of((value.func, value.args, value.keywords))
-    if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, of(value.co_consts)]
-    if isinstance(value, staticmethod | classmethod | property) or hasattr(value, "py_func"):
-        return of(next(getattr(value, name) for name in ("py_func", "fget", "__func__") if hasattr(value, name)))
-    if name := _installed_name(value):
-        return name
-    if inspect.isfunction(value):
-        used = {name: value.__globals__[name] for name in _global_names(value.__code__) if name in value.__globals__}
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return of((value.__code__, value.__defaults__, value.__kwdefaults__, cells, used))
-    if inspect.isclass(value):
-        members = {
-            name: member
-            for name, member in vars(value).items()
-            if inspect.isfunction(member)
-            or isinstance(member, staticmethod | classmethod | property)
-            or (isinstance(member, int | float | str | tuple) and not name.startswith("__"))
-        }
-        return of((value.__qualname__, members, value.__bases__))
-    if hasattr(value, "get_params"):
-        return of((type(value), value.get_params(deep=False)))
-    try:
-        return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
-    except Exception:
-        return of(type(value))
+        return sorted(json.dumps(fingerprint(item), sort_keys=True) for item in value)
+    return fspath(value) if isinstance(value, PathLike) else read_code(value).digest
 
 
 def content_key(*parts: Any) -> str:

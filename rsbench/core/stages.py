@@ -4,11 +4,12 @@ from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from functools import lru_cache
 from time import perf_counter
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rsbench.core.keys import content_key
+from rsbench.core.code_digest import read_code
 
 T = TypeVar("T")
 
@@ -34,9 +35,17 @@ class StageCache:
 
 
 @lru_cache(maxsize=256)
+def _digest_of_plain(function: Callable[..., Any]) -> str:
+    return read_code(function).digest
+
+
 def _identity(function: Callable[..., Any]) -> str:
-    """A function from a script reaches a worker as one copy for each method, so it is known by its content."""
-    return content_key(function)
+    """A function from a script reaches a worker as one copy for each method, so it is known by its content.
+
+    What a closure, a bound method or a callable object holds is part of that, and can change between calls.
+    """
+    plain = isinstance(function, FunctionType) and not function.__closure__
+    return _digest_of_plain(function) if plain else read_code(function).digest
 
 
 def _same(left: Any, right: Any) -> bool:
@@ -46,22 +55,25 @@ def _same(left: Any, right: Any) -> bool:
         return False
     if isinstance(left, np.ndarray):
         return left.dtype == right.dtype and np.array_equal(left, right)
+    if isinstance(left, tuple):
+        return len(left) == len(right) and all(map(_same, left, right))
     return isinstance(left, Hashable) and bool(left == right)
 
 
 def stage(function: Callable[..., T], *args: Any) -> T:
     """Return ``function(*args)``, reusing the result of an equal call on the same sample.
 
-    The function must depend on its arguments alone, and nobody may modify them or the result afterwards. Arrays
-    and hashable values are compared by value, and anything else by identity. Each method that reuses a stage is
-    charged its full time. Outside the harness this is a plain call.
+    The function must depend only on its arguments and on what it holds, as a bound method holds its object. Use what it
+    returns, and modify neither that nor the arguments afterwards. Arrays and hashable values are compared by value, and
+    anything else by identity. Each method that reuses a stage is charged its full time. Outside the harness this is a
+    plain call.
     """
     cache = _active.get()
     if cache is None:
         return function(*args)
     known = cache.entries.setdefault(_identity(function), [])
     for earlier, value, seconds in known:
-        if len(earlier) == len(args) and all(map(_same, earlier, args)):
+        if _same(earlier, args):
             cache.saved += seconds
             return value
     saved = cache.saved
