@@ -2,6 +2,7 @@
 
 manifest.json                     the study, its keys, versions and hardware
 fits/part-NUMBER-CHECKSUM.parquet rows, never modified. Of two rows for one fit, the later counts.
+discarded.json                    keys whose rows no longer count, each with the first part in which they do
 stability.parquet                 derived from the stored coefficients at the end of a run
 """
 
@@ -9,7 +10,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
+from pydantic import TypeAdapter
 
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 from rsbench.storage.fit_row import Row
+from rsbench.storage.locks import can_lock
 from rsbench.storage.manifest import FORMAT_VERSION, Manifest
+from rsbench.storage.migrations import migrate_manifest
 from rsbench.storage.slots import Layout
 
 _PART = re.compile(r"part-(\d+)-([0-9a-f]{12})\.parquet")
 VECTORS = ("coef", "initial_coef", "original_coef")
 SCORE_PREFIX = "score:"
+_DISCARDED = TypeAdapter(dict[str, int])
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -62,12 +67,30 @@ def _vector_column(packed: Sequence[bytes | None]) -> pa.Array:
     return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values, mask=pa.array([not item for item in packed]))
 
 
+def _text_column(texts: Sequence[str]) -> pa.Array:
+    try:
+        return pa.array(texts, pa.string())
+    except UnicodeError:
+        return pa.array([text.encode(errors="replace") for text in texts], pa.string())
+
+
+def run_number(part: pq.ParquetFile) -> int:
+    """Equal for the parts that one run wrote."""
+    return int((part.schema_arrow.metadata or {}).get(b"run", 0))
+
+
+def part_number(path: Path) -> int:
+    return int(path.name.split("-")[1])
+
+
 class Store:
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory)
         self._fits = self.directory / "fits"
         self._manifest = self.directory / "manifest.json"
         self._stability = self.directory / "stability.parquet"
+        self._run = "0"
+        self._discarded = self.directory / "discarded.json"
         self._next_number, self._locked = 0, False
 
     @contextmanager
@@ -77,7 +100,10 @@ class Store:
         try:
             self._fits.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.directory / ".lock")
-            lock.acquire(blocking=False)
+            if can_lock(self.directory):
+                lock.acquire(blocking=False)
+            else:
+                say(f"The file system of {self.directory} has no locks: start no other run there until this ends.")
         except Timeout:
             raise UsageError(
                 f"another run is using {self.directory}; wait for it, or choose another directory"
@@ -86,7 +112,9 @@ class Store:
             raise UsageError(f"cannot write results to {self.directory}: {error.strerror}") from None
         try:
             self._locked = True
-            self._next_number = max((number for number, _, _ in self._parts()), default=0) + 1
+            after_parts = [number + 1 for number, _, _ in self._parts()]
+            self._next_number = max([1, *after_parts, *self.discarded().values()])
+            self._run = str(self._next_number)
             for partial in self._fits.glob(".*.partial"):
                 partial.unlink()
             yield
@@ -102,7 +130,7 @@ class Store:
     def _raw_manifest(self) -> Any:
         try:
             return json.loads(self._manifest.read_bytes())
-        except ValueError:
+        except (ValueError, RecursionError):
             return None
 
     def read_manifest(self) -> Manifest:
@@ -115,12 +143,35 @@ class Store:
                 f"{self.directory} has format {version}, and this rsbench reads up to {FORMAT_VERSION}; upgrade it"
             )
         try:
-            return Manifest.model_validate(raw)
-        except ValueError:
+            return Manifest.model_validate(migrate_manifest(raw))
+        except (ValueError, LookupError, TypeError):
             raise UsageError(
                 f"{self._manifest} is damaged or is not rsbench's. If these are rsbench results, "
                 "delete that file and run the study again: the stored fits will be reused."
             ) from None
+
+    def earlier_manifest(self) -> Manifest | None:
+        """The manifest of the last run, unless there was none or it is damaged."""
+        with suppress(UsageError):
+            return self.read_manifest()
+        return None
+
+    def discarded(self) -> dict[str, int]:
+        """For some methods', scenarios' and metrics' keys, the number of the first part whose rows count."""
+        try:
+            return _DISCARDED.validate_json(self._discarded.read_bytes())
+        except FileNotFoundError:
+            return {}
+        except ValueError:
+            raise UsageError(
+                f"{self._discarded} is damaged, so outdated fits cannot be told from the rest. "
+                "Restore it, or run the study in a new directory."
+            ) from None
+
+    def discard(self, keys: Iterable[str]) -> None:
+        """Stop counting all rows stored so far under these keys, whichever study they belong to. They stay on disk."""
+        discarded = self.discarded() | dict.fromkeys(keys, self._next_number)
+        write_atomically(self._discarded, json.dumps(discarded, indent=1).encode())
 
     def write_manifest(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json.dumps(manifest.model_dump(), indent=1).encode())
@@ -129,17 +180,18 @@ class Store:
         fields = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
         blank = (np.nan,) * len(metric_keys)
         scores = np.array([values or blank for values in fields["scores"]]).reshape(len(rows), len(metric_keys))
-        texts = ("status", "message", "diagnostics", "failed_metrics")
+        texts = ("status", "message", "diagnostics", "failed_metrics", "environment")
         columns = {
             "scenario": pa.array([layout.scenarios[index].key for index in fields["scenario"]]),
             "replication": pa.array(fields["replication"], pa.int64()),
             "method": pa.array([layout.method_keys[index] for index in fields["method"]]),
             "seconds": pa.array(fields["seconds"], pa.float64()),
-            **{name: pa.array([text.encode(errors="replace") for text in fields[name]], pa.string()) for name in texts},
+            "sample": pa.array(fields["sample"], pa.float64()),
+            **{name: _text_column(fields[name]) for name in texts},
             **{name: _vector_column(fields[name]) for name in VECTORS},
             **{SCORE_PREFIX + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
         }
-        content = _parquet(pa.table(columns))
+        content = _parquet(pa.table(columns, metadata={"run": self._run}))
         write_atomically(self._fits / f"part-{self._next_number:06d}-{_checksum(content)}.parquet", content)
         self._next_number += 1
 

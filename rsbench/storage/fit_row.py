@@ -18,6 +18,8 @@ class Row(NamedTuple):
     diagnostics : JSON
     scores : one for each of the run's metrics, NaN where it does not apply
     failed_metrics : the names of metrics that raised, separated by commas
+    environment : JSON, with the processor and the versions that made the fit
+    sample : a checksum of the sample
     """
 
     scenario: int
@@ -32,6 +34,8 @@ class Row(NamedTuple):
     diagnostics: str = ""
     scores: tuple[float, ...] = ()
     failed_metrics: str = ""
+    environment: str = ""
+    sample: float = np.nan
 
     @property
     def place(self) -> tuple[int, int, int]:

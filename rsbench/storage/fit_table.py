@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rsbench.core.samples import Status
-from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store
+from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number, run_number
 from rsbench.storage.fit_row import Row
 from rsbench.storage.manifest import Manifest
+from rsbench.storage.migrations import added_column
 from rsbench.storage.slots import Integers, Layout
 
 STATUSES = [status.value for status in Status]
@@ -22,6 +23,12 @@ MISSING = -1
 
 def _positions(column: pa.ChunkedArray, names: Sequence[str]) -> Integers:
     return pc.index_in(column, pa.array(names, pa.string())).fill_null(-1).to_numpy().astype(np.int64)
+
+
+def _column_of(part: pq.ParquetFile, name: str) -> pa.Array:
+    if name not in part.schema_arrow.names:
+        return added_column(name, part.metadata.num_rows)
+    return part.read([name])[name].combine_chunks()
 
 
 class FitTable:
@@ -33,6 +40,7 @@ class FitTable:
     scores : by metric name, with ``seconds``
     scored : whether the row has every one of the manifest's metrics
     failed_metrics : for each metric that raised anywhere, where it did
+    environment : positions in ``environments``, which holds JSON, or an empty text for a row that recorded none
     """
 
     def __init__(self, store: Store, manifest: Manifest) -> None:
@@ -43,27 +51,43 @@ class FitTable:
         self.scored = np.zeros(layout.size, bool)
         self.failed_metrics: dict[str, np.ndarray] = {}
         self._paths: list[Path] = []
+        self._runs: list[int] = []
         self._part = np.full(layout.size, -1, np.int32)
         self._row = np.zeros(layout.size, np.int32)
         self._column = lru_cache(maxsize=8)(self._read_column)
-        scenario_keys = [scenario.key for scenario in manifest.scenarios]
+        self.environment = np.zeros(layout.size, np.int32)
+        self.environments: list[str] = []
+        discarded = store.discarded()
         for path, part in store.intact_parts():
-            present = [key for key in keys if key in part.schema_arrow.names]
-            table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
-            scenario = _positions(table["scenario"], scenario_keys)
-            method = _positions(table["method"], layout.method_keys)
-            slots = layout.slots(scenario, table["replication"].to_numpy(), method)
-            rows = np.flatnonzero(slots >= 0)
-            slots = slots[rows]
-            table = table.take(rows)
-            self._part[slots] = len(self._paths)
-            self._row[slots] = rows
-            self._paths.append(path)
-            self.status[slots] = _positions(table["status"], STATUSES)
-            self.scored[slots] = len(present) == len(keys)
-            for key, name in (*keys.items(), ("seconds", "seconds")):
-                self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan
-            self._note_failed_metrics(slots, table["failed_metrics"])
+            void = {key for key, first in discarded.items() if part_number(path) < first}
+            self._add(path, part, keys, void)
+
+    def _add(self, path: Path, part: pq.ParquetFile, keys: dict[str, str], void: set[str]) -> None:
+        """Take in one part, over any earlier rows. ``keys`` names the score columns."""
+        layout = self.layout
+        stored = part.schema_arrow.names
+        present = [key for key in keys if key in stored and key.removeprefix(SCORE_PREFIX) not in void]
+        table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
+        scenario = _positions(table["scenario"], ["" if s.key in void else s.key for s in layout.scenarios])
+        method = _positions(table["method"], ["" if key in void else key for key in layout.method_keys])
+        slots = layout.slots(scenario, table["replication"].to_numpy(), method)
+        rows = np.flatnonzero(slots >= 0)
+        if not rows.size:
+            return
+        slots = slots[rows]
+        table = table.take(rows)
+        self._part[slots] = len(self._paths)
+        self._row[slots] = rows
+        self._paths.append(path)
+        self._runs.append(run_number(part))
+        self.status[slots] = _positions(table["status"], STATUSES)
+        self.scored[slots] = len(present) == len(keys)
+        for key, name in (*keys.items(), ("seconds", "seconds")):
+            self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan
+        self._note_failed_metrics(slots, table["failed_metrics"])
+        environments = _column_of(part, "environment")
+        self.environments += [text for text in environments.unique().to_pylist() if text not in self.environments]
+        self.environment[slots] = _positions(pa.chunked_array([environments]), self.environments)[rows]
 
     def _note_failed_metrics(self, slots: Integers, column: pa.ChunkedArray) -> None:
         for failed in self.failed_metrics.values():
@@ -73,11 +97,15 @@ class FitTable:
                 failed = self.failed_metrics.setdefault(name, np.zeros(self.layout.size, bool))
                 failed[slots[pc.equal(column, names).to_numpy()]] = True
 
+    def runs(self, slots: Integers) -> Integers:
+        """Which run stored each of these rows."""
+        return np.array(self._runs)[self._part[slots]]
+
     def has_status(self, *statuses: Status) -> np.ndarray:
         return np.isin(self.status, [STATUSES.index(status) for status in statuses])
 
     def _read_column(self, part: int, name: str) -> pa.Array:
-        return pq.ParquetFile(self._paths[part]).read([name])[name].combine_chunks()
+        return _column_of(pq.ParquetFile(self._paths[part]), name)
 
     def _take(self, name: str, slots: Integers) -> pa.Array:
         """A stored column at some slots, all of which have rows."""
@@ -101,7 +129,7 @@ class FitTable:
 
     def rows(self, slots: Integers) -> list[Row]:
         """Stored rows without their scores."""
-        names = ("status", "message", "seconds", *VECTORS, "diagnostics", "failed_metrics")
+        names = ("status", "message", "seconds", *VECTORS, "diagnostics", "failed_metrics", "environment", "sample")
         columns = {name: self._take(name, slots).to_pylist() for name in names}
         for name in VECTORS:
             columns[name] = [values and np.array(values).tobytes() for values in columns[name]]

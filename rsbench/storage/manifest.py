@@ -3,12 +3,15 @@
 import os
 import platform
 from importlib import metadata
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
-FORMAT_VERSION = 1
+from rsbench.core.software import processor
+
+FORMAT_VERSION = 2
+# Columns at least this correlated can stand in for each other.
+SUBSTITUTES = 0.95
 _LIBRARIES = ("rsbench", "numpy", "scipy", "numba", "scikit-learn", "distributed")
 
 
@@ -69,6 +72,22 @@ class MetricRecord(BaseModel):
 SECONDS = MetricRecord(name="seconds", key="", better="lower", about="Time of the method's whole workflow")
 
 
+class Ingredients(BaseModel):
+    """What went into a key. A later run compares them, to say why it does not reuse the rows.
+
+    Attributes
+    ----------
+    code : the digest of the code and the values that it reaches. It is empty for a built-in entry.
+    software : the versions of the libraries and programs that it uses
+    """
+
+    key: str
+    version: str
+    code: str = ""
+    params: dict[str, Any] = {}
+    software: dict[str, str] = {}
+
+
 class DataRecord(BaseModel):
     """``correlated`` lists pairs of column positions with their correlation."""
 
@@ -82,12 +101,14 @@ class DataRecord(BaseModel):
 class RunRecord(BaseModel):
     """The latest run. ``startup_seconds`` is the part of ``wall_seconds`` before the first batch came back.
 
-    ``busy_seconds`` is the workers' time on batches, and ``fit_seconds`` the methods' part of it.
+    ``busy_seconds`` is the workers' time on batches, and ``fit_seconds`` the methods' part of it. ``checked`` counts
+    the stored fits that were repeated to see whether they still hold.
     """
 
     started: str
     computed: int = 0
     rescored: int = 0
+    checked: int = 0
     batches: int = 0
     wall_seconds: float = 0.0
     startup_seconds: float = 0.0
@@ -100,6 +121,8 @@ class Manifest(BaseModel):
     Attributes
     ----------
     study, overrides, base, plugins : what ``rsbench replay`` needs to plan the study again
+    versions, hardware : the client's, in the latest run. Each row records its own.
+    ingredients : by a name such as "method d-mm" or "design ar1". Those of earlier studies in the directory stay.
     stress : the outcome of a stress search, if the study is one
     """
 
@@ -116,6 +139,7 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     hardware: dict[str, str]
     run: RunRecord
+    ingredients: dict[str, Ingredients] = {}
     stress: dict[str, Any] | None = None
 
 
@@ -125,13 +149,5 @@ def library_versions() -> dict[str, str]:
 
 def hardware() -> dict[str, str]:
     """This machine. The workers of a remote cluster may differ."""
-    processor = platform.processor()
-    listing = Path("/proc/cpuinfo")
-    if listing.exists():
-        names = [line.partition(":")[2] for line in listing.read_text().splitlines() if line.startswith("model name")]
-        processor = names[0].strip() if names else processor
-    return {"processor": processor, "cores": str(os.cpu_count()), "system": f"{platform.system()} {platform.machine()}"}
-
-
-# Columns at least this correlated can stand in for each other.
-SUBSTITUTES = 0.95
+    system = f"{platform.system()} {platform.machine()}"
+    return {"processor": processor(), "cores": str(os.cpu_count()), "system": system}
