@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rsbench.core.contracts import Better, Contamination, Design, Method, Metric, Stability, Study
     from rsbench.core.numba_cache import cache_kernel
     from rsbench.core.parameters import check_attributes
+    from rsbench.core.processes import kill_tree
     from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import stage
     from rsbench.planning.methods import make_method
@@ -43,6 +44,7 @@ _LAZY = {
     "core.adapters": ("import_regressor",),
     "core.parameters": ("check_attributes",),
     "core.numba_cache": ("cache_kernel",),
+    "core.processes": ("kill_tree",),
     "core.stages": ("stage",),
 }
 
@@ -73,6 +75,7 @@ __all__ = [
     "describe",
     "hookimpl",
     "import_regressor",
+    "kill_tree",
     "load",
     "make_method",
     "old_module",

@@ -72,12 +72,12 @@ def import_regressor(path: str) -> Any:
     return target
 
 
-def _is_instance(target: Any) -> bool:
+def is_instance(target: Any) -> bool:
     return not inspect.isclass(target) and hasattr(target, "fit")
 
 
 def _is_fit_function(target: Any) -> bool:
-    if inspect.isclass(target) or _is_instance(target):
+    if inspect.isclass(target) or is_instance(target):
         return False
     leading = list(parameters_of(target).values())[:2]
     return len(leading) == 2 and all(parameter.default is REQUIRED for parameter in leading)
@@ -86,7 +86,7 @@ def _is_fit_function(target: Any) -> bool:
 def method_parameters(method: Method) -> dict[str, Parameter]:
     """The parameters that a study may set, with the defaults that the entry gives them."""
     target = method.estimator
-    if _is_instance(target):
+    if is_instance(target):
         values = target.get_params() if hasattr(target, "get_params") else {}
         found = {name: Parameter(name, value, Any, None) for name, value in values.items()}
     elif not callable(target):
@@ -111,7 +111,7 @@ class Recipe:
     seeded: tuple[str, ...] = ()
 
     def build(self, seed: int | None = None) -> Any:
-        if _is_instance(self.target):
+        if is_instance(self.target):
             model = clone(self.target, safe=False)
             model = model.set_params(**self.params) if self.params else model
         else:
@@ -132,7 +132,7 @@ def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     known = method_parameters(method)
     target = method.estimator
     params = {**method.params, **overrides}
-    open_ended = not _is_instance(target) and takes_any_keyword(target)
+    open_ended = not is_instance(target) and takes_any_keyword(target)
     check_names([name for name in params if name in known or not open_ended], known)
     for name in params.keys() & known.keys():
         known[name].check(params[name])

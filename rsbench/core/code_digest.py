@@ -5,10 +5,11 @@ It reads objects in memory, not files, because those are what will run. Librarie
 
 import hashlib
 import inspect
+import itertools
 import re
 import sys
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from copyreg import dispatch_table
 from dataclasses import dataclass, field
@@ -73,6 +74,7 @@ class _Reader:
         self.own = own
         self.reading = Reading()
         self._waiting: deque[Any] = deque()
+        self._numbers = itertools.count()
         # Each object is kept beside its digest, so that no other can take its id.
         self._seen: dict[int, tuple[Any, str]] = {}
 
@@ -89,14 +91,15 @@ class _Reader:
         if value is None or value is ... or type(value) in (bool, int, float, complex, str):
             return repr(value)
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, f"#{len(self._seen)}"
-            with suppress(RecursionError):
+            self._seen[id(value)] = value, "itself"
+            # An object that resists being read is left to the check that repeats a stored fit.
+            with suppress(Exception):
                 self._seen[id(value)] = value, self._describe(value)
         return self._seen[id(value)][1]
 
     def _in_library(self, name: str | None, file: str | None = None) -> bool:
         """This also notes the package as one that is reached."""
-        name = name or "builtins"
+        name = name if isinstance(name, str) else "builtins"
         package = name.partition(".")[0]
         self.reading.packages.add(package)
         return package not in self.own and is_library(name, file or getattr(sys.modules.get(name), "__file__", None))
@@ -117,7 +120,7 @@ class _Reader:
         outermost = getattr(value, "__qualname__", "").partition(".")[0]
         if outermost in home and "<" not in value.__qualname__:
             self._variable(home, outermost)
-        return self._seen[id(value)][1]
+        return f"#{next(self._numbers)}"
 
     def _describe(self, value: Any) -> str:
         if isinstance(value, FunctionType):
@@ -190,7 +193,7 @@ class _Reader:
         if isinstance(recipe, str):
             return self._by_name(getattr(value, "__module__", None), recipe)
         # Pickle's recipe: a constructor, its arguments, a state, and iterators over any items.
-        return [self.of(list(part) if k in (3, 4) and part is not None else part) for k, part in enumerate(recipe)]
+        return [self.of(list(part) if isinstance(part, Iterator) else part) for part in recipe]
 
     def _wrapper(self, wrapper: Any, function: Any) -> Any:
         if hasattr(wrapper, "enable_caching") and not self._in_library(function.__module__):

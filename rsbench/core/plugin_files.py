@@ -124,6 +124,7 @@ class PluginFile(Source):
         """Run the source as a module whose name follows from its content, and so is the same on every machine."""
         name = f"rsbench_plugin_{self.digest}"
         if name not in sys.modules:
+            _SIBLINGS.offer({name: source for name, source in self.siblings if name not in _SIBLINGS.sources})
             module = sys.modules[name] = ModuleType(name)
             try:
                 self.run_in(module)

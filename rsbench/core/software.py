@@ -40,7 +40,11 @@ def distributions_of(packages: Iterable[str]) -> set[str]:
     """The distributions that provide these top-level packages, and those that they require in turn."""
     folders = [folder for folder in sys.path if _LIBRARY_FOLDER.search(folder) and os.path.isdir(folder)]
     providers = _distributions((*sys.path, *(os.stat(folder).st_mtime_ns for folder in folders)))
-    waiting = [name for package in packages for name in providers.get(package, [package])]
+    waiting = [
+        name
+        for package in set(packages) - BUILT_IN - sys.stdlib_module_names
+        for name in providers.get(package, [package])
+    ]
     found: set[str] = set()
     while waiting:
         with suppress(metadata.PackageNotFoundError, ValueError):

@@ -21,5 +21,6 @@ def describe_plan(plan: Plan, overrides: Overrides, registry: Registry) -> Manif
         datasets=plan.library.records,
         versions=library_versions() | {origin.package: origin.version for origin in plan.origins},
         hardware=hardware(),
+        ingredients=plan.ingredients,
         run=RunRecord(started=datetime.now(UTC).isoformat(timespec="seconds")),
     )

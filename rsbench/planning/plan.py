@@ -9,17 +9,17 @@ from typing import Any
 
 from rsbench.core.contracts import Metric, Stability
 from rsbench.core.keys import content_key, plain
-from rsbench.core.messages import say
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Origin, Registry
 from rsbench.errors import UsageError, suggest
 from rsbench.planning import study_file
 from rsbench.planning.data import Library
 from rsbench.planning.grids import Axes, Setting, read_axes
-from rsbench.planning.methods import PlannedMethod, plan_method
+from rsbench.planning.ingredients import Identities
+from rsbench.planning.methods import PlannedMethod, plan_methods
 from rsbench.planning.sample_source import Source
 from rsbench.planning.study_file import StudyFile
-from rsbench.storage.manifest import SECONDS, MetricRecord, ScenarioRecord
+from rsbench.storage.manifest import SECONDS, Ingredients, MetricRecord, ScenarioRecord
 
 MAX_SCENARIOS = 10_000
 MAX_FITS = 20_000_000
@@ -50,6 +50,8 @@ class Plan:
     similarities: list[Stability]
     library: Library
     origins: set[Origin]
+    ingredients: dict[str, Ingredients]
+    own: frozenset[str]
 
 
 @contextmanager
@@ -58,63 +60,6 @@ def _within(where: str) -> Iterator[None]:
         yield
     except UsageError as error:
         raise UsageError(f"{where}: {error}" if where else str(error)) from None
-
-
-def _identity(kind: str, entry: Any, registry: Registry) -> list[str | None]:
-    origin = registry.origins[kind, entry.name]
-    return [entry.name, str(entry.version), origin.version if origin.file else None]
-
-
-def _plan_methods(
-    study: StudyFile, chosen: Sequence[Any] | None, registry: Registry
-) -> tuple[list[PlannedMethod], list[list[str]]]:
-    """All the methods, and the labels that each grid runs. A grid names the study's methods by label."""
-    known: dict[str, PlannedMethod] = {}
-
-    def labels(entries: Sequence[Any], by_label: bool) -> list[str]:
-        found = []
-        for entry in entries:
-            method = (
-                known[entry] if by_label and isinstance(entry, str) and entry in known else plan_method(entry, registry)
-            )
-            label = method.record.label
-            if label in found or known.setdefault(label, method).record.key != method.record.key:
-                raise UsageError(f"two methods have the label '{label}'; give each its own label")
-            found.append(label)
-        return found
-
-    def label_of(entry: Any) -> Any:
-        return entry.get("label", entry.get("name")) if isinstance(entry, Mapping) else entry
-
-    if chosen is None:
-        common = labels(study.methods, by_label=False)
-        per_grid = [labels(grid.methods, by_label=True) if grid.methods else common for grid in study.grid]
-    else:
-        listed = [entry for grid in study.grid for entry in grid.methods or () if isinstance(entry, Mapping)]
-        own = {label_of(entry): entry for entry in reversed([*study.methods, *listed])}
-        for entry in chosen:
-            if (
-                isinstance(entry, str)
-                and entry not in own
-                and entry not in registry.entries["methods"]
-                and "." not in entry
-            ):
-                valid = [*filter(lambda label: isinstance(label, str), own), *registry.entries["methods"]]
-                raise UsageError(
-                    f"unknown method '{entry}'. {suggest(entry, valid)} {' '.join(registry.problems)}".strip()
-                )
-        per_grid = [labels([own.get(e, e) if isinstance(e, str) else e for e in chosen], by_label=False)] * len(
-            study.grid
-        )
-    if study.skip_unavailable and chosen is None:
-        for label, method in known.items():
-            if method.record.unavailable:
-                say(f"Skipping {label}: {method.record.unavailable}")
-                per_grid = [[other for other in grid if other != label] for grid in per_grid]
-        if not all(per_grid):
-            raise UsageError("a grid has no method that is available")
-    used = {label for grid in per_grid for label in grid}
-    return [method for label, method in known.items() if label in used], per_grid
 
 
 def _source(design: Setting, contamination: Setting, seed: int, library: Library) -> Source:
@@ -131,10 +76,15 @@ def _source(design: Setting, contamination: Setting, seed: int, library: Library
     return Source(design.entry.generate, params, contamination.entry.apply, contamination.params, root, seed, data)
 
 
-def _scenario(design: Setting, contamination: Setting, source: Source, registry: Registry) -> ScenarioRecord:
-    clean = content_key(source.root, _identity("designs", design.entry, registry), source.design_params, source.data)
+def _scenario(
+    design: Setting, contamination: Setting, source: Source, library: Library, identities: Identities
+) -> ScenarioRecord:
+    columns = library.records[source.data].columns if source.data else None
+    drawn_by = identities.of("designs", design.entry, source.generate, (source.design_params, columns))
+    corrupted_by = identities.of("contaminations", contamination.entry, source.contaminate, contamination.params)
+    clean = content_key(source.root, drawn_by, source.design_params, source.data)
     return ScenarioRecord(
-        key=content_key(clean, _identity("contaminations", contamination.entry, registry), contamination.params),
+        key=content_key(clean, corrupted_by, contamination.params),
         clean_key=clean,
         design=design.entry.name,
         design_params=plain(design.params),
@@ -149,9 +99,9 @@ def _scenario(design: Setting, contamination: Setting, source: Source, registry:
 
 
 def _plan_metrics(
-    names: list[str] | None, registry: Registry
+    names: list[str] | None, identities: Identities
 ) -> tuple[list[MetricRecord], dict[str, Metric], list[Stability]]:
-    entries = registry.entries["metrics"]
+    entries = identities.registry.entries["metrics"]
     records = []
     scorers = {}
     similarities = []
@@ -164,7 +114,7 @@ def _plan_metrics(
             similarities.append(entry)
             records.append(MetricRecord(name=name, key="", better="higher", about=entry.about, across=entry.across))
         else:
-            key = f"{name}@{content_key(_identity('metrics', entry, registry))[:8]}"
+            key = f"{name}@{content_key(identities.of('metrics', entry, entry.score))[:8]}"
             scorers[key] = entry
             records.append(
                 MetricRecord(name=name, key=key, better=entry.better, about=entry.about, bounds=entry.bounds)
@@ -194,8 +144,9 @@ def check_size(replications: int, methods: int) -> None:
 
 def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Registry) -> Plan:
     grids = _read_grids(study, overrides.data, registry)
-    methods, labels = _plan_methods(study, overrides.methods, registry)
-    metrics, scorers, similarities = _plan_metrics(study.metrics, registry)
+    methods, labels = plan_methods(study, overrides.methods, registry)
+    identities = Identities(registry)
+    metrics, scorers, similarities = _plan_metrics(study.metrics, identities)
     scenarios = dict[str, ScenarioRecord]()
     sources = []
     for number, (grid, (designs, schemes)) in enumerate(zip(study.grid, grids, strict=True)):
@@ -207,7 +158,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
                 source = replace(
                     first, contaminate=contamination.entry.apply, contamination_params=contamination.params
                 )
-                new = _scenario(design, contamination, source, registry)
+                new = _scenario(design, contamination, source, library, identities)
                 scenario = scenarios.setdefault(new.key, new)
                 if scenario is new:
                     sources.append(source)
@@ -223,7 +174,20 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
             registry.origins["designs", scenario.design],
             registry.origins["contaminations", scenario.contamination],
         }
-    return Plan(study, list(scenarios.values()), sources, methods, metrics, scorers, similarities, library, origins)
+    ingredients = identities.ingredients | {f"method {method.record.label}": method.ingredients for method in methods}
+    return Plan(
+        study,
+        list(scenarios.values()),
+        sources,
+        methods,
+        metrics,
+        scorers,
+        similarities,
+        library,
+        origins,
+        ingredients,
+        registry.own,
+    )
 
 
 def make_plan(study: StudyLike, overrides: Overrides, registry: Registry, library: Library | None = None) -> Plan:

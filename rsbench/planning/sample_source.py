@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from rsbench.core.keys import derive_seed
 from rsbench.core.parameters import parameters_of
-from rsbench.core.samples import Dataset, Sample
+from rsbench.core.samples import Array, Dataset, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +53,14 @@ def _checked(sample: Any, maker: str) -> Sample:
         raise ValueError(f"the {maker} returned X of shape {X.shape} and y of shape {y.shape}")
     X.flags.writeable = y.flags.writeable = False
     return sample if X is sample.X and y is sample.y else replace(sample, X=X, y=y)
+
+
+@lru_cache(maxsize=16)
+def _weights(size: int) -> Array:
+    return np.cos(np.arange(size))
+
+
+def checksum(sample: Sample) -> float:
+    """A number that a change to the sample moves. Unlike a hash, it hardly moves with another processor's rounding."""
+    n, p = sample.X.shape
+    return float(_weights(n) @ (sample.X @ _weights(p) + np.pi * sample.y))

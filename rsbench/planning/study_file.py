@@ -13,6 +13,8 @@ from rsbench.core.registry import Registry
 from rsbench.errors import UsageError, suggest
 
 MAX_BYTES = 5_000_000
+MAX_DEPTH = 30
+_TOO_DEEP = f"its lists or tables are nested more than {MAX_DEPTH} deep"
 
 
 def _as_tables(value: Any) -> Any:
@@ -69,7 +71,16 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{where}{key} = {problem['input']!r:.80} is not valid: {problem['msg'].replace('Input', 'it', 1)}"
 
 
+def _check_depth(value: Any, depth: int = 0) -> None:
+    if depth > MAX_DEPTH:
+        raise UsageError(_TOO_DEEP)
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_depth(item, depth + 1)
+
+
 def validate(raw: Mapping[str, Any]) -> StudyFile:
+    _check_depth(raw)
     try:
         return StudyFile.model_validate(dict(raw))
     except ValidationError as error:
@@ -100,5 +111,7 @@ def read(path: Path) -> dict[str, Any]:
         raise UsageError(f"it cannot be read: {error.strerror}") from None
     except UnicodeError:
         raise UsageError("it is not UTF-8 text; save it as UTF-8") from None
+    except RecursionError:
+        raise UsageError(_TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"it is not valid TOML: {error}") from None
