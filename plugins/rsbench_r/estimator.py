@@ -14,9 +14,14 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench import Array, Method
-from rsbench_r.session import SESSION, RError, why_unavailable
+from rsbench_r.installed import packages_in, versions, why_unavailable
+from rsbench_r.session import SESSION, RError
 
-_STALLED = re.compile(r"(not|failed to) converge", re.IGNORECASE)
+_STALLED = re.compile(
+    r"(not|no|non|n't|failed to|without)[ -]?(yet )?converge"
+    r"|convergence.* (not|failed)|(iteration limit|max\w* (number of )?iterations) (was )?(reached|exceeded)",
+    re.IGNORECASE,
+)
 
 
 class RRegressor(RegressorMixin, BaseEstimator):
@@ -31,6 +36,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
         Passed to the function by name. Each can also be set as a parameter of its own.
     random_state : int, RandomState or None, default=None
         Given to R's `set.seed`.
+    packages : sequence of str or None, default=None
+        The R packages that it uses without naming them in `library` or before `::`.
 
     Attributes
     ----------
@@ -58,13 +65,29 @@ class RRegressor(RegressorMixin, BaseEstimator):
     [2.0]
     """
 
-    def __init__(self, code: str, arguments: Mapping[str, Any] | None = None, random_state: Any = None) -> None:
+    # For estimators that were pickled without it.
+    packages: Sequence[str] | None = None
+
+    def __init__(
+        self,
+        code: str,
+        arguments: Mapping[str, Any] | None = None,
+        random_state: Any = None,
+        packages: Sequence[str] | None = None,
+    ) -> None:
         self.code = code
         self.arguments = arguments
         self.random_state = random_state
+        self.packages = packages
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {**((self.arguments or {}) if deep else {}), **super().get_params(deep)}
+
+    def software_versions(self) -> dict[str, str]:
+        """The versions of R and of the packages that the code names, by which stored fits are keyed."""
+        found = versions({*packages_in(self.code), *(self.packages or ())})
+        SESSION.expect(found)
+        return found
 
     def set_params(self, **params: Any) -> Self:
         if own := {name: params.pop(name) for name in self.arguments or () if name in params}:
@@ -114,4 +137,10 @@ def r_method(
         The function's further arguments, which a study can override.
     """
     needed = (packages,) if isinstance(packages, str) else tuple(packages)
-    return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(why_unavailable, needed))
+    return Method(
+        name,
+        RRegressor(code, params, packages=needed or None),
+        version,
+        about=about,
+        unavailable=partial(why_unavailable, needed),
+    )

@@ -1,6 +1,9 @@
 # Fits one request after another. Requests arrive in binary on standard input.
 # Each reply is one line on standard output: the marker, then fields of hexadecimal bytes.
 local({
+  # A start-up file may have set another language.
+  Sys.setenv(LANGUAGE = "en")
+  bindtextdomain(NULL)
   marker <- commandArgs(trailingOnly = TRUE)[1]
   input <- file("stdin", "rb")
   functions <- new.env()

@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import hashlib
 import math
+import os
 import shutil
 import signal
 import struct
@@ -13,15 +14,15 @@ import threading
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsbench import Array, NotApplicable
-
-NO_R = "R is not installed. Install it so that Rscript is on the PATH (on Debian: apt install r-base-core)."
+from rsbench import Array, NotApplicable, kill_tree
+from rsbench_r.installed import NO_R
+from rsbench_r.installed import why_unavailable as why_unavailable
 
 
 class RError(RuntimeError):
@@ -53,23 +54,6 @@ def literal(value: Any) -> str:
     raise TypeError(f"a {type(value).__name__} cannot be passed to R")
 
 
-@cache
-def _installed_packages(rscript: str) -> frozenset[str]:
-    listing = "cat(.packages(all.available = TRUE))"
-    return frozenset(
-        subprocess.run([rscript, "-e", listing], capture_output=True, text=True, check=False).stdout.split()
-    )
-
-
-def why_unavailable(packages: tuple[str, ...]) -> str | None:
-    rscript = shutil.which("Rscript")
-    missing = [name for name in packages if not rscript or name not in _installed_packages(rscript)]
-    install = "In R, run install.packages(c(" + ", ".join(f'"{name}"' for name in missing) + "))."
-    if not rscript:
-        return f"{NO_R} {install}" if missing else NO_R
-    return f"the R package {', '.join(missing)} is not installed. {install}" if missing else None
-
-
 class Session:
     """Starts R when first asked, and again after it has died."""
 
@@ -77,6 +61,14 @@ class Session:
         self._process: subprocess.Popen[bytes] | None = None
         self._marker = uuid.uuid4().hex.encode()
         self._lock = threading.Lock()
+        self._versions: dict[str, str] = {}
+
+    def expect(self, versions: Mapping[str, str]) -> None:
+        """R keeps a package loaded after it has been upgraded, so an upgrade ends the process."""
+        with self._lock:
+            if any(self._versions.get(name, version) != version for name, version in versions.items()):
+                self.close()
+            self._versions |= versions
 
     def _start(self) -> subprocess.Popen[bytes]:
         rscript = shutil.which("Rscript")
@@ -88,6 +80,8 @@ class Session:
             [rscript, str(Path(__file__).with_name("server.R")), self._marker.decode()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            # Warnings are told apart by their English words.
+            env={**os.environ, "LANGUAGE": "en"},
             preexec_fn=partial(ctypes.CDLL(None).prctl, 1, signal.SIGKILL) if tied else None,
         )
 
@@ -98,7 +92,9 @@ class Session:
             return None
         with suppress(OSError, subprocess.TimeoutExpired):
             process.communicate(timeout=patience)
-        process.kill()
+        if process.poll() is None:
+            # On Windows, Rscript only starts the process that does the work.
+            kill_tree(process.pid)
         return process.wait()
 
     def _exchange(self, request: list[bytes]) -> list[bytes] | None:

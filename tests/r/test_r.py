@@ -99,3 +99,12 @@ def test_without_r_its_methods_are_unavailable_and_peers_skips_them(cli, monkeyp
     assert status == 2 and "robustbase" in err
     status, out, err = cli("run", "peers", "--replications", "1", "--workers", "0", "--no-report")
     assert status == 0 and "Skipping r-rlm-mm" in err and "statsmodels-detsmm" in out and "failed" not in out
+
+
+@needs_r
+def test_non_convergence_is_recognised_in_any_language(monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "de")
+    stalls = r_method("stalls", "function(x, y) coef(MASS::rlm(cbind(1, x), y, maxit = 1))")
+    language = r_method("language", "function(x, y) stop(Sys.getenv('LANGUAGE'))")
+    fits = rsbench.run(study([stalls, language], 1, grid=[{"design": "ar1"}]), workers=1).fits()
+    assert fits["status"][0] == "not converged" and fits["message"][1] == "RError: en"

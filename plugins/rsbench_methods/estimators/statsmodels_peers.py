@@ -1,5 +1,7 @@
 """statsmodels' robust regressions, as independent comparators."""
 
+from importlib import metadata
+
 import numpy as np
 
 from rsbench import NotApplicable
@@ -10,6 +12,10 @@ from rsbench_methods.solvers.unpenalized import MAX_ITER, least_squares
 
 
 class _Statsmodels(LinearEstimator):
+    def software_versions(self) -> dict[str, str]:
+        """The library that it wraps, by which stored fits are keyed."""
+        return {"statsmodels": metadata.version("statsmodels")}
+
     def _solve(self, problem: Problem) -> Array:
         problem.require_tall(type(self).__name__)
         Z = problem.restrict(problem.independent).Z

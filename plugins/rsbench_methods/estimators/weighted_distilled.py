@@ -1,6 +1,7 @@
 """Distillation with leverage weights from the minimum covariance determinant."""
 
 import warnings
+from importlib import metadata
 
 import numpy as np
 from scipy.special import chdtri
@@ -138,6 +139,10 @@ class WeightedDistilled(Distilled):
     >>> np.flatnonzero(model.coef_).tolist()
     [0, 2]
     """
+
+    def software_versions(self) -> dict[str, str]:
+        """The library whose MCD it uses, by which stored fits are keyed."""
+        return {"scikit-learn": metadata.version("scikit-learn")}
 
     def _row_weights(self, problem: Problem, seed: int) -> Array | None:
         self.weights_ = stage(leverage_weights, problem, seed)
