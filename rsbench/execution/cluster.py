@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import pickle
 import queue
 import time
 import uuid
@@ -18,8 +19,8 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError, describe
 from rsbench.execution.executors import Finished, memory_share
-from rsbench.execution.job import Job, Outcome, Unit
-from rsbench.execution.worker import Batch, JobPlugin, differences, run_batch, version_probe
+from rsbench.execution.job import Job, Outcome, Report, Unit
+from rsbench.execution.worker import Batch, JobPlugin, differences, gatekeeper, run_batch, version_probe
 from rsbench.storage.fit_row import Row
 
 _LOOPBACK = "127.0.0.1"
@@ -42,7 +43,9 @@ class DaskExecutor:
         self.memory = memory
         self._address = client.scheduler.address if client.scheduler else ""
         self._running: dict[Future, list[Unit]] = {}
-        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._reports: dict[str, Report] = {}
+        self._packages: dict[str, str] = {}
+        self._done: queue.SimpleQueue[Future | dict[str, Any]] = queue.SimpleQueue()
         self._losses: Counter[tuple[int, int]] = Counter()
         self._token = ""
         self._count = 0
@@ -69,8 +72,11 @@ class DaskExecutor:
             mismatches = [line for worker, has in found.items() for line in differences(worker, has, job.packages)]
             if mismatches:
                 raise UsageError("the cluster's software differs: " + "; ".join(mismatches))
+            if not self._token:
+                self.client.subscribe_topic(self.name, lambda event: self._done.put(event[1]))
             self._token = uuid.uuid4().hex
-            self.client.register_plugin(JobPlugin(job, self._token, self.memory), name=self.name)
+            self._packages = job.packages
+            self.client.register_plugin(gatekeeper(JobPlugin(job, self.name, self.memory), self._token), name=self.name)
 
     def slots(self) -> int:
         if time.monotonic() - self._counted_at > 1:
@@ -82,18 +88,29 @@ class DaskExecutor:
             self._counted_at = time.monotonic()
         return max(self._slots, 1)
 
-    def submit(self, units: list[Unit]) -> None:
+    def submit(self, units: list[Unit], report: Report, hold: float) -> None:
         self._count += 1
         with self._connected():
             key = f"rsbench-{self._token}{self._count:08x}"
-            future = self.client.submit(run_batch, self.name, self._token, Batch(units), key=key)
+            future = self.client.submit(
+                run_batch, self.name, self._token, pickle.dumps(Batch(key, units, hold)), key=key
+            )
         self._running[future] = units
+        self._reports[key] = report
         future.add_done_callback(self._done.put)
+
+    def _accepted(self, answer: Outcome | dict[str, Any] | None) -> Outcome:
+        if isinstance(answer, dict):
+            mismatches = differences(answer["worker"], answer["found"], self._packages)
+            raise RunError(
+                "; ".join(mismatches) or f"the worker {answer['worker']} cannot load rsbench: {answer['error']}"
+            )
+        return answer or Outcome([])
 
     def _outcome(self, future: Future, units: list[Unit]) -> Outcome:
         try:
             # A result that died with its worker is pending again, and is not worth waiting for.
-            return future.result(timeout=30) if future.done() else Outcome([])
+            return self._accepted(future.result(timeout=30) if future.done() else None)
         except RunError:
             raise
         except (Exception, asyncio.CancelledError) as error:
@@ -111,11 +128,15 @@ class DaskExecutor:
                 future = self._done.get(timeout=0.2)
             except queue.Empty:
                 return []
+            if isinstance(future, dict):
+                if report := self._reports.get(future["key"]):
+                    report(pickle.loads(future["outcome"]))
+                return []
             if future not in self._running:
                 return []
             units = self._running[future]
             outcome = self._outcome(future, units)
-            del self._running[future]
+            del self._running[future], self._reports[str(future.key)]
             future.release()
         return [(units, outcome)]
 
@@ -125,14 +146,16 @@ class DaskExecutor:
             if self._token:
                 self._token = ""
                 self.client.sync(self.client.scheduler.unregister_worker_plugin, name=self.name, callback_timeout=5)
+                self.client.unsubscribe_topic(self.name)
             deadline = time.monotonic() + 2
             while time.monotonic() < deadline and not all(future.done() for future in self._running):
                 time.sleep(0.02)
             for future in self._running:
-                if future.status == "finished":
-                    rows += future.result(timeout=2).rows
+                if future.status == "finished" and isinstance(outcome := future.result(timeout=2), Outcome):
+                    rows += outcome.rows
             self.client.cancel(list(self._running))
         self._running.clear()
+        self._reports.clear()
         return rows
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 from dask.system import CPU_COUNT
 from distributed.system import MEMORY_LIMIT
 
-from rsbench.execution.job import Job, Outcome, Unit
+from rsbench.execution.job import Job, Outcome, Report, Unit
 from rsbench.execution.sandbox import Sandbox
 from rsbench.storage.fit_row import Row
 
@@ -29,10 +29,14 @@ class Executor(Protocol):
     def slots(self) -> int:
         """How many batches can run at once."""
 
-    def submit(self, units: list[Unit]) -> None: ...
+    def submit(self, units: list[Unit], report: Report, hold: float) -> None:
+        """``report`` is called during ``wait``, with the rows of a batch that has lasted ``hold`` seconds."""
 
     def wait(self) -> list[Finished]:
-        """The batches that finish within a moment. An outcome may lack rows, whose units are then submitted again."""
+        """The batches that finish within a moment, with all their rows, the reported ones too.
+
+        An outcome may lack rows, whose units are then submitted again.
+        """
 
     def stop(self) -> list[Row]:
         """End all work now, and return the finished rows of the batches under way."""
@@ -42,7 +46,7 @@ class InProcess:
     """Fits in this process, where a debugger can reach them. Limits need a child process, so they bring one."""
 
     def __init__(self) -> None:
-        self._batches: deque[list[Unit]] = deque()
+        self._batches: deque[tuple[list[Unit], Report]] = deque()
         self._sandbox: Sandbox | None = None
         self._rows: list[Row] = []
 
@@ -55,20 +59,24 @@ class InProcess:
             from rsbench.execution.fitter import Fitter
 
             self._sandbox = None
-            self._fitter = Fitter(job, Activity())
+            self._fitter = Fitter(job, Activity(), lambda: self._report(Outcome([], compiling=True)))
 
     def slots(self) -> int:
         return 1
 
-    def submit(self, units: list[Unit]) -> None:
-        self._batches.append(units)
+    def submit(self, units: list[Unit], report: Report, hold: float) -> None:
+        self._batches.append((units, report))
+
+    def _emit(self, rows: list[Row]) -> None:
+        self._rows += rows
+        self._report(Outcome(rows))
 
     def wait(self) -> list[Finished]:
-        units = self._batches.popleft()
+        units, self._report = self._batches.popleft()
         if self._sandbox:
-            outcome = self._sandbox.run(units, self._rows)
+            outcome = self._sandbox.run(units, self._rows, self._report)
         else:
-            outcome = Outcome(self._rows, *self._fitter.perform(units, self._rows.extend))
+            outcome = Outcome(self._rows, *self._fitter.perform(units, self._emit))
         self._rows = []
         return [(units, outcome)]
 

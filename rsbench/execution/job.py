@@ -1,17 +1,15 @@
 """What a worker needs for a run, sent once, and the units of work that refer to it."""
 
-import pickle
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import cloudpickle
-
-from rsbench.errors import UsageError, describe
+from rsbench.execution.parcel import Parcel
+from rsbench.execution.parcel import freeze as freeze
 from rsbench.storage.fit_row import Row
 
 if TYPE_CHECKING:
-    from rsbench.core.registry import PluginFile
+    from rsbench.core.plugin_files import PluginFile
 
 
 class Unit(NamedTuple):
@@ -29,6 +27,14 @@ class Outcome(NamedTuple):
     rows: list[Row]
     seconds: float = 0.0
     fit_seconds: float = 0.0
+    worker: str = ""
+    compiling: bool = False
+    # Those of the worker, which a row that was only scored again does not show.
+    environments: frozenset[str] = frozenset()
+
+
+# Takes the rows that a batch has finished while it is still under way, or word that it has begun to compile.
+Report = Callable[[Outcome], None]
 
 
 def unfinished(units: list[Unit], rows: Iterable[Row]) -> list[Unit]:
@@ -63,19 +69,16 @@ class Job:
     ----------
     files : the plugin files, which must be loaded before the rest
     recipes : one for each distinct method
-    shared : the scenarios' sources, the metrics and the data sets
+    pieces : the scenarios' sources, and the metrics
+    shared : the data sets
+    software : for each method, the libraries whose versions its rows record
     packages : the versions that the workers must have
     """
 
     files: "list[PluginFile]"
-    recipes: list[bytes]
+    recipes: list[Parcel]
+    pieces: Parcel
     shared: bytes
+    software: list[list[str]]
     limits: Limits
     packages: dict[str, str]
-
-
-def freeze(value: Any, what: str) -> bytes:
-    try:
-        return cloudpickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    except Exception as error:
-        raise UsageError(f"{what} cannot be sent to the workers: {describe(error)}") from None

@@ -10,7 +10,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rsbench.core.messages import printable, say
 
 _LOG_SECONDS = 30
-_SILENT_SECONDS = 6
 
 
 @contextmanager
@@ -18,21 +17,18 @@ def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function to call, often, with the number of fits just finished."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    started = logged = time.monotonic()
-    done, explained = 0, False
+    logged = time.monotonic()
+    done = 0
     with Progress(
         *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(printable(name), total=total)
 
         def advance(count: int) -> None:
-            nonlocal done, logged, explained
+            nonlocal done, logged
             done += count
             bar.advance(task, count)
             now = time.monotonic()
-            if not done and not explained and now - started > _SILENT_SECONDS:
-                explained = True
-                say("No fit has finished yet. On a machine's first run, compiling the methods takes up to a minute.")
             if not console.is_terminal and now - logged > _LOG_SECONDS:
                 logged = now
                 say(f"{name}: {done:,} of {total:,} fits")

@@ -1,7 +1,11 @@
 """Storing rows as they arrive."""
 
+import threading
 import time
+from contextlib import suppress
+from typing import Self
 
+from rsbench.errors import RunError
 from rsbench.execution.job import Outcome
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
@@ -21,22 +25,43 @@ class Recorder:
         self.record = record
         self.rows: list[Row] = []
         self.started = self.flushed = time.monotonic()
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._closed.set()
+        self.flush()
+
+    def _watch(self) -> None:
+        """A slow fit in this process keeps ``receive`` from being called. It will report any failure to write."""
+        while not self._closed.wait(1):
+            with self._lock, suppress(RunError):
+                if not self._closed.is_set() and self._overdue() > 1:
+                    self.flush()
+
+    def _overdue(self) -> float:
+        now = time.monotonic()
+        return now - self.flushed - min(30, max(1, (now - self.started) / 50))
 
     def receive(self, outcome: Outcome) -> int:
-        now = time.monotonic()
-        if outcome.rows and not self.record.batches:
-            self.record.startup_seconds = now - self.started
-        self.rows += outcome.rows
-        self.record.batches += bool(outcome.rows)
-        self.record.busy_seconds += outcome.seconds
-        self.record.fit_seconds += outcome.fit_seconds
-        if len(self.rows) >= _FLUSH_ROWS or now - self.flushed > min(30, max(1, (now - self.started) / 50)):
-            self.flush()
+        with self._lock:
+            if outcome.rows and not self.record.startup_seconds:
+                self.record.startup_seconds = time.monotonic() - self.started
+            self.rows += outcome.rows
+            self.record.busy_seconds += outcome.seconds
+            self.record.fit_seconds += outcome.fit_seconds
+            if len(self.rows) >= _FLUSH_ROWS or self._overdue() > 0:
+                self.flush()
         return len(outcome.rows)
 
     def flush(self) -> None:
-        if self.rows:
-            self.store.append(self.rows, self.layout, self.metric_keys)
-            self.rows = []
-        self.record.wall_seconds += time.monotonic() - self.flushed
-        self.flushed = time.monotonic()
+        with self._lock:
+            if self.rows:
+                self.store.append(self.rows, self.layout, self.metric_keys)
+                self.rows = []
+            self.record.wall_seconds += time.monotonic() - self.flushed
+            self.flushed = time.monotonic()

@@ -1,12 +1,12 @@
 """The part that lives on a Dask worker: it holds the job, and gives each of the worker's threads a sandbox."""
 
+import pickle
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import WorkerPlugin, get_worker
 
-from rsbench.errors import RunError
 from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Job, Outcome, Unit
 from rsbench.execution.sandbox import Sandbox
@@ -31,49 +31,97 @@ def version_probe(packages: list[str]) -> Callable[[], dict[str, str]]:
 
 
 def differences(worker: str, found: dict[str, str], wanted: dict[str, str]) -> list[str]:
+    has = {name: f"no {name}" if version == "none" else f"{name} {version}" for name, version in found.items()}
     return [
-        f"the worker {worker} has {name} {found[name]}, but this machine has {version}"
+        f"the worker {worker} has {has[name]}, but this machine has {version}"
         for name, version in wanted.items()
         if found[name] != version
     ]
 
 
-class JobPlugin(WorkerPlugin):
-    """The scheduler sends a plugin once to each worker, also to those that join later."""
+class JobPlugin:
+    """What a worker holds of a run. Early rows go to the client as events under the name ``topic``."""
 
-    def __init__(self, job: Job, token: str, memory: int | None) -> None:
+    def __init__(self, job: Job, topic: str, memory: int | None) -> None:
         self.job = job
-        self.token = token
+        self.topic = topic
         self.memory = memory
 
     def setup(self, worker: Any) -> None:
+        self._worker = worker
         self._sandboxes: dict[int, Sandbox] = {}
         self._closed = False
         threads = worker.state.nthreads
         allowed = worker.memory_manager.memory_limit
         self.memory = self.memory or (allowed // threads if allowed else memory_share(threads))
-        self._mismatches = differences(worker.address, version_probe(list(self.job.packages))(), self.job.packages)
 
     def teardown(self, worker: Any) -> None:
         self._closed = True
         for sandbox in list(self._sandboxes.values()):
             sandbox.stop()
 
-    def run(self, units: list[Unit]) -> Outcome:
-        if self._mismatches:
-            raise RunError("; ".join(self._mismatches))
+    def run(self, packed: bytes) -> Outcome:
+        batch: Batch = pickle.loads(packed)
+        address = self._worker.address
+
+        def report(outcome: Outcome) -> None:
+            news = pickle.dumps(outcome._replace(worker=address))
+            self._worker.log_event(self.topic, {"key": batch.key, "outcome": news})
+
         sandbox = self._sandboxes.setdefault(threading.get_ident(), Sandbox(self.job, self.memory))
-        return Outcome([]) if self._closed else sandbox.run(units, [])
+        outcome = Outcome([]) if self._closed else sandbox.run(batch.units, [], report, batch.hold)
+        return outcome._replace(worker=address)
 
 
-class Batch:
-    """Units in a wrapper, which keeps Dask from searching them for task keys."""
+class Batch(NamedTuple):
+    """One task's work. It travels as bytes, which keeps Dask from searching it for task keys."""
 
-    def __init__(self, units: list[Unit]) -> None:
-        self.units = units
+    key: str
+    units: list[Unit]
+    hold: float
 
 
-def run_batch(name: str, token: str, batch: Batch) -> Outcome:
-    """The Dask task. One left over from an earlier run finds another job, or none, and does nothing."""
-    plugin = get_worker().plugins.get(name)
-    return plugin.run(batch.units) if isinstance(plugin, JobPlugin) and plugin.token == token else Outcome([])
+def gatekeeper(host: JobPlugin, token: str) -> WorkerPlugin:
+    """The Dask plugin, which the scheduler sends once to each worker, also to those that join later.
+
+    A worker dies of a plugin that it cannot unpickle. So this one pickles by value, names nothing of rsbench's, and
+    unpacks the job only where the software is right.
+    """
+    packed = pickle.dumps(host)
+    wanted = host.job.packages
+    probe = version_probe(list(wanted))
+
+    class Gatekeeper(WorkerPlugin):
+        host = None
+
+        def setup(self, worker: Any) -> None:
+            self.token = token
+            self.refusal = {"worker": worker.address, "found": probe(), "error": ""}
+            try:
+                if self.refusal["found"] == wanted:
+                    self.host = pickle.loads(packed)
+                    self.host.setup(worker)
+            except Exception as error:
+                self.host = None
+                self.refusal["error"] = repr(error)
+
+        def teardown(self, worker: Any) -> None:
+            if self.host:
+                self.host.teardown(worker)
+
+    return Gatekeeper()
+
+
+def _task() -> Callable[[str, str, bytes], Any]:
+    def run_batch(name: str, token: str, batch: bytes) -> Any:
+        plugin: Any = get_worker().plugins.get(name)
+        if getattr(plugin, "token", None) != token:
+            return None
+        return plugin.host.run(batch) if plugin.host else plugin.refusal
+
+    return run_batch
+
+
+# The Dask task, which also pickles by value. It returns an outcome, or why the worker cannot take part. One left over
+# from an earlier run finds another job, or none, and returns None.
+run_batch = _task()
