@@ -20,9 +20,10 @@ Scheduler = Annotated[
 ]
 Timeout = Annotated[str | None, Option(metavar="30s", help="A hard time limit for each fit.")]
 MemoryLimit = Annotated[
-    str | None, Option(metavar="4GB", help="A memory limit for each fitting process. Default: its worker's share.")
+    str | None, Option(metavar="4GB", help="The memory that one fit may add. Default: its worker's share.")
 ]
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Fit again where the status is error, timeout or crashed.")]
+Refit = Annotated[str | None, Option(metavar="A,B", help="Fit these methods anew, whatever is stored. Or: all.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
 
 

@@ -51,6 +51,8 @@ def _paired(results: "rsbench.Results", pair: list[str], metrics: list[str] | No
     if len(pair) != 2:
         raise UsageError("--paired takes two methods, such as d-mm,scad-raw")
     frame = results.paired(pair[0], pair[1], metrics)
+    if results.mixed:
+        say(results.mixed)
     short = frame.loc[:, "metric":].copy()
     short.insert(0, "scenario", [results.names[index] for index in frame["scenario"]])
     legend = [f"lower and upper bound a 95% interval. win_rate is how often {pair[0]} is strictly better."]
@@ -75,7 +77,7 @@ def summary(
         _paired(results, options.split_names(paired) or [], names, form)
         return
     view = Summary.of(results, names)
-    frame = results.summary()
+    frame = results.summary() if form == Format.csv else results.summary_frame()
     if results.manifest.stress:
         tables = stress_tables(results)
         legend = stress_legend(results)

@@ -73,6 +73,7 @@ def run(
     timeout: options.Timeout = None,
     memory_limit: options.MemoryLimit = None,
     retry_failed: options.RetryFailed = False,
+    refit: options.Refit = None,
     target_mcse: Annotated[
         float | None, Option(metavar="0.05", help="Replicate until the MCSE is this share of the mean.")
     ] = None,
@@ -97,7 +98,7 @@ def run(
 
         if target_metric and target_mcse is None:
             raise UsageError("--target-metric goes with --target-mcse")
-        resources = make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed)
+        resources = make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed, refit or ())
         plan, manifest, store = prepare(study, make_overrides(replications, seed, methods, data), plugins or (), out)
         target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications).checked(plan)
         if dry_run:
@@ -148,6 +149,7 @@ def compare(
     timeout: options.Timeout = None,
     memory_limit: options.MemoryLimit = None,
     retry_failed: options.RetryFailed = False,
+    refit: options.Refit = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Find which robust sparse model to trust on your own data."""
@@ -171,6 +173,7 @@ def compare(
             timeout=timeout,
             memory_limit=memory_limit,
             retry_failed=retry_failed,
+            refit=refit or (),
             **{name: value for name, value in table.items() if value is not None},
         )
         (family,) = Family.all_in(Summary.of(results))
@@ -186,9 +189,9 @@ def _design(text: str) -> dict[str, Any]:
     name, _, parameters = text.partition(",")
     try:
         return {"name": name.strip(), **tomllib.loads(f"design = {{ {parameters} }}")["design"]}
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         raise UsageError(
-            f"""--design takes a name and parameters, such as 'ar1, n=100, errors="t3"', not {text!r}"""
+            f"""--design takes a name and parameters, such as 'ar1, n=100, errors="t3"', not {text!r:.80}"""
         ) from None
 
 
@@ -208,6 +211,7 @@ def stress(
     timeout: options.Timeout = None,
     memory_limit: options.MemoryLimit = None,
     retry_failed: options.RetryFailed = False,
+    refit: options.Refit = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Search for each method's worst contamination, and where it breaks down."""
@@ -234,6 +238,7 @@ def stress(
             timeout=timeout,
             memory_limit=memory_limit,
             retry_failed=retry_failed,
+            refit=refit or (),
         )
         show(stress_tables(results), stress_legend(results))
         _conclude(results, no_report)

@@ -28,6 +28,8 @@ def _set_alarm(seconds: int) -> None:
 
 def main(state_path: str) -> None:
     die_with_parent()
+    # Ctrl-C is for the client, which stores what is finished and then ends this process.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(OSError):
         # If memory runs out, the kernel should kill this process rather than the worker.
         Path("/proc/self/oom_score_adj").write_text("1000")
@@ -53,7 +55,7 @@ def main(state_path: str) -> None:
         state.seek(current_fit.SIZE)
         faulthandler.enable(state, all_threads=False)
         try:
-            fitter = Fitter(pickle.load(inbox), current_fit.Activity(shared))
+            fitter = Fitter(pickle.load(inbox), current_fit.Activity(shared), lambda: send("compiling"))
         except Exception as error:
             send("broken", describe(error))
             return
@@ -62,7 +64,11 @@ def main(state_path: str) -> None:
                 _set_alarm(_IDLE_SECONDS)
                 units = pickle.load(inbox)
                 _set_alarm(0)
-                send("done", *fitter.perform(units, lambda rows: send("rows", list(map(tuple, rows)))))
+                send(
+                    "done",
+                    *fitter.perform(units, lambda rows: send("rows", list(map(tuple, rows)))),
+                    fitter.environments,
+                )
 
 
 if __name__ == "__main__":

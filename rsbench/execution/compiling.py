@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,18 @@ from filelock import FileLock
 from numba.core import event
 from platformdirs import user_cache_path
 
+from rsbench.storage.locks import can_lock
 
+
+@cache
 def _machine_lock() -> FileLock | None:
     for folder in (user_cache_path("rsbench"), Path(tempfile.gettempdir())):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / "rsbench-compile.lock").touch()
-            return FileLock(folder / "rsbench-compile.lock")
+            lock = folder / "rsbench-compile.lock"
+            lock.touch()
+            if can_lock(folder):
+                return FileLock(lock)
     return None
 
 
@@ -49,8 +55,29 @@ class CompileWatch(event.Listener):
             self._notify(False)
 
 
+class _Announcer(event.Listener):
+    """Unlike the compiler's lock, this event does not occur when the machine code is found in the cache."""
+
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce: Callable[[], None] | None = announce
+
+    def on_start(self, _: Any) -> None:
+        announce, self._announce = self._announce, None
+        if announce:
+            announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
 @contextmanager
-def watching_compiles(notify: Callable[[bool], None]) -> Iterator[CompileWatch]:
+def watching_compiles(
+    notify: Callable[[bool], None], announce: Callable[[], None] = lambda: None
+) -> Iterator[CompileWatch]:
+    """``notify`` is told whenever numba starts and stops. ``announce`` is called once, if it really compiles."""
     watch = CompileWatch(notify)
-    with event.install_listener("numba:compiler_lock", watch):
+    with (
+        event.install_listener("numba:compiler_lock", watch),
+        event.install_listener("numba:compile", _Announcer(announce)),
+    ):
         yield watch

@@ -5,8 +5,15 @@ import time
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import psutil
+
 _LAYOUT = struct.Struct("qqqqd")
-SIZE = _LAYOUT.size
+_BASELINE = struct.Struct("q")
+SIZE = _LAYOUT.size + _BASELINE.size
+
+
+def _resident() -> int:
+    return psutil.Process().memory_info().rss
 
 
 class Phase(IntEnum):
@@ -30,9 +37,11 @@ class State(NamedTuple):
 
 
 class Activity:
+    """``baseline`` is the memory that belongs to no fit: Python, the libraries, the data and compiled code."""
+
     def __init__(self, buffer: Any = None) -> None:
         self._buffer = bytearray(SIZE) if buffer is None else buffer
-        self._paused: tuple[State, float] | None = None
+        self._paused: tuple[State, float, int] | None = None
 
     def begin(self, phase: int, scenario: int = -1, replication: int = -1, method: int = -1) -> None:
         _LAYOUT.pack_into(self._buffer, 0, phase, scenario, replication, method, time.monotonic())
@@ -40,12 +49,21 @@ class Activity:
     def read(self) -> State:
         return State(*_LAYOUT.unpack_from(self._buffer))
 
+    @property
+    def baseline(self) -> int:
+        return _BASELINE.unpack_from(self._buffer, _LAYOUT.size)[0]
+
+    def set_baseline(self, size: int | None = None) -> None:
+        """By default, to all that this process holds now."""
+        _BASELINE.pack_into(self._buffer, _LAYOUT.size, _resident() if size is None else size)
+
     def compiling(self, started: bool) -> None:
-        """Stop the clock while numba compiles."""
+        """Charge the fit for neither the time nor the memory that numba takes to compile."""
         if started:
             state = self.read()
-            self._paused = state, time.monotonic()
+            self._paused = state, time.monotonic(), _resident()
             self.begin(Phase.COMPILING, *state.place)
         elif self._paused:
-            state, paused_at = self._paused
+            state, paused_at, size = self._paused
+            self.set_baseline(self.baseline + max(_resident() - size, 0))
             _LAYOUT.pack_into(self._buffer, 0, state.phase, *state.place, state.since + time.monotonic() - paused_at)

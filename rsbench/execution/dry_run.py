@@ -50,6 +50,8 @@ def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources)
     backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed)
     layout = backlog.table.layout
     scenarios = manifest.scenarios
+    refitted = np.isin(layout.method_keys, list(resources.keys_to_refit(plan)))
+    backlog.fit[layout.planned & np.tile(refitted, layout.size // layout.width)] = True
     counts = np.array([layout.block(backlog.fit, index).sum() for index in range(len(scenarios))])
     limit = min(resources.limits.timeout or math.inf, _FIT_LIMIT_SECONDS)
     sandbox = Sandbox(make_job(plan, replace(resources.limits, timeout=limit)), memory_share(1))

@@ -15,13 +15,17 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
 from rsbench.core.adapters import Recipe
+from rsbench.core.code_digest import read_code
 from rsbench.core.samples import Fit, Sample, Status
+from rsbench.core.software import ABSENT, environment, version_of
 from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.current_fit import Activity, Phase
 from rsbench.execution.job import Job, Unit
 from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, score
+from rsbench.planning.ingredients import outside_software
+from rsbench.planning.sample_source import checksum
 from rsbench.storage.fit_row import Row, pack, unpack
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
@@ -32,7 +36,7 @@ Place = tuple[int, int, int]
 
 
 class Attempt(NamedTuple):
-    """A fit that has yet to be scored."""
+    """A fit that has yet to be scored. One that was stored brings its ``environment``."""
 
     place: Place
     status: str
@@ -40,32 +44,54 @@ class Attempt(NamedTuple):
     seconds: float
     fit: Fit
     sample: Sample
+    checksum: float = np.nan
+    environment: str | None = None
+
+
+def _environment(recipe: Recipe | str, libraries: list[str], own: frozenset[str]) -> str:
+    found = {name: version for name in libraries if (version := version_of(name)) != ABSENT}
+    if isinstance(recipe, Recipe) and libraries:
+        found |= read_code(recipe, own).software | outside_software(recipe.build())
+    return json.dumps(environment() | found)
 
 
 class Fitter:
-    def __init__(self, job: Job, activity: Activity) -> None:
+    def __init__(self, job: Job, activity: Activity, announce: Callable[[], None] = lambda: None) -> None:
+        """``announce`` is called when numba begins to compile."""
         self.job = job
         self.activity = activity
+        self._announce = announce
         for file in job.files:
             file.load()
-        self.sources, self.metrics, self.datasets = pickle.loads(job.shared)
+        self.sources, self.metrics = job.pieces.open()
+        self.datasets = pickle.loads(job.shared)
         self.recipes: list[Recipe | str] = []
-        for packed in job.recipes:
+        for parcel in job.recipes:
             try:
-                self.recipes.append(pickle.loads(packed))
+                self.recipes.append(parcel.open())
             except Exception as error:
                 self.recipes.append(f"the method cannot be loaded on this worker: {describe(error)}")
+        self.environments = [
+            _environment(recipe, libraries, job.pieces.own)
+            for recipe, libraries in zip(self.recipes, job.software, strict=True)
+        ]
         self._pools = ThreadpoolController()
         self._limits = ExitStack()
         self._warnings: list[Warning] = []
         self._fit_seconds = self._warm_up_seconds = 0.0
+        self._quick: set[tuple[int, int]] = set()
+        activity.set_baseline()
 
     @contextmanager
     def _isolated(self) -> Iterator[CompileWatch]:
         """One thread, with warnings recorded, and the caller's global random state kept."""
         states = np.random.get_state(), random.getstate()
         try:
-            with self._limits, warnings.catch_warnings(), watching_compiles(self.activity.compiling) as watch:
+            with (
+                self._limits,
+                warnings.catch_warnings(),
+                watching_compiles(self.activity.compiling, self._announce) as watch,
+            ):
                 self._limits.enter_context(self._pools.limit(limits=1))
                 warnings.simplefilter("always")
                 warnings.simplefilter("ignore", DeprecationWarning)
@@ -89,8 +115,9 @@ class Fitter:
         emitted = start
         with self._isolated() as watch:
             for result in self._results(units, watch):
-                waiting.append(result)
-                if perf_counter() - emitted > _GROUP_SECONDS:
+                if result is not None:
+                    waiting.append(result)
+                if waiting and (result is None or perf_counter() - emitted > _GROUP_SECONDS):
                     emit([self._record(item) for item in waiting])
                     waiting = []
                     emitted = perf_counter()
@@ -113,7 +140,8 @@ class Fitter:
                 start = perf_counter()
         yield from drawn
 
-    def _results(self, units: list[Unit], watch: CompileWatch) -> Iterator[Row | Attempt]:
+    def _results(self, units: list[Unit], watch: CompileWatch) -> Iterator[Row | Attempt | None]:
+        """None comes before a fit that may be slow, so that the finished ones do not wait for it."""
         for unit, sample in self._samples(units):
             if isinstance(sample, str):
                 for method in (*unit.methods, *(row.method for row in unit.stored)):
@@ -121,13 +149,17 @@ class Fitter:
                 continue
             seed = self.sources[unit.scenario].method_seed(unit.replication)
             stages = StageCache()
+            total = checksum(sample)
             for method in unit.methods:
-                yield self._warm_fit((unit.scenario, unit.replication, method), sample, seed, stages, watch)
+                if (unit.scenario, method) not in self._quick:
+                    yield None
+                result = self._warm_fit((unit.scenario, unit.replication, method), sample, seed, stages, watch)
+                (self._quick.discard if result.seconds > _GROUP_SECONDS else self._quick.add)((unit.scenario, method))
+                yield result._replace(sample=total) if isinstance(result, Row) else result._replace(checksum=total)
             for row in unit.stored:
                 fit = Fit(*unpack(row.coef), *unpack(row.initial_coef), json.loads(row.diagnostics or "{}"))
-                yield Attempt(
-                    row.place, row.status, "" if row.failed_metrics else row.message, row.seconds, fit, sample
-                )
+                message = "" if row.failed_metrics else row.message
+                yield Attempt(row.place, row.status, message, row.seconds, fit, sample, total, row.environment)
 
     def _warm_fit(
         self, place: Place, sample: Sample, seed: int, stages: StageCache, watch: CompileWatch
@@ -142,6 +174,7 @@ class Fitter:
             self._pools = ThreadpoolController()
             self._limits.enter_context(self._pools.limit(limits=1))
             stages.entries.clear()
+            self.activity.set_baseline()
             self._warm_up_seconds += perf_counter() - start
             self._fit_seconds = fit_seconds
             if isinstance(result, Attempt):
@@ -174,17 +207,27 @@ class Fitter:
 
     def _record(self, result: Row | Attempt) -> Row:
         if isinstance(result, Row):
-            return result
-        place, status, message, seconds, fit, sample = result
+            return result._replace(environment=self.environments[result.method])
+        place, status, message, seconds, fit, sample, total, made_in = result
         self.activity.begin(Phase.SCORING, *place)
         try:
             diagnostics = encode_diagnostics(fit.diagnostics)
         except (TypeError, ValueError) as error:
-            return Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}")
+            return self._record(Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}"))
         scores, errors = score(fit, sample, self.metrics)
         if errors:
             message = "; ".join(f"the metric {name} failed: {text}" for name, text in errors.items())
-        coef = pack(fit.intercept, fit.coef)
-        initial = pack(fit.initial_intercept, fit.initial_coef)
-        original = in_original_units(fit, sample)
-        return Row(*place, status, message, seconds, coef, initial, original, diagnostics, scores, ",".join(errors))
+        return Row(
+            *place,
+            status,
+            message,
+            seconds,
+            pack(fit.intercept, fit.coef),
+            pack(fit.initial_intercept, fit.initial_coef),
+            in_original_units(fit, sample),
+            diagnostics,
+            scores,
+            ",".join(errors),
+            self.environments[place[2]] if made_in is None else made_in,
+            total,
+        )

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,38 @@ import numpy as np
 from rsbench.analysis.stability import stability_table
 from rsbench.core.keys import content_key
 from rsbench.core.messages import plural, say
-from rsbench.errors import RunError, UsageError
+from rsbench.errors import RunError, UsageError, suggest
 from rsbench.execution.backlog import Backlog
 from rsbench.execution.dispatch import dispatch
 from rsbench.execution.executors import Executor, InProcess, local_cores
-from rsbench.execution.job import Job, Limits, Outcome, freeze
+from rsbench.execution.job import Job, Limits, Outcome, Unit
+from rsbench.execution.notices import Notices
+from rsbench.execution.parcel import Parcel, freeze
 from rsbench.execution.progress import progress_bar
+from rsbench.execution.reasons import not_reused, reasons
 from rsbench.execution.recorder import Recorder
+from rsbench.execution.spot_checks import SpotChecks
 from rsbench.planning.methods import PlannedMethod
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
+from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, library_versions
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Where fits run, and what each may use. At most one of the first three is given."""
+    """Where fits run, and what each may use. At most one of the first three is given.
+
+    ``refit`` lists the labels whose stored fits are not to be reused, or is ("all",).
+    """
 
     workers: int | None = None
     scheduler: str | None = None
     client: Any = None
     limits: Limits = field(default_factory=Limits)
     retry_failed: bool = False
+    refit: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.workers, self.scheduler, self.client)) > 1:
@@ -43,21 +53,17 @@ class Resources:
         if self.workers is not None and not 0 <= self.workers <= 8 * local_cores() + 8:
             raise UsageError(f"workers must be from 0 to {8 * local_cores() + 8} on this machine, not {self.workers}")
 
+    def keys_to_refit(self, plan: Plan) -> set[str]:
+        keys = {method.record.label: method.record.key for method in plan.methods}
+        if "all" in self.refit and "all" not in keys:
+            return set(keys.values())
+        for label in self.refit:
+            if label not in keys:
+                raise UsageError(f"cannot refit '{label}', which is not a method of this run. {suggest(label, keys)}")
+        return {keys[label] for label in self.refit}
+
     def workers_for(self, plan: Plan) -> int:
         return next(count for count in (self.workers, plan.study.workers, local_cores()) if count is not None)
-
-
-def make_job(plan: Plan, limits: Limits) -> Job:
-    recipes = {m.record.key: freeze(m.recipe, f"the method '{m.record.label}'") for m in plan.methods}
-    shared = freeze((plan.sources, list(plan.scorers.values()), plan.library.datasets), "a design or metric")
-    packages = {
-        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        "rsbench": library_versions()["rsbench"],
-    }
-    packages |= {origin.package: origin.version for origin in plan.origins if not origin.file}
-    return Job(
-        [origin.file for origin in plan.origins if origin.file], list(recipes.values()), shared, limits, packages
-    )
 
 
 class Session:
@@ -70,6 +76,10 @@ class Session:
         self._executor: Executor | None = None
         self._loaded: Plan | None = None
         self._retried: dict[tuple[str, str], int] = {}
+        self._earlier = store.earlier_manifest()
+        self._is_first_plan = True
+        self._checks = SpotChecks()
+        self._notices = Notices()
 
     def _start(self, plan: Plan) -> Executor:
         resources = self.resources
@@ -107,14 +117,47 @@ class Session:
             self._executor = self._executor or self._start(plan)
             self._executor.load(job)
             self._loaded = plan
+            self._notices.expect(plan)
         return self._executor
+
+    def _repeat(self, plan: Plan, manifest: Manifest, units: list[Unit]) -> list[Row]:
+        """The rows of some units, which are not stored."""
+        rows: list[Row] = []
+
+        def receive(outcome: Outcome) -> None:
+            self._notices.read(outcome)
+            rows.extend(outcome.rows)
+
+        dispatch([(1, iter([unit])) for unit in units], self._ready(plan), receive)
+        manifest.run.checked += len(rows)
+        return rows
+
+    def _reusable(self, plan: Plan, manifest: Manifest) -> FitTable:
+        """The stored rows, less those that are to be refitted and those that a spot check finds outdated."""
+        if self._is_first_plan and (keys := self.resources.keys_to_refit(plan)):
+            self._ready(plan)
+            self.store.discard(keys)
+            say(f"Not reusing the fits of {', '.join(self.resources.refit)}, as asked.")
+        table = FitTable(self.store, manifest)
+        while changes := self._checks.run(plan, table, partial(self._repeat, plan, manifest)):
+            self.store.discard(change.subject.key for change in changes)
+            for line in dict.fromkeys(not_reused(change.subject.name, change.reason) for change in changes):
+                say(line)
+            table = FitTable(self.store, manifest)
+        self._checks.trust(plan, table)
+        return table
 
     def _compute(self, plan: Plan, manifest: Manifest) -> FitTable | None:
         """Returns the stored rows if they were complete already."""
-        table = FitTable(self.store, manifest)
+        table = self._reusable(plan, manifest)
         backlog = Backlog.of(table, plan, self.resources.retry_failed and self._retry_mask(table))
         fits = int(backlog.fit.sum())
         rescores = int(backlog.rescore.sum())
+        if self._earlier:
+            for line in reasons(self._earlier, manifest, backlog) if self._is_first_plan else ():
+                say(line)
+            manifest.ingredients = self._earlier.ingredients | manifest.ingredients
+        self._is_first_plan = False
         # A cluster that cannot be reached, or is refused, leaves the directory as it was.
         executor = self._ready(plan) if fits + rescores else None
         self.store.write_stability(None)
@@ -122,14 +165,17 @@ class Session:
         if executor is None:
             return table
         recorder = Recorder(self.store, table, list(plan.scorers), manifest.run)
-        with progress_bar(manifest.name, fits + rescores) as advance:
+        with progress_bar(manifest.name, fits + rescores) as advance, recorder:
+
+            def receive(outcome: Outcome) -> None:
+                self._notices.read(outcome)
+                advance(recorder.receive(outcome))
+
             try:
-                dispatch(backlog.work(), executor, lambda outcome: advance(recorder.receive(outcome)))
+                manifest.run.batches += dispatch(backlog.work(), executor, receive)
             except BaseException:
                 recorder.receive(Outcome(executor.stop()))
                 raise
-            finally:
-                recorder.flush()
         manifest.run.computed += fits
         manifest.run.rescored += rescores
         return None
@@ -141,7 +187,7 @@ class Session:
         run = manifest.run
         reused = max(0, int(table.layout.planned.sum()) - run.computed)
         rescored = f" ({run.rescored:,} of them scored anew)" if run.rescored else ""
-        took = f" in {run.wall_seconds:.1f} s" if run.batches else ""
+        took = f" in {run.wall_seconds:.1f} s" if run.computed or run.rescored else ""
         say(f"Computed {plural(run.computed, 'fit')}{took} and reused {reused:,}{rescored}.")
 
     def close(self) -> None:
@@ -169,3 +215,17 @@ def check_available(methods: Iterable[PlannedMethod], resources: Resources) -> N
     for method in methods:
         if method.record.unavailable and resources.client is None and resources.scheduler is None:
             raise UsageError(f"the method '{method.record.name}' is unavailable: {method.record.unavailable}")
+
+
+def make_job(plan: Plan, limits: Limits) -> Job:
+    methods = {method.record.key: method for method in plan.methods}.values()
+    recipes = [Parcel.of(m.recipe, f"the method '{m.record.label}'", plan.own) for m in methods]
+    pieces = Parcel.of((plan.sources, list(plan.scorers.values())), "a design or metric", plan.own)
+    software = [list(method.ingredients.software) for method in methods]
+    packages = {
+        "python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "rsbench": library_versions()["rsbench"],
+    }
+    packages |= {origin.package: origin.version for origin in plan.origins if not origin.file}
+    files = [origin.file for origin in plan.origins if origin.file]
+    return Job(files, recipes, pieces, freeze(plan.library.datasets, "a data set"), software, limits, packages)

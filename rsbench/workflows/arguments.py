@@ -42,10 +42,11 @@ def make_resources(
     timeout: float | str | None = None,
     memory_limit: int | str | None = None,
     retry_failed: bool = False,
+    refit: str | Sequence[str] | bool = (),
 ) -> Resources:
-    return Resources(
-        workers, scheduler, client, Limits(parse_seconds(timeout), parse_bytes(memory_limit)), retry_failed
-    )
+    limits = Limits(parse_seconds(timeout), parse_bytes(memory_limit))
+    labels = ["all"] if refit is True else as_entries(refit or ()) or ()
+    return Resources(workers, scheduler, client, limits, retry_failed, tuple(labels))
 
 
 def make_overrides(replications: int | None, seed: int | None, methods: Methods, data: File | None) -> Overrides:

@@ -1,6 +1,6 @@
 """Running a study."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rsbench.core.registry import load_registry
@@ -27,6 +27,7 @@ def execute(
 ) -> Results:
     target = target and target.checked(plan)
     check_available(plan.methods, resources)
+    resources.keys_to_refit(plan)
     with open_session(store, resources) as session:
         table = replicate_to_target(session, plan, manifest, target) if target else session.complete(plan, manifest)
         session.finish(plan, manifest, table)
@@ -49,6 +50,7 @@ def run(
     timeout: float | str | None = None,
     memory_limit: int | str | None = None,
     retry_failed: bool = False,
+    refit: str | Sequence[str] | bool = (),
     target_mcse: float | None = None,
     target_metric: str | None = None,
     min_replications: int = 30,
@@ -80,6 +82,8 @@ def run(
         Hard limits for each fit, such as "30s" and "4GB".
     retry_failed : bool
         Fit again where the stored status is error, timeout or crashed.
+    refit : str, sequence of str or bool
+        The labels of methods whose stored fits are to be made anew. True or "all" means every method.
     target_mcse : float or None
         Replicate each scenario until every method's standard error is at most this share of its mean, up to a cap of
         `replications`.
@@ -93,7 +97,7 @@ def run(
     Results
         The whole study, with the fits that were reused.
     """
-    resources = make_resources(workers, scheduler, client, timeout, memory_limit, retry_failed)
+    resources = make_resources(workers, scheduler, client, timeout, memory_limit, retry_failed, refit)
     overrides = make_overrides(replications, seed, methods, data)
     target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications)
     return execute(*prepare(study, overrides, as_files(plugins), out), resources, target)
