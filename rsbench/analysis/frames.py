@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rsbench.analysis.column_frequencies import selection_table
+from rsbench.analysis.environments import environment_table, mixture
 from rsbench.analysis.means import BASIC, DETAIL, summarize
 from rsbench.analysis.pairs import paired_difference
 from rsbench.analysis.scenario_names import scenario_names, scenario_settings
+from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
 from rsbench.storage.directory import Store
@@ -82,6 +84,12 @@ class Analysis:
         to a target precision brings ``capped``. ``detail`` adds the scenario's number, ``median``, ``n_unconverged``
         and whether a few replications ``dominated`` the mean.
         """
+        if self.mixed:
+            say(self.mixed)
+        return self.summary_frame(detail)
+
+    def summary_frame(self, detail: bool = False) -> pd.DataFrame:
+        """``summary``, without the warning about mixed environments."""
         scenarios = self.manifest.scenarios
         extra = DETAIL if detail else ["spread"] * any(scenario.folds for scenario in scenarios)
         summary = self._described(self.statistics[["scenario", "method", "metric", *BASIC, *extra]])
@@ -103,10 +111,11 @@ class Analysis:
         slots = self.slots(scenario, method)
         return np.where(self.usable[slots], self.table.scores[metric][slots], np.nan)
 
-    def fits(self, diagnostics: bool = False) -> pd.DataFrame:
+    def fits(self, diagnostics: bool = False, environment: bool = False) -> pd.DataFrame:
         """One row for each fit: its scenario, ``replication``, ``method``, ``status``, ``message`` and metrics.
 
-        ``diagnostics`` adds what the estimators reported, in columns named ``diagnostic_*``.
+        ``diagnostics`` adds what the estimators reported, in columns named ``diagnostic_*``. ``environment`` adds
+        the processor and the versions that made each fit, in columns named ``environment_*``.
         """
         slots = []
         labels = []
@@ -131,7 +140,19 @@ class Analysis:
         if diagnostics:
             reported = pd.DataFrame([json.loads(text or "{}") for text in self.table.texts("diagnostics", places)])
             frame = pd.concat((frame, reported.add_prefix("diagnostic_")), axis=1)
+        if environment:
+            made_in = self.environments().drop(columns="fits").loc[self.table.environment[places]]
+            frame = pd.concat((frame, made_in.reset_index(drop=True).add_prefix("environment_")), axis=1)
         return self._described(frame)
+
+    def environments(self) -> pd.DataFrame:
+        """One row for each environment that made fits: how many, on which processor, and with which versions."""
+        return environment_table(self.table)
+
+    @cached_property
+    def mixed(self) -> str | None:
+        """A warning, if the fits were made on different processors or with different versions."""
+        return mixture(self.environments())
 
     def coefficients(self, scenario: int, method: str, original_units: bool = True) -> pd.DataFrame:
         """The intercept and slopes of each usable fit, indexed by replication.

@@ -64,6 +64,7 @@ def render(results: Analysis) -> str:
         manifest=results.manifest,
         fits=int(results.table.layout.planned.sum()),
         missing=results.missing,
+        mixed=results.mixed,
         failed=int(results.table.has_status(*FAILED).sum()),
         verdict=stress_legend(results) if stress else leaders.verdict(found),
         answers=stress_tables(results) if stress else [leaders.lead_table(summary, found)],

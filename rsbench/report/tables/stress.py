@@ -70,4 +70,5 @@ def stress_legend(results: Analysis) -> list[str]:
         f"A fit is broken if it fails, or its MSE is over both half the null model's ({number(stress['null_error'])}) "
         "and ten times the method's own median on clean data. A method breaks down where most fits are broken.",
         *([f"Rerun a method's worst cases with rsbench run: {', '.join(files)}"] if files else []),
+        *filter(None, [results.mixed]),
     ]

@@ -123,6 +123,8 @@ class Summary:
             entry["dominated"] and key[2] in self.metrics and key[2] != "seconds" for key, entry in self.entries.items()
         ):
             lines.append("! marks a mean that a few replications dominate.")
+        if self.results.mixed:
+            lines.append(self.results.mixed)
         if self.results.missing:
             lines.append(
                 f"Incomplete: {plural(self.results.missing, 'planned fit')} not done. Run the study again to resume."
