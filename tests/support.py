@@ -75,6 +75,26 @@ def run(spec, out="out", **options):
     return rsbench.run(spec, out, **{"workers": 0, **options})
 
 
+def python(*arguments, **variables):
+    """Run Python in a new process, and return what it wrote to standard error. No bytecode outlives an edit."""
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", **variables}
+    finished = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, env=environment)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stderr
+
+
+def install(folder, name, version, module=None, plugin=False):
+    """Make a distribution known, as pip would."""
+    for old in Path(folder).glob(f"{name}-*.dist-info"):
+        shutil.rmtree(old)
+    info = Path(folder, f"{name}-{version}.dist-info")
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    (info / "top_level.txt").write_text(module or name)
+    if plugin:
+        (info / "entry_points.txt").write_text(f"[rsbench]\n{name} = {module or name}\n")
+
+
 def write_study(spec, name="study.toml"):
     import tomli_w
 

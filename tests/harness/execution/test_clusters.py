@@ -1,7 +1,9 @@
 """Faults and interruptions, against real ``dask scheduler`` and ``dask worker`` processes on loopback."""
 
+import errno
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,10 +15,11 @@ from distributed import Client
 
 import rsbench
 from rsbench import UsageError
-from support import PLUGINS, alive, assert_same_results, needs, start, study, wait_until, write_study
+from support import PLUGINS, alive, assert_same_results, install, needs, start, study, wait_until, write_study
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 SLOW = PLUGINS / "slow.py"
+UNEVEN = PLUGINS / "uneven.py"
 
 
 class Cluster:
@@ -35,8 +38,8 @@ class Cluster:
         self.processes.append(subprocess.Popen(command, cwd=self.folder, env=environment, stderr=subprocess.DEVNULL))
         return self.processes[-1]
 
-    def add_worker(self, **variables):
-        return self._start("worker", "--nthreads", "1", "--no-nanny", **variables)
+    def add_worker(self, *options, **variables):
+        return self._start("worker", "--nthreads", "1", "--no-nanny", *options, **variables)
 
     def close(self):
         for process in self.processes:
@@ -206,11 +209,15 @@ def test_data_and_plugins_travel_once_and_need_no_shared_files(cluster, monkeypa
     from rsbench.execution.cluster import DaskExecutor
 
     cluster.add_worker()
-    Path("mine.py").write_text(SLOW.read_text())
+    Path("mine.py").write_text("from parts.registration import rsbench_methods")
+    Path("parts").mkdir()
+    Path("parts/registration.py").write_text("from beside import rsbench_methods")
+    Path("beside.py").write_text(SLOW.read_text())
     loads, real = [], DaskExecutor.load
 
     def load(self, job):
-        Path("mine.py").unlink()
+        for file in Path().rglob("*.py"):
+            file.unlink()
         loads.append(len(job.shared))
         real(self, job)
 
@@ -255,3 +262,82 @@ def test_two_processes_compile_a_kernel_once(tmp_path):
     for process in pair:
         process.stdin.close()
     assert sorted(int(process.stdout.read()) for process in pair) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("workers", "methods", "after", "stored"), [(2, "waits,ols", 0, 24), (2, "ols,waits", 3, 4), (0, "ols,waits", 0, 1)]
+)
+def test_finished_fits_are_stored_while_a_slow_one_runs(workers, methods, after, stored):
+    waits = {"name": "waits", "file": str(Path("go").resolve()), "after": after}
+    spec = study([waits if name == "waits" else name for name in methods.split(",")], 12)
+    process = start("run", write_study(spec), "--plugin", UNEVEN, "--out", "out", "--no-report", "--workers", workers)
+
+    def enough():
+        counts = rsbench.load("out").fits()["method"].value_counts() if Path("out/manifest.json").exists() else {}
+        return counts.get("ols", 0) >= stored and counts.get("waits", 0) >= after
+
+    try:
+        wait_until(enough, 60)
+    finally:
+        Path("go").touch()
+        errors = process.communicate(timeout=120)[1]
+    assert "Computed 48 fits" in errors
+
+
+def test_memory_is_counted_for_each_fit_and_a_leak_is_not_blamed_on_the_next(cluster):
+    cluster.add_worker("--nthreads", "8", "--memory-limit", "2GB")
+    one = [{"design": "ar1"}]
+    assert set(rsbench.run(study(["ols"], 2, grid=one), scheduler=cluster.address).fits()["status"]) == {"ok"}
+    spec = study(["leaks", "patient"], 4, grid=one)
+    assert set(rsbench.run(spec, "leak", plugins=UNEVEN, workers=0, memory_limit="250MB").fits()["status"]) == {"ok"}
+
+
+def test_a_late_worker_without_rsbench_is_named_and_survives(cluster, tmp_path):
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken" / "rsbench.py").write_text("raise ModuleNotFoundError('No module named rsbench')")
+    process = start("run", write_study(study()), "--scheduler", cluster.address)
+    assert "no workers" in process.stderr.readline()
+    worker = cluster.add_worker(PYTHONPATH=str(tmp_path / "broken"))
+    errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 1 and re.search(r"the worker tcp://\S+ cannot load rsbench", errors)
+    assert worker.poll() is None
+
+
+def test_a_worker_with_another_library_is_named_and_its_rows_say_so(cluster, tmp_path, capsys):
+    install(tmp_path / "other", "scikit_learn", "0.1")
+    cluster.add_worker(PYTHONPATH=str(tmp_path / "other"))
+    spec = study(["ols", "sklearn.linear_model.Ridge"])
+    rsbench.run(spec, scheduler=cluster.address)
+    assert re.search(r"worker tcp://\S+ has scikit-learn 0\.1 where this machine has 1", capsys.readouterr().err)
+    results = rsbench.run({**spec, "replications": 5}, workers=0)
+    assert (
+        results.manifest.run.computed == 10 + 2 and "made on a worker with scikit-learn 0.1" in capsys.readouterr().err
+    )
+    assert "scikit-learn 0.1 and 1" in results.mixed and results.mixed in results.report().read_text()
+
+
+def test_a_file_system_without_locks_stalls_nothing(monkeypatch, capsys):
+    from rsbench.execution.compiling import _machine_lock
+
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert _machine_lock.__wrapped__() is None
+    assert (
+        rsbench.run(study(["ols"]), workers=0).manifest.run.computed == 8 and "has no locks" in capsys.readouterr().err
+    )
+
+
+def test_a_process_is_ended_with_its_children_where_there_are_no_process_groups(monkeypatch):
+    monkeypatch.delattr("os.killpg")
+    file = Path("pid").resolve()
+
+    def spawns(X, y):
+        program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+        file.write_text(str(program.pid))
+        program.wait()
+
+    results = rsbench.run(study([spawns], 1, grid=[{"design": "ar1"}]), workers=0, timeout=2)
+    assert results.fits()["status"].item() == "timeout"
+    wait_until(lambda: not psutil.pid_exists(pid := int(file.read_text())) or not alive(psutil.Process(pid)), 10)

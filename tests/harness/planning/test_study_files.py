@@ -46,6 +46,8 @@ def plan(spec, **overrides):
         ("= 2\n", "= 0\n", "replications = 0 is not valid"),
         ("= 2\n", "= 1000000000000\n", "the limit is 20,000,000"),
         ("p = 6", f"p = {list(range(6, 999))}, sigma = {list(range(999))}, rho = {[0.1] * 999}", "the limit is 10,000"),
+        ("[30, 40]", "[" * 5000 + "]" * 5000, "nested more than 30 deep"),
+        ("kappa = 4", "initial" + ".a" * 400 + " = 1", "nested more than 30 deep"),
         ("[[grid]]", "[[grid]", "not valid TOML"),
         ('"ols"', '"os.system"', "not a scikit-learn regressor class"),
         ('"ols"', '{ name = "sklearn.linear_model.Lasso", alpha = -1 }', "'alpha' parameter"),
