@@ -1,5 +1,5 @@
 """Time, peak memory and accuracy over commits.
 
 Versions are explicit, because asv otherwise drops a benchmark's history whenever its source changes. Raise one when
-the benchmark starts to measure something else. Each ``setup`` makes one untimed call, which does the compiling.
+the benchmark starts to measure something else. Each ``setup`` makes one untimed call, which loads the machine code.
 """

@@ -8,6 +8,8 @@ import numpy as np
 
 import rsbench
 
+from .memory import peak_memory
+
 _STUDY = {"replications": 5000, "metrics": ["mse", "exact", "size"], "grid": [{"design": {"name": "ar1", "n": 20}}]}
 
 
@@ -37,8 +39,10 @@ class Harness:
     def time_run(self, workers: int) -> None:
         rsbench.run(_STUDY, tempfile.mkdtemp(dir=self.folder.name), methods=[Nothing], workers=workers)
 
-    def peakmem_run(self, workers: int) -> None:
-        self.time_run(workers)
+    def track_peak_memory(self, workers: int) -> int:
+        return peak_memory(lambda: self.time_run(workers))
+
+    track_peak_memory.unit = "bytes"  # type: ignore[attr-defined]
 
     def time_load_and_summarise(self, workers: int) -> None:
         rsbench.load(self.stored).summary()

@@ -1,6 +1,8 @@
 """Every registered method, at several sizes. A newly registered one appears by itself."""
 
+import itertools
 import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,6 +10,8 @@ import rsbench
 from rsbench.core.adapters import make_recipe
 from rsbench.core.registry import load_registry
 from rsbench_designs import contamination, curves, simulated
+
+from .memory import peak_memory
 
 _ENTRIES = load_registry().entries["methods"]
 
@@ -19,6 +23,14 @@ class Fit:
     timeout = 300
     repeat = (3, 10, 1.0)
     warmup_time = 0
+
+    def setup_cache(self) -> None:
+        """Compile in a process of its own, so that no benchmark's peak memory is the compiler's."""
+        for method, size in itertools.product(*self.params):
+            with suppress(NotImplementedError):
+                self.setup(method, size)
+
+    setup_cache.timeout = 1200  # type: ignore[attr-defined]
 
     def setup(self, method: str, size: str) -> None:
         entry = _ENTRIES[method]
@@ -40,8 +52,10 @@ class Fit:
     def time_fit(self, method: str, size: str) -> None:
         self.model.fit(self.sample.X, self.sample.y, **self.needs)
 
-    def peakmem_fit(self, method: str, size: str) -> None:
-        self.time_fit(method, size)
+    def track_peak_memory(self, method: str, size: str) -> int:
+        return peak_memory(lambda: self.time_fit(method, size))
+
+    track_peak_memory.unit = "bytes"  # type: ignore[attr-defined]
 
     def track_error(self, method: str, size: str) -> float:
         """The mean squared distance of the fitted values from the true ones."""

@@ -1,6 +1,7 @@
-"""The harness: how it scales with workers and with fits, and what a batch costs the client and the scheduler."""
+"""The harness: how it scales with workers and with fits, and how large a cluster one run can feed."""
 
 import argparse
+import os
 import resource
 import subprocess
 import sys
@@ -17,6 +18,8 @@ from distributed import Client
 
 import rsbench
 from benchmarks.samples import print_header, print_row
+
+_STAND_INS = 500
 
 
 class Nothing:
@@ -62,18 +65,18 @@ def volume() -> None:
 
 
 @contextmanager
-def _cluster(folder: Path) -> Iterator[tuple[Client, psutil.Process]]:
+def _stand_ins(folder: Path, seconds: float) -> Iterator[tuple[Client, psutil.Process]]:
+    """A real scheduler, and five worker processes with a hundred stand-ins each."""
     file = str(folder / "scheduler.json")
     dask = [sys.executable, "-m", "dask"]
     common = ["--scheduler-file", file, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = (
-        [*dask, "scheduler", "--port", "0", *common],
-        [*dask, "worker", "--nthreads", "2", "--no-nanny", *common],
-    )
-    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    worker = [*dask, "worker", "--nthreads", str(_STAND_INS // 5), "--no-nanny", "--memory-limit", "0", *common]
+    commands = [[*dask, "scheduler", "--port", "0", *common], *[[*worker, "--preload", "benchmarks.stand_in"]] * 5]
+    environment = {**os.environ, "RSBENCH_STAND_IN_SECONDS": str(seconds)}
+    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment) for command in commands]
     try:
         with Client(scheduler_file=file, set_as_default=False) as client:
-            client.wait_for_workers(1)
+            client.wait_for_workers(5)
             yield client, psutil.Process(processes[0].pid)
     finally:
         for process in reversed(processes):
@@ -82,20 +85,22 @@ def _cluster(folder: Path) -> Iterator[tuple[Client, psutil.Process]]:
 
 
 def capacity() -> None:
-    """CPU time includes each process's idle housekeeping, so the estimate errs low."""
-    with tempfile.TemporaryDirectory() as folder, _cluster(Path(folder)) as (client, scheduler):
-        rsbench.run("base", Path(folder, "warm"), replications=2, client=client)
-        parts = {"client": psutil.Process(), "scheduler": scheduler}
-        before = {name: sum(process.cpu_times()[:2]) for name, process in parts.items()}
-        run = rsbench.run("base", Path(folder, "timed"), replications=1500, client=client).manifest.run
-        costs = {name: sum(process.cpu_times()[:2]) - before[name] for name, process in parts.items()}
-    print_header("Process", "CPU a batch, ms", "Batch, ms", "Workers that one core could feed")
-    for name, cost in costs.items():
-        print_row(
-            name,
-            *(f"{1e3 * value / run.batches:.1f}" for value in (cost, run.busy_seconds)),
-            f"{run.busy_seconds / cost:.0f}",
-        )
+    """A simulation: each study is 90 seconds of work for every stand-in, in ten scenarios with five methods."""
+    print_header("One fit, ms", "Fits", "Batches", "Stand-ins busy, of 500", "Client, cores", "Scheduler, cores")
+    for seconds in (0.01, 0.1, 1.0):
+        study = {
+            "replications": round(90 * _STAND_INS / seconds / 50),
+            "methods": ["ols", "huber", "mm", "d-mm", "scad-raw"],
+            "metrics": ["mse", "exact", "tpr", "fpr", "size", "rmse"],
+            "grid": [{"design": {"name": "ar1", "n": list(range(100, 110))}}],
+        }
+        with tempfile.TemporaryDirectory() as folder, _stand_ins(Path(folder), seconds) as (client, scheduler):
+            parts = psutil.Process(), scheduler
+            before = [sum(process.cpu_times()[:2]) for process in parts]
+            run = rsbench.run(study, Path(folder, "out"), client=client).manifest.run
+            cores = [(sum(p.cpu_times()[:2]) - was) / run.wall_seconds for p, was in zip(parts, before, strict=True)]
+        busy = f"{run.busy_seconds / run.wall_seconds:.0f}"
+        print_row(f"{1e3 * seconds:g}", f"{run.computed:,}", f"{run.batches:,}", busy, *(f"{c:.2f}" for c in cores))
 
 
 def main() -> None:
