@@ -85,11 +85,11 @@ def _stand_ins(folder: Path, seconds: float) -> Iterator[tuple[Client, psutil.Pr
 
 
 def capacity() -> None:
-    """A simulation: each study is 90 seconds of work for every stand-in, in ten scenarios with five methods."""
+    """A simulation: each study is two minutes of work for every stand-in, in ten scenarios with five methods."""
     print_header("One fit, ms", "Fits", "Batches", "Stand-ins busy, of 500", "Client, cores", "Scheduler, cores")
-    for seconds in (0.01, 0.1, 1.0):
+    for seconds in (1.0, 0.1, 0.03):
         study = {
-            "replications": round(90 * _STAND_INS / seconds / 50),
+            "replications": round(120 * _STAND_INS / seconds / 50),
             "methods": ["ols", "huber", "mm", "d-mm", "scad-raw"],
             "metrics": ["mse", "exact", "tpr", "fpr", "size", "rmse"],
             "grid": [{"design": {"name": "ar1", "n": list(range(100, 110))}}],

@@ -133,6 +133,9 @@ class Batcher:
                 return self._alone(queue, unit, unit.methods[0]) if self._in_flight < slots else None
             if ready and self._left < 2 * slots and costs.of_unit(unit._replace(methods=ready)) > _BATCH_SECONDS:
                 return self._alone(queue, unit, max(ready, key=lambda method: costs.of(unit.scenario, method)))
+        if queue.begun and unit.scenario not in costs.largest and self._in_flight >= slots:
+            # Until the scenario has been timed its batches are single samples, which are not worth queueing.
+            return None
         queue.begun = True
         return self._fill(queue, unit.scenario, slots)
 
@@ -153,7 +156,7 @@ class Batcher:
                 later = tuple(method for method in unit.methods if method not in quickest_first)
                 cost = costs.of_unit(unit._replace(methods=quickest_first))
                 # Shrinking the last batches lets the workers finish together.
-                seconds = min(target, max(_BATCH_SECONDS / 8, cost * self._left / (2 * slots)))
+                seconds = min(target, max(target / 8, cost * self._left / (2 * slots)))
                 most = min(most, max(1, round(seconds / cost))) if cost else most
                 continue
             queue.advance()

@@ -26,6 +26,7 @@ from rsbench.storage.fit_row import Row
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 _SILENCE_SECONDS = 120
+_MAX_GATHERED = 50
 # The local cluster's own threads only supervise. Watching them closely would take time from the fits.
 _UNWATCHED = {
     "distributed.worker.profile.enabled": False,
@@ -122,23 +123,46 @@ class DaskExecutor:
             time.sleep(0.2)
             return Outcome([])
 
+    def _arrivals(self) -> list[Future | dict[str, Any]]:
+        """Finished futures, and events with early rows."""
+        arrivals: list[Future | dict[str, Any]] = []
+        with suppress(queue.Empty):
+            arrivals.append(self._done.get(timeout=0.2))
+            while len(arrivals) < _MAX_GATHERED:
+                arrivals.append(self._done.get_nowait())
+        return arrivals
+
+    def _gather(self, futures: list[Future]) -> dict[Future, Any]:
+        """One round trip for many results. If it fails, each is asked for by itself."""
+        ready = [future for future in futures if future.status == "finished"]
+
+        async def gather() -> list[Any]:
+            return await self.client.gather(ready, asynchronous=True)
+
+        with suppress(Exception, asyncio.CancelledError):
+            if len(ready) > 1:
+                answers = self.client.sync(gather, callback_timeout=30)
+                return dict(zip(ready, answers, strict=True))
+        return {}
+
     def wait(self) -> list[Finished]:
+        finished = []
         with self._connected():
-            try:
-                future = self._done.get(timeout=0.2)
-            except queue.Empty:
-                return []
-            if isinstance(future, dict):
-                if report := self._reports.get(future["key"]):
-                    report(pickle.loads(future["outcome"]))
-                return []
-            if future not in self._running:
-                return []
-            units = self._running[future]
-            outcome = self._outcome(future, units)
+            arrivals = self._arrivals()
+            for event in arrivals:
+                if isinstance(event, dict) and (report := self._reports.get(event["key"])):
+                    report(pickle.loads(event["outcome"]))
+            futures = [future for future in arrivals if isinstance(future, Future) and future in self._running]
+            answers = self._gather(futures)
+            for future in futures:
+                units = self._running[future]
+                finished.append(
+                    (units, self._accepted(answers[future]) if future in answers else self._outcome(future, units))
+                )
+        for future in futures:
             del self._running[future], self._reports[str(future.key)]
             future.release()
-        return [(units, outcome)]
+        return finished
 
     def stop(self) -> list[Row]:
         rows: list[Row] = []

@@ -1,4 +1,4 @@
-"""A method that waits for a file on some samples, and one that leaks."""
+"""A method that waits for a file, and one that leaks."""
 
 import time
 from pathlib import Path
@@ -8,12 +8,9 @@ import numpy as np
 import rsbench
 
 
-def waits(X, y, file="", after=0):
-    with open(f"{file}.log", "a") as log:
-        print(file=log)
-    while len(Path(f"{file}.log").read_text()) > after and not Path(file).exists():
+def waits(X, y, file=""):
+    while not Path(file).exists():
         time.sleep(0.02)
-    time.sleep(0.06)
     return X[0]
 
 

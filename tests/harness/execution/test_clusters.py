@@ -265,19 +265,14 @@ def test_two_processes_compile_a_kernel_once(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("workers", "methods", "after", "stored"), [(2, "waits,ols", 0, 24), (2, "ols,waits", 3, 4), (0, "ols,waits", 0, 1)]
+    ("workers", "methods", "stored"), [(2, "waits,ols", 24), (1, "ols,waits", 1), (0, "ols,waits", 1)]
 )
-def test_finished_fits_are_stored_while_a_slow_one_runs(workers, methods, after, stored):
-    waits = {"name": "waits", "file": str(Path("go").resolve()), "after": after}
+def test_finished_fits_are_stored_while_a_slow_one_runs(workers, methods, stored):
+    waits = {"name": "waits", "file": str(Path("go").resolve())}
     spec = study([waits if name == "waits" else name for name in methods.split(",")], 12)
     process = start("run", write_study(spec), "--plugin", UNEVEN, "--out", "out", "--no-report", "--workers", workers)
-
-    def enough():
-        counts = rsbench.load("out").fits()["method"].value_counts() if Path("out/manifest.json").exists() else {}
-        return counts.get("ols", 0) >= stored and counts.get("waits", 0) >= after
-
     try:
-        wait_until(enough, 60)
+        wait_until(lambda: Path("out/manifest.json").exists() and rsbench.load("out").missing == 48 - stored, 60)
     finally:
         Path("go").touch()
         errors = process.communicate(timeout=120)[1]
