@@ -15,30 +15,40 @@ def rsbench_methods() -> list[Method]:
         Method("lts", m.LTS, about="Least trimmed squares"),
         Method("mm", m.MM, about="MM-regression"),
         *(
-            Method(f"d-{name}", m.Distilled, params={"initial": name}, about=f"Distilled {title}")
+            Method(f"d-{name}", m.Distilled, "2", params={"initial": name}, about=f"Distilled {title}")
             for name, title in _INITIAL.items()
         ),
-        Method("weighted-d-mm", m.WeightedDistilled, about="Distilled MM with leverage weights"),
-        Method("auto-d-mm", m.AutoDistilled, about="Distilled MM after a data-driven screen"),
-        Method("screened-d-mm", m.ScreenedDistilled, about="Distilled MM after a median-SCAD screen"),
+        Method("weighted-d-mm", m.WeightedDistilled, "2", about="Distilled MM with leverage weights"),
+        Method("auto-d-mm", m.AutoDistilled, "2", about="Distilled MM after a data-driven screen"),
+        Method("screened-d-mm", m.ScreenedDistilled, "2", about="Distilled MM after a median-SCAD screen"),
         Method(
-            "ls-screened-d-mm", m.ScreenedDistilled, params={"screen": "ls"}, about="Distilled MM after a SCAD screen"
+            "ls-screened-d-mm",
+            m.ScreenedDistilled,
+            "2",
+            params={"screen": "ls"},
+            about="Distilled MM after a SCAD screen",
         ),
-        Method("screened-mm", m.ScreenedMM, about="MM after a median-SCAD screen"),
+        Method("screened-mm", m.ScreenedMM, "2", about="MM after a median-SCAD screen"),
         *(
             Method(
-                f"lsa-{name}", m.LSA, params={"initial": name}, about=f"Least-squares approximation of {_INITIAL[name]}"
+                f"lsa-{name}",
+                m.LSA,
+                "2",
+                params={"initial": name},
+                about=f"Least-squares approximation of {_INITIAL[name]}",
             )
             for name in ("ols", "huber", "mm")
         ),
-        Method("scad-raw", m.SCAD, about="SCAD least squares, by BIC"),
-        Method("lasso-cv", m.LassoCV, needs=("groups",), about="Cross-validated lasso"),
-        Method("median-scad", m.MedianSCAD, about="SCAD median regression, by GIC"),
-        Method("huber-penalized", m.HuberPenalized, about="Huber lasso, by GIC"),
-        Method("sparse-lts", m.SparseLTS, about="Sparse least trimmed squares"),
+        Method("scad-raw", m.SCAD, "2", about="SCAD least squares, by BIC"),
+        Method("lasso-cv", m.LassoCV, "2", needs=("groups",), about="Cross-validated lasso"),
+        Method("median-scad", m.MedianSCAD, "2", about="SCAD median regression, by GIC"),
+        Method("huber-penalized", m.HuberPenalized, "2", about="Huber lasso, by GIC"),
+        Method("sparse-lts", m.SparseLTS, "2", about="Sparse least trimmed squares"),
         Method("rlars-mm", m.RLARS, about="Robust LARS with MM fits"),
-        Method("adapense", m.AdaptivePENSE, about="Adaptive PENSE"),
-        Method("adapense-tau", m.AdaptivePENSE, params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"),
+        Method("adapense", m.AdaptivePENSE, "2", about="Adaptive PENSE"),
+        Method(
+            "adapense-tau", m.AdaptivePENSE, "2", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
+        ),
         Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),
         Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM"),
         Method("quantile-spline", m.SmoothingSpline, params={"loss": "median"}, about="Median smoothing spline"),

@@ -15,6 +15,8 @@ from rsbench.planning.plan import Overrides, make_plan
 from support import UCI
 
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in surface.HERE.glob("*/surface.json")}
+# This kernel followed the structure of code under the GPL. The option that used it still works.
+DELETED = "rsbench_methods.kernels.smoothed_median"
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -50,7 +52,7 @@ def test_import_paths_keep_working(release):
     missing = {
         f"{module}.{name}"
         for module, names in RELEASES[release]["modules"].items()
-        for name in names
+        for name in (names if module != DELETED else ())
         if not hasattr(importlib.import_module(module), name)
     }
     assert not missing

@@ -1,5 +1,6 @@
 """Distilled MM with a data-driven screen. This estimator is rsbench's own, and has no theory behind it."""
 
+from dataclasses import replace
 from typing import Any
 
 from rsbench import NotApplicable
@@ -9,6 +10,7 @@ from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, 
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.alternating_screen import alternate
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import options_of
 from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
 
 
@@ -30,10 +32,13 @@ class AutoDistilled(Distillation):
         That price, over kappa: log n, log log n log p, or log max(n, 4 p).
     n_lambdas : int, default=200
         The number of penalties, on a geometric grid.
-    min_ratio : float, default=1e-06
-        The last penalty as a share of the first.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 1e-6.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -103,14 +108,16 @@ class AutoDistilled(Distillation):
         kappa: NonNegative = 2.0,
         rate: Rate = "extended",
         n_lambdas: PathLength = 200,
-        min_ratio: Ratio = 1e-6,
+        min_ratio: Ratio | None = None,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
         self.n_lambdas = n_lambdas
         self.min_ratio = min_ratio
         self.random_state = random_state
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         if problem.n < 8:
@@ -122,4 +129,5 @@ class AutoDistilled(Distillation):
         self.inliers_ = best.rows
         self.diagnostics_.update(screen_size=best.columns.size, outliers=int(problem.n - best.rows.sum()))
         fit = InitialFit("mm", problem.embed(best.columns, mm.coef), mm.scale, mm.converged)
-        return self._distill(problem, fit, best.rows / best.rows.mean(), mm.scale)
+        options = replace(options_of(self), min_ratio=self.min_ratio or 1e-6)
+        return self._distill(problem, fit, best.rows / best.rows.mean(), mm.scale, options)

@@ -1,5 +1,6 @@
 """What the linear estimators have in common: validation, units and prediction."""
 
+import inspect
 import math
 import warnings
 from numbers import Integral, Real
@@ -46,6 +47,11 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         """Fitted values at X of shape (m, p)."""
         check_is_fitted(self, "coef_")
         return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_ + self.intercept_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that an earlier release pickled lacks the parameters that have been added since."""
+        parameters = inspect.signature(type(self)).parameters
+        super().__setstate__({name: parameter.default for name, parameter in parameters.items()} | state)
 
     def _solve(self, problem: Problem) -> Array:
         """The problem's coefficients, intercept first."""

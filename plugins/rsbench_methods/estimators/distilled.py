@@ -26,9 +26,10 @@ from rsbench_methods.kernels.scad import total_penalty
 from rsbench_methods.solvers.distillation import distillation_path, operational_scale
 from rsbench_methods.solvers.doubts import FitWarning
 from rsbench_methods.solvers.problem import Problem, prepare
-from rsbench_methods.solvers.scad_path import options_of
+from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, path_continued
 from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
 from rsbench_methods.tuning.criteria import complexity_price
+from rsbench_methods.tuning.path_end import Candidates
 
 
 class Distillation(PathEstimator):
@@ -37,10 +38,16 @@ class Distillation(PathEstimator):
     kappa: float
     rate: str
 
-    def _distill(self, problem: Problem, fit: InitialFit, weights: Array | None = None, noise: float = 0.0) -> Array:
+    def _distill(
+        self,
+        problem: Problem,
+        fit: InitialFit,
+        weights: Array | None = None,
+        noise: float = 0.0,
+        options: PathOptions | None = None,
+    ) -> Array:
         """``noise`` replaces the residuals' MAD as the GIC's scale, where the caller has a better estimate."""
-        options = options_of(self)
-        path = stage(distillation_path, problem, fit, options, weights)
+        options = options_of(self) if options is None else options
         residuals = problem.y - fit.coef @ problem.Z
         # An ill-conditioned fit has huge slopes, and rounding errors to match.
         zero = EXACT * max(1.0, float(np.abs(fit.coef).sum()))
@@ -50,9 +57,18 @@ class Distillation(PathEstimator):
         # GIC would trade away true slopes. Judge fidelity at the solver's precision instead.
         rows_on_fit = np.count_nonzero(np.abs(residuals) < 1e3 * EXACT)
         exact = source != "mad" and 2 * rows_on_fit >= problem.n + np.count_nonzero(fit.coef)
-        yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        coef = self._select(problem, path, problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df)
+        paths = path_continued(lambda own: stage(distillation_path, problem, fit, own, weights), options)
+
+        def candidates(further: float) -> Candidates[Path]:
+            path = paths(further)[0]
+            yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
+            criterion = problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df
+            return Candidates(path, path.coef, criterion, floor=price * path.df[-1])
+
+        found = self._follow(problem, candidates)
+        path = found.path
+        coef = self._select(problem, path, found.criterion)
 
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
         self.initial_intercept_ = float(intercept)
@@ -122,6 +138,9 @@ class Distilled(Distillation):
         The most sweeps at one penalty. A state that needs more is rejected.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -198,6 +217,7 @@ class Distilled(Distillation):
         tol: Positive = 1e-5,
         max_sweeps: Count = 10_000,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.initial = initial
         self.start = start
@@ -211,6 +231,7 @@ class Distilled(Distillation):
         self.tol = tol
         self.max_sweeps = max_sweeps
         self.random_state = random_state
+        self.extend = extend
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, p) and y of shape (n,)."""

@@ -7,10 +7,11 @@ from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, 
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.doubts import warn_if_swamped
-from rsbench_methods.solvers.huber_path import huber_lasso_path
+from rsbench_methods.solvers.huber_path import HuberPath, huber_lasso_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.tuning.criteria import complexity_price
+from rsbench_methods.tuning.path_end import Candidates
 
 
 class HuberPenalized(GridEstimator):
@@ -30,10 +31,13 @@ class HuberPenalized(GridEstimator):
         That price, over kappa: log n, log log n log p, or log max(n, 4 p).
     n_lambdas : int, default=100
         The number of penalties, on a geometric grid.
-    min_ratio : float, default=0.05
-        The last penalty as a share of the first.
+    min_ratio : float or None, default=None
+        The last penalty as a share of the first. None means 0.05.
     tol : float, default=0.0003
         How far an optimality condition may fail, in units of a score's standard error.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -85,24 +89,32 @@ class HuberPenalized(GridEstimator):
         kappa: NonNegative = 2.0,
         rate: Rate = "log-n",
         n_lambdas: PathLength = 100,
-        min_ratio: Ratio = 0.05,
+        min_ratio: Ratio | None = None,
         tol: Positive = 3e-4,
+        extend: bool = True,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
         self.n_lambdas = n_lambdas
         self.min_ratio = min_ratio
         self.tol = tol
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
-        path = stage(huber_lasso_path, problem, self.n_lambdas, float(self.min_ratio), float(self.tol))
-        self.gamma_ = path.gamma * problem.y_scale
-        self.lambdas_ = path.lambdas
-        self.converged_ = path.converged
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
-        coef = self._choose(problem, path.coef, criterion)
+        grid = self.n_lambdas, float(self.min_ratio or 0.05), float(self.tol)
+
+        def candidates(further: float) -> Candidates[HuberPath]:
+            path = stage(huber_lasso_path, problem, *grid, further)
+            criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
+            return Candidates(path, path.coef, criterion)
+
+        found = self._follow(problem, candidates)
+        self.gamma_ = found.path.gamma * problem.y_scale
+        self.lambdas_ = found.path.lambdas
+        self.converged_ = found.path.converged
+        coef = self._choose(problem, found.coef, found.criterion)
         warn_if_swamped(problem, coef)
         return coef

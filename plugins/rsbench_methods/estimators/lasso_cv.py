@@ -1,5 +1,6 @@
 """The lasso, tuned by cross-validation that keeps groups intact."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
 from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.solvers.problem import prepare
-from rsbench_methods.solvers.scad_path import PathOptions, scad_path
+from rsbench_methods.solvers.scad_path import Path, PathOptions, path_continued, scad_path
+from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates
 
 # SCAD is the lasso up to a lambda, and bends away from it only by 1 / a. So the SCAD solver, whose Newton steps cope
 # with nearly collinear columns, serves here too.
@@ -39,6 +41,9 @@ class LassoCV(PathEstimator):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -91,12 +96,14 @@ class LassoCV(PathEstimator):
         min_ratio: Ratio | None = None,
         standardize: bool = True,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.cv = cv
         self.n_lambdas = n_lambdas
         self.min_ratio = min_ratio
         self.standardize = standardize
         self.random_state = random_state
+        self.extend = extend
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Fit to X of shape (n, p) and y of shape (n,). Rows with the same label in ``groups`` share a fold."""
@@ -112,10 +119,17 @@ class LassoCV(PathEstimator):
         )
         last = self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
         options = PathOptions(_LASSO, self.n_lambdas, last, standardize=self.standardize, tol=1e-6)
-        path = scad_path(problem, problem.y, options)
-        errors = np.zeros(self.n_lambdas)
-        for train, test in splitter.split(problem.y, groups=groups):
-            weights = np.bincount(train, minlength=problem.n) * (problem.n / train.size)
-            coef = scad_path(problem, problem.y, options, weights, path.lambdas).coef
-            errors += ((problem.y[test] - coef @ problem.Z[:, test]) ** 2).sum(axis=1)
-        return self._finish(problem, self._select(problem, path, errors * problem.y_scale**2 / problem.n))
+        paths = path_continued(lambda own: scad_path(problem, problem.y, own), options)
+
+        def candidates(further: float) -> Candidates[Path]:
+            path, tol = paths(further)
+            errors = np.zeros(path.lambdas.size)
+            for train, test in splitter.split(problem.y, groups=groups):
+                weights = np.bincount(train, minlength=problem.n) * (problem.n / train.size)
+                coef = scad_path(problem, problem.y, replace(options, tol=tol), weights, path.lambdas).coef
+                errors += ((problem.y[test] - coef @ problem.Z[:, test]) ** 2).sum(axis=1)
+            errors = errors * problem.y_scale**2 / problem.n
+            return Candidates(path, path.coef, errors, FLAT_ERROR * errors.min())
+
+        found = self._follow(problem, candidates)
+        return self._finish(problem, self._select(problem, found.path, found.criterion))

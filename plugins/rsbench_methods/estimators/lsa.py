@@ -10,12 +10,21 @@ from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.sandwich import sandwich_precision
-from rsbench_methods.solvers.scad_path import assemble, lambda_grid, options_of, solve_gram
+from rsbench_methods.solvers.scad_path import (
+    Path,
+    PathOptions,
+    assemble,
+    lambda_grid,
+    options_of,
+    path_continued,
+    solve_gram,
+)
 from rsbench_methods.solvers.unpenalized import (
     fit_named,
     warn_if_degenerate,
 )
 from rsbench_methods.tuning.criteria import complexity_price
+from rsbench_methods.tuning.path_end import Candidates
 
 
 class LSA(PathEstimator):
@@ -48,6 +57,9 @@ class LSA(PathEstimator):
         Penalise each slope in units that give W a unit diagonal.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -109,6 +121,7 @@ class LSA(PathEstimator):
         min_ratio: Ratio | None = None,
         standardize: bool = True,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.initial = initial
         self.start = start
@@ -119,6 +132,7 @@ class LSA(PathEstimator):
         self.min_ratio = min_ratio
         self.standardize = standardize
         self.random_state = random_state
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         fit = fit_named(problem, self.initial, self.start, seed_of(self.random_state))
@@ -139,11 +153,20 @@ class LSA(PathEstimator):
         units = np.sqrt(W.diagonal()) if self.standardize else problem.y_scale / reduced.scales
         G = W / units / units[:, None]
         target = center * units
-        options = options_of(self)
         c = G @ target
-        lambdas = lambda_grid(c, G.diagonal(), options, wide=False)
-        states, audit = solve_gram(G, c, float(c @ target), lambdas, options)
-        path = assemble(lambdas, states, units, fit.coef[0] + lean @ center, lean, audit)
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        coef = self._select(reduced, path, problem.n * path.misfit + price * path.df, objective_unit=1.0)
+
+        def solve(options: PathOptions) -> Path:
+            lambdas = lambda_grid(c, G.diagonal(), options, wide=False)
+            states, audit = solve_gram(G, c, float(c @ target), lambdas, options)
+            return assemble(lambdas, states, units, fit.coef[0] + lean @ center, lean, audit)
+
+        paths = path_continued(solve, options_of(self))
+
+        def candidates(further: float) -> Candidates[Path]:
+            path = paths(further)[0]
+            return Candidates(path, path.coef, problem.n * path.misfit + price * path.df, floor=price * path.df[-1])
+
+        found = self._follow(reduced, candidates)
+        coef = self._select(reduced, found.path, found.criterion, objective_unit=1.0)
         return problem.embed(columns, coef)

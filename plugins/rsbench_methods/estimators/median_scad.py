@@ -2,14 +2,12 @@
 
 from typing import Literal
 
-from rsbench import stage
 from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import warn_if_swamped
-from rsbench_methods.solvers.median_path import median_path, smoothed_path
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.criteria import complexity_price, median_criterion
+from rsbench_methods.tuning.criteria import complexity_price, median_candidates
 
 
 class MedianSCAD(GridEstimator):
@@ -35,7 +33,11 @@ class MedianSCAD(GridEstimator):
     min_ratio : float or None, default=None
         The last penalty as a share of the first. None means 0.01, or 0.05 when n < p.
     solver : {"exact", "smoothed"}, default="exact"
-        The simplex method, or an approximation that rounds off the corner of the loss.
+        The simplex method, or Huber's loss with a threshold of 0.01 MADs of y, solved to 3e-4 standard errors of a
+        score.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -88,6 +90,7 @@ class MedianSCAD(GridEstimator):
         n_lambdas: PathLength = 100,
         min_ratio: Ratio | None = None,
         solver: Literal["exact", "smoothed"] = "exact",
+        extend: bool = True,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -95,13 +98,14 @@ class MedianSCAD(GridEstimator):
         self.n_lambdas = n_lambdas
         self.min_ratio = min_ratio
         self.solver = solver
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
-        solver = median_path if self.solver == "exact" else smoothed_path
-        path = stage(solver, problem, float(self.a), self.n_lambdas, self.min_ratio)
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        self.lambdas_ = path.lambdas
-        self.converged_ = path.converged
-        coef = self._choose(problem, path.coef, median_criterion(problem, path, price))
+        grid = float(self.a), self.n_lambdas, self.min_ratio
+        found = self._follow(problem, median_candidates(problem, self.solver == "smoothed", *grid, price))
+        self.lambdas_ = found.path.lambdas
+        self.converged_ = found.path.converged
+        coef = self._choose(problem, found.coef, found.criterion)
         warn_if_swamped(problem, coef)
         return coef

@@ -6,12 +6,13 @@ import numpy as np
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength
+from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength, Positive
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.pense_folds import adaptive_path
+from rsbench_methods.solvers.s_minima import ROUGH
+from rsbench_methods.tuning.pense_folds import adaptive_path, best_minima
 
 
 class AdaptivePENSE(GridEstimator):
@@ -42,6 +43,12 @@ class AdaptivePENSE(GridEstimator):
         Penalise the ridge's slopes per MAD of their column.
     random_state : int, RandomState or None, default=None
         Seeds the starts and the folds.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
+    tol : float, default=0.001
+        The search ends once a step moves the fit by less than this many scales. The chosen fit is always refined to
+        1e-6.
 
     Attributes
     ----------
@@ -93,6 +100,8 @@ class AdaptivePENSE(GridEstimator):
         fold_fits: Literal["exact", "pense"] = "exact",
         standardize: bool = True,
         random_state: Any = None,
+        extend: bool = True,
+        tol: Positive = ROUGH,
     ) -> None:
         self.selector = selector
         self.n_lambdas = n_lambdas
@@ -101,6 +110,8 @@ class AdaptivePENSE(GridEstimator):
         self.fold_fits = fold_fits
         self.standardize = standardize
         self.random_state = random_state
+        self.extend = extend
+        self.tol = tol
 
     def _solve(self, problem: Problem) -> Array:
         if not problem.y.any():
@@ -110,11 +121,13 @@ class AdaptivePENSE(GridEstimator):
         if problem.n < max(self.cv, 5):
             raise NotApplicable(f"{self.cv}-fold PENSE needs at least {max(self.cv, 5)} rows, but n = {problem.n}")
         options = bool(self.standardize), self.n_lambdas, self.cv, self.n_minima, self.fold_fits
-        path = stage(adaptive_path, problem, *options, seed_of(self.random_state))
-        scores = path.scores[self.selector]
-        best = np.argmin(scores, axis=1)
-        rows = np.arange(best.size)
-        coef = self._choose(problem, path.minima.pools[rows, best], scores[rows, best] * problem.y_scale).copy()
+        search = seed_of(self.random_state), float(self.tol), bool(self.extend)
+        found = self._follow(
+            problem,
+            lambda further: best_minima(stage(adaptive_path, problem, *options, *search, further), self.selector),
+        )
+        path = found.path
+        coef = self._choose(problem, found.coef, found.criterion * problem.y_scale).copy()
         l1 = path.minima.lambdas[self.selected_] * path.l1
         work = np.zeros((3, problem.n))
         s_lasso.local_minimum(problem.Z, problem.y, l1, np.zeros(l1.size), coef, 1.0, 1e-6, 500, work)

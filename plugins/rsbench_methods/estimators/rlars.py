@@ -1,6 +1,7 @@
 """Robust least-angle regression (Khan, Van Aelst and Zamar), with MM fits on its leading sets."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Size
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
+from rsbench_methods.solvers.doubts import CUT_SHORT, FitWarning
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.robust_lars import robust_order
 from rsbench_methods.solvers.unpenalized import (
@@ -20,6 +22,7 @@ from rsbench_methods.solvers.unpenalized import (
     raise_efficiency,
     warn_if_degenerate,
 )
+from rsbench_methods.tuning.path_end import Candidates, cut_short
 
 
 def _leading_fit(problem: Problem, columns: Indices, seed: int) -> tuple[Problem, InitialFit]:
@@ -103,9 +106,10 @@ class RLARS(GridEstimator):
         self.order_ = problem.columns[order]
         self.scales_ = scales * problem.y_scale
         criterion = 2 * n * np.log(np.maximum(scales, EXACT)) + math.log(n) * np.arange(1, size + 2)
-        self._choose(
-            problem, np.array([problem.embed(order[:k], fit.coef) for k, (_, fit) in enumerate(fits)]), criterion
-        )
+        coef = np.array([problem.embed(order[:k], fit.coef) for k, (_, fit) in enumerate(fits)])
+        self._choose(problem, coef, criterion)
+        if size < problem.p and cut_short(problem, Candidates(None, coef, criterion)):
+            warnings.warn(CUT_SHORT, FitWarning, stacklevel=3)
         leading, start = fits[self.selected_]
         fit = raise_efficiency(leading, start, BISQUARE_CONSTANT, MAX_ITER)
         warn_if_degenerate(problem, fit)

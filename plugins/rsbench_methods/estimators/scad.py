@@ -5,7 +5,7 @@ from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import options_of
-from rsbench_methods.tuning.criteria import complexity_price, raw_scad
+from rsbench_methods.tuning.criteria import complexity_price, scad_candidates
 
 
 class SCAD(PathEstimator):
@@ -35,6 +35,9 @@ class SCAD(PathEstimator):
         The solver's tolerance, relative to the spread of what it fits.
     max_sweeps : int, default=10000
         The most sweeps at one penalty. A state that needs more is rejected.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -90,6 +93,7 @@ class SCAD(PathEstimator):
         standardize: bool = True,
         tol: Positive = 1e-5,
         max_sweeps: Count = 10_000,
+        extend: bool = True,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -99,7 +103,9 @@ class SCAD(PathEstimator):
         self.standardize = standardize
         self.tol = tol
         self.max_sweeps = max_sweeps
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        return self._select(problem, *raw_scad(problem, options_of(self), price))
+        found = self._follow(problem, scad_candidates(problem, options_of(self), price))
+        return self._select(problem, found.path, found.criterion)

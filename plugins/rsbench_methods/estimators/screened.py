@@ -1,5 +1,6 @@
 """MM on a screened set of columns, alone or distilled."""
 
+import warnings
 from typing import Any, Literal
 
 from rsbench import stage
@@ -7,7 +8,7 @@ from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.distilled import Distillation
 from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Size, Start
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import warn_if_swamped
+from rsbench_methods.solvers.doubts import FitWarning, warn_if_swamped
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import InitialFit, fit_on_columns, warn_if_degenerate
 from rsbench_methods.tuning.screens import run_screen
@@ -23,11 +24,20 @@ class _Screening(LinearEstimator):
     kappa: float
     start: str
     standardize: bool
+    extend: bool
     random_state: Any
 
     def _screened_fit(self, problem: Problem) -> InitialFit:
         cap = min(problem.n // 4 if self.cap is None else self.cap, problem.n - 2)
-        screen = stage(run_screen, problem, self.screen, float(self.kappa), cap, bool(self.standardize))
+        screen = stage(
+            run_screen, problem, self.screen, float(self.kappa), cap, bool(self.standardize), bool(self.extend)
+        )
+        if screen.cut_short:
+            warnings.warn(
+                "the screen's path ends before its criterion's minimum, so it may miss columns",
+                FitWarning,
+                stacklevel=4,
+            )
         fit = stage(fit_on_columns, problem, screen.columns, self.start, seed_of(self.random_state))
         warn_if_swamped(problem, fit.coef)
         self.screen_ = problem.columns[screen.columns]
@@ -62,6 +72,9 @@ class ScreenedMM(_Screening):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -112,6 +125,7 @@ class ScreenedMM(_Screening):
         kappa: NonNegative = 2.0,
         standardize: bool = True,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.screen = screen
         self.cap = cap
@@ -119,6 +133,7 @@ class ScreenedMM(_Screening):
         self.kappa = kappa
         self.standardize = standardize
         self.random_state = random_state
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         fit = self._screened_fit(problem)
@@ -162,6 +177,9 @@ class ScreenedDistilled(_Screening, Distillation):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -241,6 +259,7 @@ class ScreenedDistilled(_Screening, Distillation):
         extend_to: Ratio | None = None,
         standardize: bool = True,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.screen = screen
         self.cap = cap
@@ -253,6 +272,7 @@ class ScreenedDistilled(_Screening, Distillation):
         self.extend_to = extend_to
         self.standardize = standardize
         self.random_state = random_state
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         return self._distill(problem, self._screened_fit(problem))

@@ -12,11 +12,16 @@ from rsbench_methods.estimators.parameter_types import Count
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.winsorize import largest_winsorized_score
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.trimmed_lasso import (
+    TrimmedFit,
     trimmed_fits,
 )
+from rsbench_methods.tuning.path_end import Candidates
+
+_FRACTIONS = (0.2, 0.1, 0.05, 0.025, 0.0125)
 
 
 class SparseLTS(GridEstimator):
@@ -41,6 +46,9 @@ class SparseLTS(GridEstimator):
         How many of them go on to convergence.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------
@@ -97,17 +105,19 @@ class SparseLTS(GridEstimator):
 
     def __init__(
         self,
-        fractions: tuple[float, ...] | list[float] = (0.2, 0.1, 0.05, 0.025, 0.0125),
+        fractions: tuple[float, ...] | list[float] = _FRACTIONS,
         coverage: Annotated[float, Field(ge=0.5, le=1)] = 0.75,
         n_starts: Count = 500,
         n_best: Count = 30,
         random_state: Any = None,
+        extend: bool = True,
     ) -> None:
         self.fractions = fractions
         self.coverage = coverage
         self.n_starts = n_starts
         self.n_best = n_best
         self.random_state = random_state
+        self.extend = extend
 
     def _solve(self, problem: Problem) -> Array:
         if not len(self.fractions) or not min(self.fractions) > 0:
@@ -115,15 +125,28 @@ class SparseLTS(GridEstimator):
         if problem.n < 4:
             raise NotApplicable(f"sparse LTS needs at least 4 rows, but n = {problem.n}")
         largest = 2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6
-        lambdas = largest * np.sort(self.fractions)[::-1]
-        self.h_, seed, s = math.ceil(self.coverage * problem.n), seed_of(self.random_state), problem.y_scale
-        fits = trimmed_fits(problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
-        coef = np.array([fit.coef for fit in fits])
-        scales = np.array([fit.scale for fit in fits])
-        self.lambdas_ = lambdas * s
-        self.scales_ = scales * s
+        self.h_ = math.ceil(self.coverage * problem.n)
+        seed = seed_of(self.random_state)
+        grid = largest * np.sort(self.fractions)[::-1]
+
+        def candidates(further: float) -> Candidates[tuple[Array, list[TrimmedFit]]]:
+            lambdas = continued(grid, further)
+            fits = trimmed_fits(problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
+            coef = np.array([fit.coef for fit in fits])
+            scales = np.maximum([fit.scale for fit in fits], EXACT)
+            criterion = 2 * problem.n * np.log(scales) + math.log(problem.n) * count_df(coef)
+            # Its few penalties are far apart, and the last often wins. Only signal that is left counts against it.
+            return Candidates((lambdas, fits), coef, criterion, flat=math.inf)
+
+        found = self._follow(problem, candidates, if_in_doubt=False)
+        lambdas, fits = found.path
+        s = problem.y_scale
+        self.lambdas_ = s * lambdas
         self.subsets_ = [fit.subset for fit in fits]
         self.objectives_ = s * s * np.array([fit.objective for fit in fits])
         self.raw_scales_ = s * np.array([fit.raw_scale for fit in fits])
-        criterion = 2 * problem.n * np.log(np.maximum(scales, EXACT)) + math.log(problem.n) * count_df(coef)
-        return self._choose(problem, coef, criterion)
+        self.scales_ = s * np.array([fit.scale for fit in fits])
+        return self._choose(problem, found.coef, found.criterion)
+
+    def _may_extend(self) -> bool:
+        return self.extend and tuple(self.fractions) == _FRACTIONS

@@ -74,6 +74,9 @@ class WeightedDistilled(Distilled):
         The most sweeps at one penalty. A state that needs more is rejected.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    extend : bool, default=True
+        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
+        ends too soon brings a warning.
 
     Attributes
     ----------

@@ -7,6 +7,8 @@ import numpy as np
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 
+CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss or shrink slopes; give it a later end"
+
 
 class FitWarning(UserWarning):
     """The fit is what the method defines, but the data make it doubtful."""

@@ -8,6 +8,7 @@ from rsbench import NotApplicable
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states, huber_path, huber_solve
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 
 # Each row gives the path about one knot. Past this many for each lambda, it is quicker to solve at the lambdas.
@@ -28,7 +29,7 @@ def _interquartile_range(y: Array) -> float:
     return float(upper - lower)
 
 
-def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: float) -> HuberPath:
+def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: float, further: float = 1.0) -> HuberPath:
     n = problem.n
     y = problem.y
     gamma = _interquartile_range(y) / 10
@@ -40,7 +41,9 @@ def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: fl
     r = y.copy()
     huber_solve(Z[:1], y, gamma, np.zeros(1), norms[:1], start[:1], r, 1e-7)
     null = np.abs(problem.centered @ np.clip(r / gamma, -1, 1) / problem.deviations).max(initial=0.0) / n
-    lambdas = (null or 1e-6) * min_ratio ** (np.arange(n_lambdas) / (n_lambdas - 1))
+    lambdas = continued((null or 1e-6) * min_ratio ** (np.arange(n_lambdas) / (n_lambdas - 1)), further)
+    # The scores shrink with the penalty.
+    tol *= further
     penalties = np.concatenate(([0.0], n * problem.deviations))
     coef = np.zeros((0, len(Z)))
     loss = np.zeros(0)
@@ -50,7 +53,7 @@ def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: fl
         loss, count = check_states(Z, y, gamma, penalties, norms, lambdas, coef, tol)
         coef = coef[:count]
         loss = loss[:count]
-    if len(coef) < n_lambdas:
+    if len(coef) < lambdas.size:
         start = coef[-1] if len(coef) else start
         rest = lambdas[len(coef) :]
         solved, losses, converged = huber_path(Z, y, gamma, penalties, norms, rest, start, tol)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.huber_lasso import huber_solve
 from rsbench_methods.kernels.simplex import null_vertex, pivot_to_optimum, solution
-from rsbench_methods.kernels.smoothed_median import narrow_corner, smoothed_descent
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import ZERO, count_df
 
 # Pivots between fresh inversions of the basis, which clear rounding drift.
 _REFRESH = 1000
-# rqPen's stopping rule, as a share of the null model's loss.
-_SMOOTHED_TOL = 1e-4
+# The smoothed loss is quadratic within this many MADs of the response. Its optimality conditions hold to this many
+# standard errors of a score.
+SMOOTHED_WIDTH, SMOOTHED_TOL = 0.01, 3e-4
 
 
 class MedianLasso:
@@ -49,12 +51,34 @@ class MedianLasso:
         vertex.scores[:] = self.Z @ vertex.signs
 
 
+class SmoothedLasso:
+    """``MedianLasso`` with the corner of |r| rounded off, which makes it Huber's loss."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.Z = problem.Z
+        self.y = problem.y
+        self.norms = np.linalg.norm(self.Z, axis=1)
+        self.converged = True
+        self._coef = np.zeros(len(self.Z))
+        self._residuals = self.y.copy()
+
+    def solve(self, W: Array, coef: Array) -> float:
+        self.converged &= huber_solve(
+            self.Z, self.y, SMOOTHED_WIDTH, W, self.norms, self._coef, self._residuals, SMOOTHED_TOL
+        )
+        coef[:] = self._coef
+        return float(np.abs(self._residuals).mean())
+
+
 @dataclass(frozen=True, eq=False)
 class MedianPath:
+    """``stopped`` says that it ended before its grid did."""
+
     lambdas: Array
     coef: Array
     loss: Array
     converged: bool
+    stopped: bool = False
 
 
 def sample_deviations(problem: Problem) -> Array:
@@ -73,58 +97,44 @@ def _scad_derivative(sizes: Array, lam: float, a: float) -> Array:
     return np.minimum(lam, np.maximum(a * lam - sizes, 0.0) / (a - 1))
 
 
-def median_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float | None) -> MedianPath:
+def median_path(
+    problem: Problem,
+    a: float,
+    n_lambdas: int,
+    min_ratio: float | None,
+    further: float = 1.0,
+    solver: type[MedianLasso | SmoothedLasso] = MedianLasso,
+) -> MedianPath:
     """The path, up to the first state that uses more than half of the rows' degrees of freedom.
 
     Beyond that the fit nears interpolation, where the logarithm of the loss falls without bound.
     """
     n = problem.n
     units = sample_deviations(problem)
-    lasso = MedianLasso(problem)
-    scad = MedianLasso(problem)
-    lambdas = _grid(problem, lasso.vertex.signs, n_lambdas, min_ratio)
+    lasso = solver(problem)
+    scad = solver(problem)
+    null = lasso if isinstance(lasso, MedianLasso) else MedianLasso(problem)
+    lambdas = continued(_grid(problem, null.vertex.signs, n_lambdas, min_ratio), further)
     weight = np.concatenate(([0.0], 2 * n * units))
     # SCAD's knots are in the caller's units of y.
     size = np.concatenate(([0.0], units * problem.y_scale))
-    coef = np.zeros((n_lambdas, problem.p + 1))
-    loss = np.zeros(n_lambdas)
+    coef = np.zeros((lambdas.size, problem.p + 1))
+    loss = np.zeros(lambdas.size)
     first = np.zeros(problem.p + 1)
     count = 0
     for lam in lambdas:
         lasso.solve(lam * weight, first)
         loss[count] = scad.solve(_scad_derivative(np.abs(first) * size, lam, a) * weight, coef[count])
-        if count and scad.vertex.size[0] > max(n // 2, 2) and count_df(coef[count]) > max(n // 2, 2):
+        if count and np.count_nonzero(coef[count]) >= max(n // 2, 2) and count_df(coef[count]) > max(n // 2, 2):
             break
         count += 1
     coef[:, 1:][np.abs(coef[:, 1:]) <= ZERO] = 0.0
-    return MedianPath(lambdas[:count], coef[:count], loss[:count], lasso.converged and scad.converged)
+    return MedianPath(
+        lambdas[:count], coef[:count], loss[:count], lasso.converged and scad.converged, count < lambdas.size
+    )
 
 
-def smoothed_path(problem: Problem, a: float, n_lambdas: int, min_ratio: float | None) -> MedianPath:
-    """The path as rqPen approximates it. Each SCAD step starts from zero, by way of twice its penalty."""
-    units = sample_deviations(problem)
-    lambdas = _grid(problem, MedianLasso(problem).vertex.signs, n_lambdas, min_ratio)
-    Z = np.concatenate((problem.Z[:1], problem.centered / units[:, None]))
-    y = problem.y * problem.y_scale
-    penalized = np.minimum(np.arange(len(Z)), 1.0)
-    tol = _SMOOTHED_TOL * (np.abs(y).mean() / 2 or 1.0)
-    coef = np.zeros((n_lambdas, len(Z)))
-    loss = np.zeros(n_lambdas)
-    converged = True
-    first = np.zeros(len(Z))
-    first_r = y.copy()
-    first_gamma = 1.0
-    for index, lam in enumerate(lambdas):
-        first_gamma = narrow_corner(first_r, first_gamma)
-        converged &= smoothed_descent(Z, lam * penalized, first_gamma, tol, first, first_r)
-        l1 = _scad_derivative(np.abs(first), lam, a) * penalized
-        r = y.copy()
-        gamma = 1.0
-        for factor in (2.0, 1.0):
-            gamma = narrow_corner(r, gamma)
-            converged &= smoothed_descent(Z, factor * l1, gamma, tol, coef[index], r)
-        loss[index] = np.abs(r).mean() / problem.y_scale
-    coef /= np.concatenate(([1.0], units)) * problem.y_scale
-    coef[:, 1:][np.abs(coef[:, 1:]) <= ZERO] = 0.0
-    coef[:, 0] -= coef[:, 1:] @ problem.means
-    return MedianPath(lambdas, coef, loss, converged)
+def smoothed_path(
+    problem: Problem, a: float, n_lambdas: int, min_ratio: float | None, further: float = 1.0
+) -> MedianPath:
+    return median_path(problem, a, n_lambdas, min_ratio, further, SmoothedLasso)

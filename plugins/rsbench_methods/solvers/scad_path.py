@@ -1,13 +1,15 @@
 """SCAD paths on a problem, and their audit record."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rsbench_methods.kernels import scad
 from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 
 # A slope counts towards the degrees of freedom above this size, in standardised units.
@@ -19,7 +21,10 @@ _WHOLE_GRAM = 300
 
 @dataclass(frozen=True)
 class PathOptions:
-    """See ``Distilled``. With ``max_size``, the path ends before it has more slopes than that."""
+    """See ``Distilled``. With ``max_size``, the path ends before it has more slopes than that.
+
+    ``further`` continues the grid by that factor.
+    """
 
     a: float = 3.7
     n_lambdas: int = 100
@@ -29,13 +34,14 @@ class PathOptions:
     tol: float = 1e-5
     max_sweeps: int = 10_000
     max_size: int = 2**62
+    further: float = 1.0
 
     def ratios(self, wide: bool) -> Array:
         """The grid as fractions of lambda_max."""
         last = self.min_ratio or (0.05 if wide else 1e-3)
         step = math.log(last) / (self.n_lambdas - 1)
         if self.extend_to is None or self.extend_to >= last:
-            return np.exp(step * np.arange(self.n_lambdas))
+            return continued(np.exp(step * np.arange(self.n_lambdas)), self.further)
         return np.append(np.exp(step * np.arange(math.ceil(math.log(self.extend_to) / step))), self.extend_to)
 
 
@@ -205,6 +211,20 @@ def assemble(lambdas: Array, states: Array, units: Array, level: float, means: A
     slopes[np.abs(slopes) <= ZERO] = 0.0
     coef = np.concatenate(((level - slopes @ means)[:, None], slopes), axis=1)
     return Path(lambdas, coef, count_df(coef), audit, units)
+
+
+def path_continued(solve: Callable[[PathOptions], Path], options: PathOptions) -> Callable[[float], tuple[Path, float]]:
+    """A function from ``further`` to that path and its tolerance, which shrinks with what is left to explain."""
+    first = solve(options)
+
+    def longer(further: float) -> tuple[Path, float]:
+        if further == 1:
+            return first, options.tol
+        left = math.sqrt(first.misfit[-1] / (first.misfit[0] or 1.0))
+        tol = options.tol * min(1.0, max(10 * left, further))
+        return solve(replace(options, further=further, tol=tol)), tol
+
+    return longer
 
 
 def options_of(estimator: object) -> PathOptions:

@@ -1,14 +1,16 @@
 """Information criteria along a path."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from rsbench import stage
 from rsbench_methods.kernels.compile import EXACT, Array
-from rsbench_methods.solvers.median_path import MedianPath
+from rsbench_methods.solvers.median_path import MedianPath, median_path, smoothed_path
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.scad_path import Path, PathOptions, count_df, scad_path
+from rsbench_methods.solvers.scad_path import Path, PathOptions, count_df, path_continued, scad_path
+from rsbench_methods.tuning.path_end import Candidates
 
 
 def complexity_price(kappa: float, rate: str, n: int, p: int) -> float:
@@ -25,12 +27,36 @@ def _raw_path(problem: Problem, options: PathOptions) -> Path:
     return scad_path(problem, problem.y, options)
 
 
+def scad_candidates(problem: Problem, options: PathOptions, price: float) -> Callable[[float], Candidates[Path]]:
+    """The least-squares path, with n log(RSS / n) + price df along it, for ``follow``."""
+    paths = path_continued(lambda own: stage(_raw_path, problem, own), options)
+
+    def candidates(further: float) -> Candidates[Path]:
+        path, tol = paths(further)
+        # Below the solver's precision, a smaller residual is noise that the logarithm would reward.
+        least = max(1e-12, (10 * tol) ** 2 * path.misfit[0])
+        criterion = problem.n * np.log(path.misfit + least) + price * path.df
+        return Candidates(path, path.coef, criterion, floor=problem.n * math.log(1e-12) + price * path.df[-1])
+
+    return candidates
+
+
 def raw_scad(problem: Problem, options: PathOptions, price: float) -> tuple[Path, Array]:
-    """The path, and n log(RSS / n) + price df along it."""
-    path = stage(_raw_path, problem, options)
-    # Below the solver's precision, a smaller residual is noise that the logarithm would reward.
-    floor = max(1e-12, (10 * options.tol) ** 2 * path.misfit[0])
-    return path, problem.n * np.log(path.misfit + floor) + price * path.df
+    """That path and its criterion, on the grid of ``options`` alone."""
+    found = scad_candidates(problem, options, price)(1.0)
+    return found.path, found.criterion
+
+
+def median_candidates(
+    problem: Problem, smoothed: bool, a: float, n_lambdas: int, min_ratio: float | None, price: float
+) -> Callable[[float], Candidates[MedianPath]]:
+    def candidates(further: float) -> Candidates[MedianPath]:
+        path = stage(smoothed_path if smoothed else median_path, problem, a, n_lambdas, min_ratio, further)
+        criterion = median_criterion(problem, path, price)
+        # A path that has stopped at half of the rows' degrees of freedom goes no further.
+        return Candidates(path, path.coef, criterion, floor=math.inf if path.stopped else -math.inf)
+
+    return candidates
 
 
 def median_criterion(problem: Problem, path: MedianPath, price: float) -> Array:

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench import stage
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.s_minima import ROUGH, Minima, find_minima, null_penalty
+from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, follow
 
 # Held-out residuals are scored in blocks of at most this many numbers.
 _BLOCK = 2_000_000
@@ -20,22 +23,22 @@ def tau_scale(residuals: Array) -> Array:
     return np.sqrt((np.minimum(sizes, limit) ** 2).mean(axis=-1))
 
 
-def _on_fold(Z: Array, y: Array, l1: Array, l2: Array, minima: Minima, fold_fits: str) -> Array:
+def _on_fold(Z: Array, y: Array, l1: Array, l2: Array, minima: Minima, fold_fits: str, tol: float) -> Array:
     """For each minimum, the fit that stands in for it on one fold's training rows."""
     if fold_fits == "exact":
-        return s_lasso.fold_fits(Z, y, l1, l2, minima.lambdas, minima.pools, minima.values, ROUGH)
-    return np.broadcast_to(s_lasso.fixed_scale_path(Z, y, l1, l2, minima.lambdas, ROUGH)[:, None], minima.pools.shape)
+        return s_lasso.fold_fits(Z, y, l1, l2, minima.lambdas, minima.pools, minima.values, tol)
+    return np.broadcast_to(s_lasso.fixed_scale_path(Z, y, l1, l2, minima.lambdas, tol)[:, None], minima.pools.shape)
 
 
 def cross_validate(
-    problem: Problem, l1: Array, l2: Array, minima: Minima, folds: Indices, fold_fits: str
+    problem: Problem, l1: Array, l2: Array, minima: Minima, folds: Indices, fold_fits: str, tol: float = ROUGH
 ) -> dict[str, Array]:
     """The held-out scores of each minimum, shape (L, keep), and infinity where there is none."""
     found = np.isfinite(minima.values[..., 0])
     held_out = []
     for fold in np.unique(folds):
         train = folds != fold
-        fits = _on_fold(np.ascontiguousarray(problem.Z[:, train]), problem.y[train], l1, l2, minima, fold_fits)
+        fits = _on_fold(np.ascontiguousarray(problem.Z[:, train]), problem.y[train], l1, l2, minima, fold_fits, tol)
         held_out.append((~train, fits[found]))
     coef = minima.pools[found]
     cutoffs = s_lasso.CONSTANT * np.maximum(minima.values[found][:, 1:], EXACT)
@@ -63,24 +66,59 @@ class AdaptivePath:
     scores: dict[str, Array]
 
 
-def adaptive_path(
-    problem: Problem, standardize: bool, n_lambdas: int, cv: int, keep: int, fold_fits: str, seed: int
+def best_minima(path: AdaptivePath, selector: str) -> Candidates[AdaptivePath]:
+    """At each penalty, the minimum with the best held-out score."""
+    scores = path.scores[selector]
+    best = np.arange(len(scores)), np.argmin(scores, axis=1)
+    return Candidates(path, path.minima.pools[best], scores[best], FLAT_ERROR * scores.min())
+
+
+def _scored_path(
+    problem: Problem,
+    l1: Array,
+    l2: Array,
+    lambdas: Array,
+    folds: Indices,
+    keep: int,
+    fold_fits: str,
+    seed: int,
+    tol: float,
 ) -> AdaptivePath:
+    minima = find_minima(problem, l1, l2, lambdas, keep, seed, tol)
+    return AdaptivePath(l1, minima, cross_validate(problem, l1, l2, minima, folds, fold_fits, tol))
+
+
+def adaptive_path(
+    problem: Problem,
+    standardize: bool,
+    n_lambdas: int,
+    cv: int,
+    keep: int,
+    fold_fits: str,
+    seed: int,
+    tol: float = ROUGH,
+    extend: bool = True,
+    further: float = 1.0,
+) -> AdaptivePath:
+    """The lasso's path, continued by the factor ``further``. With ``extend``, the ridge's goes as far as it needs."""
     rng = np.random.default_rng(seed)
+    ridge_folds, lasso_folds = (rng.permutation(problem.n) % cv for _ in range(2))
+    search = keep, fold_fits, seed, tol
     none = np.zeros(problem.p + 1)
     units = np.ones(problem.p) if standardize else 1 / problem.scales
     last = 1e-3 if problem.n > problem.p else 1e-2
 
     # A ridge has no null penalty, so its grid starts at 100 times the lasso's.
     top = null_penalty(problem, units) * (1.0 if standardize else problem.y_scale)
+    grid = top * np.geomspace(100, last, n_lambdas)
     l2 = np.concatenate(([0.0], units**2))
-    ridge = find_minima(problem, none, l2, top * np.geomspace(100, last, n_lambdas), keep, seed)
-    scores = cross_validate(problem, none, l2, ridge, rng.permutation(problem.n) % cv, fold_fits)["wrmspe"]
-    preliminary = ridge.pools[np.unravel_index(np.argmin(scores), scores.shape)]
 
-    l1 = np.concatenate(([0.0], 1 / np.maximum(np.abs(preliminary[1:]), 1e-100)))
-    lambdas = null_penalty(problem, l1[1:]) * np.geomspace(1, last, n_lambdas)
-    minima = find_minima(problem, l1, none, lambdas, keep, seed)
-    return AdaptivePath(
-        l1, minima, cross_validate(problem, l1, none, minima, rng.permutation(problem.n) % cv, fold_fits)
-    )
+    def ridges(further: float) -> Candidates[AdaptivePath]:
+        return best_minima(
+            stage(_scored_path, problem, none, l2, continued(grid, further), ridge_folds, *search), "wrmspe"
+        )
+
+    ridge = follow(problem, ridges, extend)
+    l1 = np.concatenate(([0.0], 1 / np.maximum(np.abs(ridge.coef[ridge.selected, 1:]), 1e-100)))
+    lambdas = continued(null_penalty(problem, l1[1:]) * np.geomspace(1, last, n_lambdas), further)
+    return _scored_path(problem, l1, none, lambdas, lasso_folds, *search)

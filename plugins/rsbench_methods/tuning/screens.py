@@ -1,15 +1,19 @@
 """The columns that a tuned SCAD path keeps."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from rsbench import stage
 from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.solvers.median_path import median_path, smoothed_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import PathOptions
-from rsbench_methods.tuning.criteria import complexity_price, median_criterion, raw_scad
+from rsbench_methods.tuning.criteria import (
+    complexity_price,
+    median_candidates,
+    scad_candidates,
+)
+from rsbench_methods.tuning.path_end import Candidates, cut_short, follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,7 @@ class Screen:
     columns: Indices
     cap_bound: bool
     converged: bool
+    cut_short: bool = False
 
 
 def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
@@ -26,15 +31,15 @@ def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
     return columns[problem.restrict(columns).independent]
 
 
-def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize: bool) -> Screen:
+def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize: bool, extend: bool = True) -> Screen:
     price = complexity_price(kappa, "log-n", problem.n, problem.width)
-    if name != "ls":
-        median = stage(median_path if name == "median" else smoothed_path, problem, 3.7, 100, None)
-        coef = median.coef[np.argmin(median_criterion(problem, median, price))]
-        converged = median.converged
+    found: Candidates[Any]
+    if name == "ls":
+        found = follow(problem, scad_candidates(problem, PathOptions(standardize=standardize), price), extend)
+        converged = bool(found.path.accepted[found.selected])
     else:
-        path, criterion = raw_scad(problem, PathOptions(standardize=standardize), price)
-        coef = path.coef[np.argmin(criterion)]
-        converged = bool(path.accepted[np.argmin(criterion)])
-    sizes = np.abs(coef[1:]) * problem.units(standardize)
-    return Screen(truncate(problem, sizes, cap), bool(np.count_nonzero(sizes) > cap), converged)
+        found = follow(problem, median_candidates(problem, name != "median", 3.7, 100, None, price), extend)
+        converged = found.path.converged
+    sizes = np.abs(found.coef[found.selected, 1:]) * problem.units(standardize)
+    cap_bound = bool(np.count_nonzero(sizes) > cap)
+    return Screen(truncate(problem, sizes, cap), cap_bound, converged, not cap_bound and cut_short(problem, found))

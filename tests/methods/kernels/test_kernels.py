@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from rsbench_methods.kernels import reinsch, trimmed_lasso, vectors
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states
-from rsbench_methods.kernels.smoothed_median import smoothed_descent
 from rsbench_methods.solvers.problem import prepare
 from support import linear_sample
 
@@ -66,13 +65,3 @@ def test_splines_agree_with_scipy():
     hat = np.array([make_smoothing_spline(x, unit, lam=1e-3)(x) for unit in np.eye(25)])
     np.testing.assert_allclose(fits[0], y @ hat, atol=1e-7)
     np.testing.assert_allclose(1 - rest[0], hat.diagonal(), atol=1e-7)
-
-
-def test_smoothed_descent_meets_its_optimality_conditions():
-    X, y, _ = linear_sample(120, 15)
-    Z, l1, gamma = prepare(X, y).Z, np.r_[0, np.full(15, 0.03)], 0.3
-    b, r = np.zeros(16), y.copy()
-    assert smoothed_descent(Z, l1, gamma, 1e-20, b, r)
-    scores = Z @ np.clip((y - b @ Z) / gamma, -1, 1) / 240
-    assert scores[b != 0] == pytest.approx((l1 * np.sign(b))[b != 0], abs=1e-8)
-    assert 3 < np.count_nonzero(b) < 16 and (np.abs(scores[b == 0]) <= 0.03).all()

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import rsbench_methods as m
 from rsbench_methods.solvers import unpenalized as initial
 from rsbench_methods.solvers.high_breakdown import elemental_fits, random_state
-from rsbench_methods.solvers.median_path import MedianLasso
+from rsbench_methods.solvers.median_path import SMOOTHED_WIDTH, MedianLasso, SmoothedLasso
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.sandwich import sandwich_precision
 from support import linear_sample, with_ones
@@ -80,3 +80,15 @@ def test_elemental_fits_pass_through_q_rows(q, dummies):
     residuals = problem.y - elemental_fits(problem.Z, problem.y, random_state(0), 100) @ problem.Z
     exact = np.abs(residuals) < 1e-7 * np.quantile(np.abs(residuals), 0.75, axis=1, keepdims=True)
     assert (exact.sum(axis=1) >= q).all() and len(np.unique(exact, axis=0)) > 90
+
+
+@given(seeds, st.sampled_from([(80, 6), (40, 60)]), st.floats(2, 20))
+def test_the_smoothed_median_lasso_is_within_its_width_of_the_exact_one(seed, shape, level):
+    """Huber's loss lies between |r| - width / 2 and |r|."""
+    problem = prepare(*linear_sample(*shape, seed)[:2])
+    W, objectives = np.r_[0, np.full(problem.p, level)], []
+    for solver in (MedianLasso(problem), SmoothedLasso(problem)):
+        coef = np.zeros(problem.p + 1)
+        objectives.append(solver.solve(W, coef) + W @ np.abs(coef) / problem.n)
+        assert solver.converged
+    assert -1e-7 <= objectives[1] - objectives[0] <= SMOOTHED_WIDTH / 2

@@ -1,0 +1,91 @@
+"""Whether a path has ended before its criterion's minimum, and continuing it if so.
+
+One dominant predictor is enough for that. It sets the first penalty, and so the last, above every other slope.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from rsbench_methods.kernels.compile import EXACT, Array
+from rsbench_methods.kernels.vectors import mad
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import count_df
+
+T = TypeVar("T")
+
+# How much further than its own end a path is taken, in turn.
+_FURTHER = (1e-2, 1e-4, 1e-8)
+# A fall in the last step below these does not matter: in an information criterion, and as a share of a held-out error.
+FLAT_CRITERION, FLAT_ERROR = 0.01, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates(Generic[T]):
+    """
+    Attributes
+    ----------
+    path : whatever the solver returned
+    flat : a fall in the criterion that does not matter
+    floor : a value that the criterion cannot go below later on, if one is known
+    """
+
+    path: T
+    coef: Array
+    criterion: Array
+    flat: float = FLAT_CRITERION
+    floor: float = -math.inf
+
+    @property
+    def selected(self) -> int:
+        return int(np.argmin(self.criterion))
+
+    @property
+    def falling(self) -> bool:
+        return self.selected == self.criterion.size - 1 > 0 and self.criterion[-2] - self.criterion[-1] > self.flat
+
+    @property
+    def settled(self) -> bool:
+        """Whether the path has gone on to larger models that are no better, or can hold none that is."""
+        if self.criterion[self.selected] - FLAT_CRITERION <= self.floor:
+            return True
+        return bool(count_df(self.coef[-1]) > count_df(self.coef[self.selected]))
+
+
+def signal_is_left(problem: Problem, coef: Array) -> bool:
+    """Whether some column still explains the residuals far beyond chance, on the rows that are not outliers."""
+    residuals = problem.y - coef @ problem.Z
+    residuals = residuals - np.median(residuals)
+    scale = mad(residuals)
+    if scale < 1e3 * EXACT:
+        return False
+    kept = problem.on_rows(np.abs(residuals) <= 2.5 * scale)
+    residuals = kept.y - coef @ kept.Z
+    correlations = kept.centered @ residuals / (kept.n * np.maximum(kept.deviations, 1e-9) * (residuals.std() or 1.0))
+    # The largest of p chi-squared variables is near 2 log p.
+    return bool(kept.n * np.max(correlations**2, initial=0.0) > 2 * math.log(problem.p + 1) + 10)
+
+
+def cut_short(problem: Problem, found: Candidates[T]) -> bool:
+    """Whether there is evidence that a longer path would give a better fit."""
+    return not found.settled and (found.falling or signal_is_left(problem, found.coef[-1]))
+
+
+def follow(
+    problem: Problem, solve: Callable[[float], Candidates[T]], extend: bool, if_in_doubt: bool = True
+) -> Candidates[T]:
+    """``solve(further)`` gives the path continued by that factor. A longer one is kept only if it changes the choice.
+
+    It is continued if ``extend`` and n > p: on any doubt, or else only where it is ``cut_short``.
+    """
+    first = found = solve(1.0)
+    for further in _FURTHER if extend and problem.n > problem.p and not problem.trivial else ():
+        has_room = count_df(found.coef[-1]) <= problem.p
+        in_doubt = if_in_doubt and has_room and not found.settled
+        if not (in_doubt or cut_short(problem, found)):
+            break
+        found = solve(further)
+    return found if found.selected >= first.criterion.size else first
