@@ -3,18 +3,18 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from rsbench.analysis.breakdown import DIRECTIONS, breakdown
-from rsbench.analysis.means import mean_and_error
+from rsbench.analysis import worst_cases
+from rsbench.analysis.worst_cases import CLEAN, Errors, Wanted
 from rsbench.core.keys import content_key, derive_seed, plain
 from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
-from rsbench.core.samples import FAILED, USABLE, Array, Fit
+from rsbench.core.samples import FAILED, USABLE, Fit
 from rsbench.errors import UsageError
 from rsbench.execution.session import Session, check_available, open_session
 from rsbench.planning.attacks import FRACTIONS, Attack, opening_attacks
@@ -30,10 +30,8 @@ from rsbench.workflows.arguments import File, Methods, as_entries, as_files, def
 METHODS = ("ols", "huber", "median-scad", "sparse-lts", "d-mm")
 # Each round of the search scales the worst attack's size and distance up and down by one of these.
 _STEPS = (2.0, math.sqrt(2))
-_CLEAN = Attack(0.0, "vertical", 8.0)
-
-Wanted = dict[str, list[Attack]]
-Errors = dict[tuple[str, Attack], Array]
+# A close call gets this many times the replications of the search.
+_CLOSER = 4
 
 
 @dataclass
@@ -81,20 +79,9 @@ class Search:
         return errors, plan, manifest, table
 
 
-def _harm(errors: Array) -> float:
-    present = errors[~np.isnan(errors)]
-    return float(np.minimum(present, 1e300).mean()) if present.size else -math.inf
-
-
-def _worst(errors: Errors) -> dict[tuple[str, float, str], Attack]:
-    """The most harmful attack so far, for each method, fraction and direction."""
-    ranked = sorted(errors, key=lambda key: _harm(errors[key]))
-    return {(label, attack.fraction, attack.direction): attack for label, attack in ranked}
-
-
 def _null_error(search: Search, seed: int) -> float:
     """The error of the model with no slopes. This also checks the design, and learns its width."""
-    study = search.study("stress", {label: [_CLEAN] for label in search.methods}, seed, 1)[0]
+    study = search.study("stress", {label: [CLEAN] for label in search.methods}, seed, 1)[0]
     plan = make_plan(study, Overrides(), search.registry)
     if len(plan.scenarios) != 1:
         raise UsageError("a stress search takes one design, so none of its parameters can be a list")
@@ -107,37 +94,21 @@ def _null_error(search: Search, seed: int) -> float:
     return float(search.registry.get("metrics", "mse").score(Fit(np.zeros(search.p), 0.0), sample))
 
 
-def _conclude(
-    label: str, worst: dict[float, dict[str, Attack]], searched: Errors, fresh: Errors, null: float
-) -> dict[str, Any]:
-    """One method's curve and breakdown fractions. The search's errors choose among directions, not the fresh ones."""
-    clean = fresh[label, _CLEAN][np.isfinite(fresh[label, _CLEAN])]
-    if not clean.size:
-        return {"threshold": None, "curve": [], "breakdown": {}}
-    limit = max(0.5 * null, 10 * float(np.median(clean)))
+def _search(
+    search: Search, session: Session, fractions: list[float], seed: int, replications: int, null: float
+) -> Errors:
+    def evaluate(purpose: str, wanted: Wanted, count: int = replications) -> Errors:
+        say(f"Searching: {purpose}")
+        return search.evaluate(session, wanted, seed, count)[0]
 
-    def point(attack: Attack) -> dict[str, Any]:
-        errors = fresh[label, attack][~np.isnan(fresh[label, attack])]
-        mean, mcse, _ = mean_and_error(errors[np.isfinite(errors)])
-        counts = {"broken": int((errors > limit).sum()), "failed": int(np.isinf(errors).sum()), "trials": errors.size}
-        return {
-            **asdict(attack),
-            "mean": None if math.isnan(mean) else mean,
-            "mcse": None if math.isnan(mcse) else mcse,
-            **counts,
-        }
-
-    chosen = {direction: [found[direction] for found in worst.values()] for direction in DIRECTIONS}
-    overall = [max(found.values(), key=lambda attack: _harm(searched[label, attack])) for found in worst.values()]
-    curves = {name: [point(attack) for attack in attacks] for name, attacks in {"any": overall, **chosen}.items()}
-    return {
-        "threshold": limit,
-        "curve": [point(_CLEAN), *curves["any"]],
-        "breakdown": {
-            name: breakdown([(p["fraction"], p["broken"], p["trials"]) for p in curve if p["trials"]])
-            for name, curve in curves.items()
-        },
-    }
+    opening = [CLEAN, *(attack for fraction in fractions for attack in opening_attacks(fraction))]
+    errors = evaluate("a coarse spread", dict.fromkeys(search.methods, opening))
+    for step in _STEPS:
+        errors |= evaluate("near the worst so far", worst_cases.neighbours(errors, step))
+    errors |= evaluate("each worst case at other fractions and on other methods", worst_cases.carried(errors, null))
+    return worst_cases.settled(
+        errors, evaluate("close calls", worst_cases.close_calls(errors, null), _CLOSER * replications)
+    )
 
 
 def _write_worst(
@@ -147,7 +118,7 @@ def _write_worst(
     entry = search.methods[label]
     if not curve or plain(entry) != entry:
         return None
-    attacks = [Attack(point["fraction"], point["direction"], point["size"], point["distance"]) for point in curve]
+    attacks = [Attack(point["used"], point["direction"], point["size"], point["distance"]) for point in curve]
     stem = re.sub(r"[^\w-]+", "-", label)
     name = f"worst-{stem}" if stem == label else f"worst-{stem}-{content_key(label)[:6]}"
     study = search.study(name, {label: attacks}, seed, replications)[0]
@@ -198,24 +169,14 @@ def stress(
     fresh_seed = derive_seed(str(seed), 0, "fresh") % 2**31
     store = Store(out or default_directory("stress"))
     with open_session(store, resources) as session:
-        wanted = {label: [attack for fraction in fractions for attack in opening_attacks(fraction)] for label in labels}
-        searched: Errors = {}
-        for number, step in enumerate((*_STEPS, None), start=1):
-            say(f"Search round {number} of {len(_STEPS) + 1}")
-            searched |= search.evaluate(session, wanted, seed, search_replications)[0]
-            worst = _worst(searched)
-            wanted = {label: [] if step else [_CLEAN] for label in labels}
-            for (label, _, _), attack in sorted(worst.items(), key=lambda item: item[0]):
-                wanted[label] += attack.neighbours(step) if step else [attack]
+        searched = _search(search, session, fractions, seed, search_replications, null)
         say("Estimating the worst cases on fresh replications")
-        fresh, plan, manifest, table = search.evaluate(session, wanted, fresh_seed, replications)
+        fresh, plan, manifest, table = search.evaluate(
+            session, worst_cases.finalists(searched, null), fresh_seed, replications
+        )
         manifest.stress = {"null_error": null, "methods": {}}
         for label in labels:
-            own = {
-                fraction: {direction: worst[label, fraction, direction] for direction in DIRECTIONS}
-                for fraction in fractions
-            }
-            found = manifest.stress["methods"][label] = _conclude(label, own, searched, fresh, null)
+            found = manifest.stress["methods"][label] = worst_cases.conclude(label, searched, fresh, null)
             found["study"] = _write_worst(search, store, label, found["curve"], fresh_seed, replications)
         session.finish(plan, manifest, table)
     return Results(store.directory)

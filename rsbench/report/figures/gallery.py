@@ -40,7 +40,7 @@ def stress_figure(results: Analysis) -> Figure:
     scale(errors.yaxis, errors.set_yscale, seen)
     for panel, title in ((errors, "worst-case MSE"), (broken, "share of fits broken")):
         panel.set_title(title, fontsize=10, loc="left")
-        panel.set_xlabel("rows contaminated, %", fontsize=9)
+        panel.set_xlabel("most rows contaminated, %", fontsize=9)
     legend(figure, styles)
     return figure
 

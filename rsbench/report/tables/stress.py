@@ -33,9 +33,10 @@ def _error(point: dict[str, Any]) -> str:
 
 
 def _attack(point: dict[str, Any]) -> str:
-    return f"{point['direction']}, shift {point['size']:.4g}" + (
-        f" at {point['distance']:.4g}" if point["distance"] else ""
-    )
+    distance = f" at {point['distance']:.4g}" if point["distance"] else ""
+    used = point.get("used", point["fraction"])
+    fewer = f", on {_percent(used)}" if used < point["fraction"] else ""
+    return f"{point['direction']}, shift {point['size']:.4g}{distance}{fewer}" if used else "none"
 
 
 def stress_tables(results: Analysis) -> list[Table]:

@@ -1,8 +1,11 @@
 """The stress search."""
 
+import numpy as np
 import pytest
 
 import rsbench
+from rsbench.analysis.worst_cases import CLEAN, carried
+from rsbench.planning.attacks import Attack
 
 
 def test_stress_finds_the_known_breakdowns_and_its_worst_cases_rerun(cli):
@@ -29,3 +32,22 @@ def test_stress_finds_the_known_breakdowns_and_its_worst_cases_rerun(cli):
     assert results.manifest.study["seed"] != 2026 and "Where each method breaks" in results.report().read_text()
     assert rsbench.stress({"name": "ar1", "n": 80, "p": 5}, "out", **options).manifest.run.computed == 0
     assert "Breakdown fraction" in cli("summary", "out")[1]
+
+
+def test_curves_never_fall_and_worst_settings_are_carried():
+    def blind_spot(X, y):
+        """It is upset only by exactly four rows that lie far out."""
+        return np.r_[0, 3, 1.5, 0, 0, 2] + 50 * (np.count_nonzero(np.abs(y) > 500) == 4)
+
+    options = {"fractions": [0.05, 0.1, 0.2], "replications": 6, "search_replications": 2, "workers": 0}
+    results = rsbench.stress({"name": "ar1", "n": 40, "p": 5}, "out", methods=[blind_spot, "huber"], **options)
+    for found in results.manifest.stress["methods"].values():
+        for values in ([point[name] for point in found["curve"]] for name in ("mean", "broken")):
+            assert values == sorted(values)
+    last = results.manifest.stress["methods"]["blind_spot"]["curve"][-1]
+    assert (last["fraction"], last["used"], last["broken"]) == (0.2, 0.1, 6)
+
+    mild, harsh, other = Attack(0.1, "vertical", 2), Attack(0.2, "vertical", 9), Attack(0.1, "vertical", 5)
+    seen = {("a", mild): 1, ("a", harsh): 5, ("b", other): 2, ("a", CLEAN): 0.1, ("b", CLEAN): 0.1}
+    wanted = carried({key: np.full(2, float(value)) for key, value in seen.items()}, 20)
+    assert {Attack(0.1, "vertical", 9), Attack(0.2, "vertical", 2), other} <= set(wanted["a"]) and mild in wanted["b"]
