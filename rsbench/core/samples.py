@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rsbench.core.covariance import Covariance
+
 Array = NDArray[np.float64]
 """The type of the arrays that plugins are given."""
 
@@ -68,7 +70,8 @@ class Truth:
     beta : ndarray of shape (p,) or None
         The true slopes, if the model is linear.
     cov : ndarray of shape (p, p), callable or None
-        The covariance of a clean row of X, or a function that multiplies a vector by it.
+        The covariance of a clean row of X, or a function that multiplies a vector by it. Either way, a metric can
+        write `d @ truth.cov @ d`.
     intercept : float
         The true intercept.
     mean : ndarray of shape (n,) or None
@@ -82,6 +85,10 @@ class Truth:
     intercept: float = 0.0
     mean: Array | None = None
     response_sd: float | None = None
+
+    def __post_init__(self) -> None:
+        if callable(self.cov) and self.beta is not None and not isinstance(self.cov, Covariance):
+            object.__setattr__(self, "cov", Covariance(self.cov, len(self.beta)))
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:

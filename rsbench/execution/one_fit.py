@@ -11,6 +11,7 @@ import numpy as np
 
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
+from rsbench.core.linear_part import recover_coefficients
 from rsbench.core.samples import Array, Fit, Sample
 from rsbench.errors import NotApplicable, describe
 from rsbench.storage.fit_row import pack
@@ -68,6 +69,7 @@ def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
         if not hasattr(model, "predict"):
             raise BadFit("the fitted method has neither coef_ nor predict")
         fit.predict(sample.X)
+        fit.coef, fit.intercept = recover_coefficients(model, sample.X) or (None, math.nan)
     return fit, getattr(model, "seconds_", seconds)
 
 

@@ -10,6 +10,7 @@ import cloudpickle
 import numpy as np
 
 from rsbench.core.adapters import FunctionRegressor, Recipe
+from rsbench.core.linear_part import recover_coefficients
 from rsbench.core.registry import load_registry
 from rsbench.core.samples import Array, Truth
 from rsbench.errors import NotApplicable, UsageError, describe
@@ -103,7 +104,11 @@ def _shapes(trial: Trial) -> str:
     if hasattr(model, "predict"):
         shape = np.shape(model.predict(trial.X[: n // 2].copy()))
         _require(shape in ((n // 2,), (n // 2, 1)), f"predict gave shape {shape} for {n // 2} rows")
-    return "" if hasattr(model, "coef_") else "no coef_, so it gets only the prediction metrics"
+    if hasattr(model, "coef_"):
+        return ""
+    if recover_coefficients(model, trial.X):
+        return "no coef_, but it is linear, so its coefficients are recovered from predict"
+    return "no coef_ and not linear, so it gets only the prediction metrics"
 
 
 def _finite(trial: Trial) -> str:
