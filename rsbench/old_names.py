@@ -54,7 +54,7 @@ MOVED = {
     "rsbench.tables.stress": "report.tables.stress",
     "rsbench.tables.summary": "report.tables.summary",
     "rsbench.tables.terminal": "report.tables.terminal",
-    "rsbench.verification": "workflows.verify",
+    "rsbench.verification": "workflows.verify analysis.published",
     "rsbench_designs.tables": "reading",
     "rsbench_designs.tables.cells": "reading.cells",
     "rsbench_designs.tables.columns": "reading.columns",

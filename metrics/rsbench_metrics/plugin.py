@@ -7,6 +7,8 @@ from rsbench import Better, Fit, Metric, Sample, Stability
 from rsbench_metrics import accuracy, selection, stability
 
 _RATE = (0.0, 1.0)
+_CORRELATION = (-1.0, 1.0)
+_SIZE = (0.0, None)
 _COMPARISONS: dict[str, tuple[selection.Comparison, Better, str]] = {
     "tpr": (selection.tpr, "higher", "Share of true {}s selected"),
     "fpr": (selection.fpr, "lower", "Share of null {}s selected"),
@@ -19,11 +21,11 @@ _DIAGNOSTICS = {
     "scale_inflated": (_RATE, "Whether the initial scale looks inflated"),
     "cap_bound": (_RATE, "Whether the screen's cap bound"),
     "path_has_truth": (_RATE, "Whether the path holds the true support"),
-    "scale": (None, "The fit's residual scale"),
-    "screen_size": (None, "Columns kept by the screen"),
+    "scale": (_SIZE, "The fit's residual scale"),
+    "screen_size": (_SIZE, "Columns kept by the screen"),
     "drop_over_cost": (None, "Fidelity gained along the path over its price in the GIC"),
-    "oracle_rss": (None, "Least distillation RSS among states with the true support"),
-    "edf": (None, "Effective degrees of freedom"),
+    "oracle_rss": (_SIZE, "Least distillation RSS among states with the true support"),
+    "edf": (_SIZE, "Effective degrees of freedom"),
 }
 
 
@@ -37,11 +39,11 @@ def rsbench_metrics() -> list[Metric | Stability]:
     known = ("coef", "truth")
     blocks = ("coef", "truth", "blocks")
     return [
-        Metric("mse", accuracy.mse, needs=(*known, "cov"), about="(b - beta)' Sigma (b - beta)"),
-        Metric("ise", accuracy.ise, needs=("mean",), about="Integrated squared error of a curve"),
-        Metric("rmse", accuracy.rmse, needs=("test",), about="Held-out root mean squared error"),
-        Metric("mae", accuracy.mae, needs=("test",), about="Held-out mean absolute error"),
-        Metric("r2", accuracy.r2, needs=("test",), better="higher", about="Held-out R squared"),
+        Metric("mse", accuracy.mse, bounds=_SIZE, needs=(*known, "cov"), about="(b - beta)' Sigma (b - beta)"),
+        Metric("ise", accuracy.ise, bounds=_SIZE, needs=("mean",), about="Integrated squared error of a curve"),
+        Metric("rmse", accuracy.rmse, bounds=_SIZE, needs=("test",), about="Held-out root mean squared error"),
+        Metric("mae", accuracy.mae, bounds=_SIZE, needs=("test",), about="Held-out mean absolute error"),
+        Metric("r2", accuracy.r2, bounds=(None, 1.0), needs=("test",), better="higher", about="Held-out R squared"),
         *(
             Metric(
                 name,
@@ -53,8 +55,10 @@ def rsbench_metrics() -> list[Metric | Stability]:
             )
             for name, (compare, better, about) in _COMPARISONS.items()
         ),
-        Metric("size", selection.size, needs=("coef",), better=None, about="Number of slopes selected"),
-        Metric("fidelity", accuracy.fidelity, needs=("coef", "initial"), about="RMS gap from the initial fit"),
+        Metric("size", selection.size, bounds=_SIZE, needs=("coef",), better=None, about="Number of slopes selected"),
+        Metric(
+            "fidelity", accuracy.fidelity, bounds=_SIZE, needs=("coef", "initial"), about="RMS gap from the initial fit"
+        ),
         *(
             Metric(
                 f"block_{name}",
@@ -67,24 +71,49 @@ def rsbench_metrics() -> list[Metric | Stability]:
             for name, (compare, better, about) in _COMPARISONS.items()
         ),
         Metric(
-            "block_size", selection.block_size, needs=("coef", "blocks"), better=None, about="Number of blocks selected"
+            "block_size",
+            selection.block_size,
+            bounds=_SIZE,
+            needs=("coef", "blocks"),
+            better=None,
+            about="Number of blocks selected",
         ),
         Stability(
-            "stability", stability.support_jaccard, about="Jaccard index of supports, between replications or folds"
+            "stability",
+            stability.support_jaccard,
+            bounds=_RATE,
+            about="Jaccard index of supports, between replications or folds",
         ),
         Stability(
             "stability_clean",
             stability.support_jaccard,
+            bounds=_RATE,
             across="clean",
             about="Jaccard index of the supports on the contaminated and the clean sample",
         ),
-        Stability("coef_correlation", stability.correlation, default=False, about="Correlation of slopes"),
         Stability(
-            "top_ten_jaccard", stability.top_ten_jaccard, default=False, about="Jaccard index of the ten largest slopes"
+            "coef_correlation", stability.correlation, bounds=_CORRELATION, default=False, about="Correlation of slopes"
         ),
-        Stability("block_stability", stability.support_jaccard, blocks=True, about="Jaccard index of selected blocks"),
         Stability(
-            "block_mass_correlation", stability.correlation, blocks=True, about="Correlation of the blocks' norms"
+            "top_ten_jaccard",
+            stability.top_ten_jaccard,
+            bounds=_RATE,
+            default=False,
+            about="Jaccard index of the ten largest slopes",
+        ),
+        Stability(
+            "block_stability",
+            stability.support_jaccard,
+            bounds=_RATE,
+            blocks=True,
+            about="Jaccard index of selected blocks",
+        ),
+        Stability(
+            "block_mass_correlation",
+            stability.correlation,
+            bounds=_CORRELATION,
+            blocks=True,
+            about="Correlation of the blocks' norms",
         ),
         Metric(
             "null_model",
@@ -98,6 +127,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
         Metric(
             "initial_norm",
             accuracy.initial_norm,
+            bounds=_SIZE,
             needs=("initial",),
             better=None,
             default=False,
@@ -107,6 +137,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
             Metric(
                 f"scaled_error_{rank + 1}",
                 partial(accuracy.scaled_slope_error, rank=rank),
+                bounds=_SIZE,
                 needs=known,
                 default=False,
                 about=f"n times the squared error of true slope {rank + 1}",

@@ -12,8 +12,9 @@ import pandas as pd
 
 from rsbench.analysis.column_frequencies import selection_table
 from rsbench.analysis.environments import environment_table, mixture
-from rsbench.analysis.means import BASIC, DETAIL, summarize
+from rsbench.analysis.means import BASIC, DETAIL, mean_and_error, summarize
 from rsbench.analysis.pairs import paired_difference
+from rsbench.analysis.ranking import best_set
 from rsbench.analysis.scenario_names import scenario_names, scenario_settings
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
@@ -75,14 +76,16 @@ class Analysis:
     def _described(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame with its scenarios' parameters after their numbers."""
         settings = self.scenarios().iloc[frame["scenario"].to_numpy(np.int64)].reset_index()
+        settings = settings.rename(columns={name: f"scenario_{name}" for name in frame.columns.drop("scenario")})
         return pd.concat((settings, frame.drop(columns="scenario").reset_index(drop=True)), axis=1)
 
     def summary(self, detail: bool = False) -> pd.DataFrame:
         """One row for each scenario, method and metric: ``mean``, ``mcse``, ``n_ok``, ``n_failed``, ``n_skipped``.
 
         Fits that did not converge count in ``n_ok``. Folds have no ``mcse``, and bring the column ``spread``. A run
-        to a target precision brings ``capped``. ``detail`` adds the scenario's number, ``median``, ``n_unconverged``
-        and whether a few replications ``dominated`` the mean.
+        to a target precision brings ``capped``. ``detail`` adds the scenario's number, ``median``, ``n_unconverged``,
+        whether a few replications ``dominated`` the mean, its 95% interval from ``lower`` to ``upper``, ``n_warned``,
+        and ``n_metric_failed``: the part of ``n_failed`` in which the metric raised, and not the method.
         """
         if self.mixed:
             say(self.mixed)
@@ -187,14 +190,18 @@ class Analysis:
         """One scenario's row of ``paired``."""
         values = self.values(scenario, left, metric), self.values(scenario, right, metric)
         return paired_difference(
-            *values, self.metric(metric).better == "higher", self.manifest.scenarios[scenario].folds
+            *values,
+            self.metric(metric).better == "higher",
+            self.manifest.scenarios[scenario].folds,
+            self.metric(metric).bounds,
         )
 
     def paired(self, left: str, right: str, metric: str | Iterable[str] | None = None) -> pd.DataFrame:
         """``left`` minus ``right`` on the samples where both have a value, for each scenario.
 
         The columns are ``difference``, ``mcse``, the 95% interval ``lower`` to ``upper``, ``win_rate`` (``left`` is
-        strictly better), ``tie_rate`` and ``n_pairs``. The default metric is each scenario's first.
+        strictly better), ``tie_rate``, ``n_pairs``, and the ``p_value`` of a sign-flip test, which unlike the interval
+        holds under heavy tails. The default metric is each scenario's first.
         """
         asked = [metric] if isinstance(metric, str) else list(metric or ())
         rows = [
@@ -203,10 +210,72 @@ class Analysis:
             for name in [self.metric(name).name for name in asked] or [self.headline[index]]
             if (found := self.compare(index, left, right, name))
         ]
-        columns = ["scenario", "metric", "difference", "mcse", "lower", "upper", "win_rate", "tie_rate", "n_pairs"]
+        columns = [
+            "scenario",
+            "metric",
+            "difference",
+            "mcse",
+            "lower",
+            "upper",
+            "win_rate",
+            "tie_rate",
+            "n_pairs",
+            "p_value",
+        ]
         return self._described(
             pd.DataFrame(rows, columns=columns + ["spread"] * any(s.folds for s in self.manifest.scenarios))
         )
+
+    def best_methods(self, scenario: int, metric: str) -> dict[str, str | None]:
+        """The methods that compete, the leader first, each with one that beats it, or None if it is among the best.
+
+        Oracles do not compete, nor does a method with no value at all. An unfinished run is judged on the samples
+        that all the others have finished.
+        """
+        sign = {"lower": 1, "higher": -1, None: 0}[self.metric(metric).better]
+        if not sign:
+            raise UsageError(f"the metric '{metric}' does not say which way is better, so it ranks nothing")
+        record = self.manifest.scenarios[scenario]
+        oracles = {method.label for method in self.manifest.methods if method.oracle}
+        values = {label: self.values(scenario, label, metric) for label in record.methods if label not in oracles}
+        labels = [label for label, own in values.items() if not np.isnan(own).all()]
+        finished = np.all([self.table.status[self.slots(scenario, label)] != MISSING for label in labels], axis=0)
+        if not labels or not finished.any():
+            return {}
+        losses = sign * np.column_stack([values[label] for label in labels])[finished]
+        leader, beaten_by = best_set(np.where(np.isnan(losses), np.inf, losses), record.folds)
+        found = {
+            label: None if rival is None else labels[rival] for label, rival in zip(labels, beaten_by, strict=True)
+        }
+        return {labels[leader]: None} | found
+
+    def ranking(self, metric: str | None = None) -> pd.DataFrame:
+        """One row for each scenario and method, by ``metric`` or else by each scenario's first.
+
+        The ``leader`` has the fewest samples without a value, and then the best mean. It and the others that are
+        ``tied`` form the set of best methods. The chance that this leaves out a truly best one is at most 5% in each
+        scenario. For the rest, ``beaten_by`` names a method that is clearly better.
+        """
+        rows = []
+        for index, scenario in enumerate(self.manifest.scenarios):
+            name = metric or self.headline[index]
+            found = self.best_methods(index, name)
+            for label in scenario.methods:
+                values = self.values(index, label, name)
+                values = values[~np.isnan(values)]
+                rows.append(
+                    {
+                        "scenario": index,
+                        "method": label,
+                        "metric": name,
+                        "mean": mean_and_error(values)[0],
+                        "n_ok": values.size,
+                        "leader": label == next(iter(found), None),
+                        "tied": label in found and found[label] is None,
+                        "beaten_by": found.get(label),
+                    }
+                )
+        return self._described(pd.DataFrame(rows))
 
     def stability(self) -> pd.DataFrame:
         """Each stability metric's ``mean`` and ``minimum``.

@@ -1,4 +1,4 @@
-"""Means with their Monte Carlo standard errors, and paired differences."""
+"""Means with their Monte Carlo standard errors, and counts of what went wrong."""
 
 import math
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rsbench.analysis.intervals import interval
 from rsbench.core.samples import FAILED, USABLE, Array, Status
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest
 
 BASIC = ["mean", "mcse", "n_ok", "n_failed", "n_skipped"]
-DETAIL = ["spread", "median", "n_unconverged", "dominated"]
+DETAIL = ["spread", "median", "n_unconverged", "dominated", "lower", "upper", "n_warned", "n_metric_failed"]
 
 
 def mean_and_error(values: Array) -> tuple[float, float, float]:
@@ -39,6 +40,7 @@ def summarize(manifest: Manifest, table: FitTable, stability: pd.DataFrame | Non
         "usable": table.has_status(*USABLE),
         "failed": table.has_status(*FAILED),
         "skipped": table.has_status(Status.NOT_APPLICABLE),
+        "warned": table.has_status(Status.OK) & table.warned,
         "unconverged": table.has_status(Status.NOT_CONVERGED),
     }
     wanted = {metric.name: metric.across == "clean" for metric in manifest.metrics if metric.across}
@@ -92,10 +94,18 @@ def summarize(manifest: Manifest, table: FitTable, stability: pd.DataFrame | Non
                         **row,
                         "n_failed": counts["failed"][column] + broken_count,
                         "n_skipped": counts["skipped"][column] + undefined,
+                        "n_warned": counts["warned"][column],
+                        "n_metric_failed": broken_count,
                         "n_unconverged": counts["unconverged"][column],
                     }
                 )
     summary = pd.DataFrame(rows, columns=["scenario", "method", "metric", *BASIC, *DETAIL])
     folds = np.array([scenario.folds for scenario in manifest.scenarios])[summary["scenario"].to_numpy(np.int64)]
     summary["mcse"], summary["spread"] = summary["mcse"].mask(folds), summary["spread"].where(folds)
+    bounds = {metric.name: metric.bounds for metric in manifest.metrics}
+    ends = [
+        interval(mean, mcse, n, bounds[name])
+        for mean, mcse, n, name in summary[["mean", "mcse", "n_ok", "metric"]].itertuples(index=False, name=None)
+    ]
+    summary[["lower", "upper"]] = np.array(ends).reshape(-1, 2)
     return summary

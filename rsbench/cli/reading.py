@@ -56,6 +56,7 @@ def _paired(results: "rsbench.Results", pair: list[str], metrics: list[str] | No
     short = frame.loc[:, "metric":].copy()
     short.insert(0, "scenario", [results.names[index] for index in frame["scenario"]])
     legend = [f"lower and upper bound a 95% interval. win_rate is how often {pair[0]} is strictly better."]
+    legend.append("p_value is that of a sign-flip test. Under heavy tails, trust it over the interval.")
     _write(form, frame.drop(columns="scenario"), [from_frame(f"{pair[0]} minus {pair[1]}", short, labels=2)], legend)
 
 
@@ -66,6 +67,7 @@ def summary(
     paired: Annotated[str | None, Option(metavar="A,B", help="Show the paired differences A minus B instead.")] = None,
 ) -> None:
     """Print means with their Monte Carlo standard errors."""
+    from rsbench.report.tables.health import first_failures
     from rsbench.report.tables.stress import stress_legend, stress_tables
     from rsbench.report.tables.summary import Summary
 
@@ -85,6 +87,8 @@ def summary(
         tables = view.by_metric() if form == Format.latex else view.by_scenario()
         legend = view.legend()
     _write(form, frame[frame["metric"].isin(view.metrics)], tables, legend)
+    for line in first_failures(results):
+        say(line)
 
 
 def report(
@@ -107,7 +111,7 @@ def verify(
     ] = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Set a run beside the published figures. Exits with status 1 on a discrepancy."""
+    """Set a run beside the published figures. Exits with 1 on a discrepancy, or 3 if most figures cannot be tested."""
     from rsbench.report.tables.cells import Table, with_error
 
     results = rsbench.load(directory)
@@ -124,11 +128,13 @@ def verify(
         ]
         for row in frame.itertuples()
     ]
-    near, wrong = (int((frame["verdict"] == verdict).sum()) for verdict in ("ok", "discrepancy"))
+    near, wrong, untested = (int((frame["verdict"] == v).sum()) for v in ("ok", "discrepancy", "inconclusive"))
     legend = [
         f"{near} of {plural(len(frame), 'figure')} lie within 3 combined standard errors (z).",
         f"Discrepancies, beyond {frame.attrs['threshold']:.1f} (which allows for the number of comparisons): {wrong}.",
     ]
+    if untested:
+        legend.append(f"Inconclusive, being too uncertain to test or having failed fits: {untested}. None is a pass.")
     if frame.attrs["not_covered"]:
         legend.append(f"Figures that this run does not cover: {frame.attrs['not_covered']}.")
     if results.missing:
@@ -142,7 +148,7 @@ def verify(
     )
     if form == Format.csv:
         say(" ".join(legend))
-    raise Exit(1 if wrong else 0)
+    raise Exit(1 if wrong else 3 if 2 * untested >= len(frame) else 0)
 
 
 def replay(

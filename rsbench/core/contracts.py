@@ -1,5 +1,6 @@
 """What a plugin registers. Each entry has a name, and a version to raise whenever its results change."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
@@ -137,7 +138,7 @@ class Metric:
     default : bool
         Whether a study that names no metrics gets it.
     bounds : pair of float or None
-        The least and the greatest value that it can take.
+        The least and the greatest value that it can take. None, or infinity, leaves an end open.
     about : str
         One line for `rsbench list`.
     """
@@ -149,11 +150,14 @@ class Metric:
     needs: tuple[str, ...] = ()
     better: Better = "lower"
     default: bool = True
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[float | None, float | None] | None = None
     about: str = ""
 
     def __post_init__(self) -> None:
         _check_needs(self, ("coef", "initial", "model", "truth", "cov", "mean", "test", "blocks"))
+        if self.bounds:
+            ends = tuple(end if end is not None and math.isfinite(end) else None for end in self.bounds)
+            object.__setattr__(self, "bounds", ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +178,8 @@ class Stability:
         Compare the norms of the slopes within the columns' blocks.
     default : bool
         Whether a study that names no metrics gets it.
+    bounds : pair of float or None
+        The least and the greatest similarity.
     about : str
         One line for `rsbench list`.
     """
@@ -185,6 +191,7 @@ class Stability:
     across: Literal["replications", "clean"] = "replications"
     blocks: bool = False
     default: bool = True
+    bounds: tuple[float, float] | None = None
     about: str = ""
 
 

@@ -26,7 +26,7 @@ from rsbench.execution.job import Job, Unit
 from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, score
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
-from rsbench.storage.fit_row import Row, pack, unpack
+from rsbench.storage.fit_row import Row, join_message, pack, split_message, unpack
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
 # wakes the supervisor less often. If the process dies, the group's fits are simply made again.
@@ -158,7 +158,7 @@ class Fitter:
                 yield result._replace(sample=total) if isinstance(result, Row) else result._replace(checksum=total)
             for row in unit.stored:
                 fit = Fit(*unpack(row.coef), *unpack(row.initial_coef), json.loads(row.diagnostics or "{}"))
-                message = "" if row.failed_metrics else row.message
+                message = split_message(row.message)[0] if row.failed_metrics else row.message
                 yield Attempt(row.place, row.status, message, row.seconds, fit, sample, total, row.environment)
 
     def _warm_fit(
@@ -216,7 +216,7 @@ class Fitter:
             return self._record(Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}"))
         scores, errors = score(fit, sample, self.metrics)
         if errors:
-            message = "; ".join(f"the metric {name} failed: {text}" for name, text in errors.items())
+            message = join_message(message, errors)
         return Row(
             *place,
             status,

@@ -1,11 +1,14 @@
 """Replicating each scenario until a metric is as precise as asked."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from rsbench.analysis.intervals import Bounds
 from rsbench.analysis.means import mean_and_error
-from rsbench.core.samples import USABLE
+from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
 from rsbench.execution.session import Session
 from rsbench.planning.plan import Plan
@@ -33,35 +36,59 @@ class Target:
             raise UsageError(f"the target's metric '{metric}' is not among the study's. {suggest(metric, names)}")
         return Target(self.relative, metric, self.floor)
 
-    def reached(self, table: FitTable, usable: np.ndarray, scenario: int) -> bool:
+    def reached(self, table: FitTable, usable: np.ndarray, scenario: int, bounds: Bounds = None) -> bool:
         """A method without a value, because it is not applicable or always fails, does not hold the others up."""
         scores = table.layout.block(table.scores[self.metric or ""], scenario)
         for values, ok in zip(scores.T, table.layout.block(usable, scenario).T, strict=True):
             values = values[ok & ~np.isnan(values)]
-            mean, mcse, _ = mean_and_error(values)
-            if values.size and not mcse <= self.relative * abs(mean):
+            if values.size and not is_precise(values, self.relative, bounds):
                 return False
         return True
+
+
+def is_precise(values: Array, relative: float, bounds: Bounds) -> bool:
+    """Whether the standard error is small enough even if it has been underestimated, as it tends to be by a rule
+    that stops when it is low. Its square is raised by 1.645 of its own standard errors.
+    """
+    n = values.size
+    mean, mcse, spread = mean_and_error(values)
+    if math.isnan(mcse):
+        return False
+    low, high = bounds or (None, None)
+    if not spread > 1e-12 * abs(mean):
+        # All agree, but values of another kind could make up 3 / n of the whole and not have shown (at 95%).
+        width = abs(mean) if low is None or high is None else high - low
+        return 3 / n * width <= relative * abs(mean)
+    kurtosis = float(np.mean(((values - mean) / spread) ** 4))
+    return mcse * math.sqrt(1 + 1.645 * math.sqrt(max(kurtosis - 1, 0.0) / n)) <= relative * abs(mean)
+
+
+def checkpoints(floor: int) -> Iterator[int]:
+    """The counts at which precision is judged: the floor, then steps of a quarter or of the floor if that is more."""
+    count = floor
+    while True:
+        yield count
+        count += max(floor, count // 4)
 
 
 def replicate_to_target(session: Session, plan: Plan, manifest: Manifest, target: Target) -> FitTable:
     """The planned replications are the caps.
 
-    Precision is judged only at fixed counts, the floor and then steps of a quarter or of the floor if that is more.
-    So where a scenario stops does not depend on timing, or on what was stored before.
+    Precision is judged only at fixed counts, so where a scenario stops depends on neither timing nor what was stored.
     """
     caps = {index: scenario.replications for index, scenario in enumerate(manifest.scenarios) if not scenario.folds}
-    count = target.floor
+    bounds = next(metric.bounds for metric in manifest.metrics if metric.name == target.metric)
+    counts = checkpoints(target.floor)
     while True:
+        count = next(counts)
         for index, cap in caps.items():
             manifest.scenarios[index].replications = min(count, cap)
         table = session.complete(plan, manifest)
         usable = table.has_status(*USABLE)
         for index, cap in list(caps.items()):
-            reached = target.reached(table, usable, index)
+            reached = target.reached(table, usable, index, bounds)
             if reached or count >= cap:
                 manifest.scenarios[index].capped = not reached
                 del caps[index]
         if not caps:
             return table
-        count += max(target.floor, count // 4)

@@ -112,7 +112,11 @@ def _plan_metrics(
             raise UsageError(f"unknown metric '{name}'. {suggest(name, [*entries, SECONDS.name])}")
         elif isinstance(entry := entries[name], Stability):
             similarities.append(entry)
-            records.append(MetricRecord(name=name, key="", better="higher", about=entry.about, across=entry.across))
+            records.append(
+                MetricRecord(
+                    name=name, key="", better="higher", about=entry.about, across=entry.across, bounds=entry.bounds
+                )
+            )
         else:
             key = f"{name}@{content_key(identities.of('metrics', entry, entry.score))[:8]}"
             scorers[key] = entry

@@ -1,10 +1,13 @@
 """One fit's record, as workers send it and the store keeps it."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from rsbench.core.samples import Array
+
+METRIC_FAILED = "the metric "
 
 
 class Row(NamedTuple):
@@ -52,3 +55,15 @@ def unpack(packed: bytes | None) -> tuple[Array | None, float]:
         return None, np.nan
     values = np.frombuffer(packed)
     return values[1:], float(values[0])
+
+
+def join_message(own: str, metric_errors: dict[str, str]) -> str:
+    """A row's message: the method's own, then the errors of any metrics."""
+    return "; ".join(
+        filter(None, [own, *(f"{METRIC_FAILED}{name} failed: {text}" for name, text in metric_errors.items())])
+    )
+
+
+def split_message(message: str) -> tuple[str, dict[str, str]]:
+    own, *parts = re.split(rf"(?:^|; ){METRIC_FAILED}(.+?) failed: ", message)
+    return own, dict(zip(parts[::2], parts[1::2], strict=True))

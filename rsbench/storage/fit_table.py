@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from rsbench.core.samples import Status
 from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number, run_number
-from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_row import METRIC_FAILED, Row
 from rsbench.storage.manifest import Manifest
 from rsbench.storage.migrations import added_column
 from rsbench.storage.slots import Integers, Layout
@@ -38,6 +38,7 @@ class FitTable:
     ----------
     status : positions in ``STATUSES``, or ``MISSING``
     scores : by metric name, with ``seconds``
+    warned : whether the row has a message from its method
     scored : whether the row has every one of the manifest's metrics
     failed_metrics : for each metric that raised anywhere, where it did
     environment : positions in ``environments``, which holds JSON, or an empty text for a row that recorded none
@@ -48,6 +49,7 @@ class FitTable:
         keys = {SCORE_PREFIX + metric.key: metric.name for metric in manifest.metrics if metric.key}
         self.status = np.full(layout.size, MISSING, np.int8)
         self.scores = {name: np.full(layout.size, np.nan) for name in (*keys.values(), "seconds")}
+        self.warned = np.zeros(layout.size, bool)
         self.scored = np.zeros(layout.size, bool)
         self.failed_metrics: dict[str, np.ndarray] = {}
         self._paths: list[Path] = []
@@ -67,7 +69,9 @@ class FitTable:
         layout = self.layout
         stored = part.schema_arrow.names
         present = [key for key in keys if key in stored and key.removeprefix(SCORE_PREFIX) not in void]
-        table = part.read(["scenario", "replication", "method", "status", "seconds", "failed_metrics", *present])
+        table = part.read(
+            ["scenario", "replication", "method", "status", "seconds", "message", "failed_metrics", *present]
+        )
         scenario = _positions(table["scenario"], ["" if s.key in void else s.key for s in layout.scenarios])
         method = _positions(table["method"], ["" if key in void else key for key in layout.method_keys])
         slots = layout.slots(scenario, table["replication"].to_numpy(), method)
@@ -81,6 +85,9 @@ class FitTable:
         self._paths.append(path)
         self._runs.append(run_number(part))
         self.status[slots] = _positions(table["status"], STATUSES)
+        messages = table["message"]
+        silent = pc.or_(pc.equal(messages, ""), pc.starts_with(messages, METRIC_FAILED))
+        self.warned[slots] = ~silent.to_numpy()
         self.scored[slots] = len(present) == len(keys)
         for key, name in (*keys.items(), ("seconds", "seconds")):
             self.scores[name][slots] = table[key].to_numpy() if key in table.column_names else np.nan

@@ -65,11 +65,13 @@ class MetricRecord(BaseModel):
     key: str
     better: Literal["lower", "higher"] | None
     about: str
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[float | None, float | None] | None = None
     across: Literal["replications", "clean"] | None = None
 
 
-SECONDS = MetricRecord(name="seconds", key="", better="lower", about="Time of the method's whole workflow")
+SECONDS = MetricRecord(
+    name="seconds", key="", better="lower", about="Time of the method's whole workflow", bounds=(0, None)
+)
 
 
 class Ingredients(BaseModel):

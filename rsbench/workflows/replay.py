@@ -58,6 +58,8 @@ def _choose(results: Results, scenario: int | None, replication: int | None, met
     if not matches:
         raise UsageError("no stored fit has that scenario, replication and method")
     failed = results.table.has_status(*FAILED)
+    for broken in results.table.failed_metrics.values():
+        failed |= broken
     for slots, label in matches:
         failures = slots[failed[slots]]
         if failures.size:

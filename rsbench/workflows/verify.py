@@ -6,17 +6,16 @@ import math
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from rsbench.analysis.published import Judgement, Published, judge, threshold
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
 from rsbench.results import Results
 
-# The chance that a correct run is called wrong, over all its comparisons.
-FALSE_ALARM = 0.001
 _REQUIRED = ("method", "metric", "value")
 _NOT_PARAMETERS = (*_REQUIRED, "mcse", "replications", "study", "table", "line")
 COLUMNS = ["scenario", "method", "metric", "published", "published_mcse", "ours", "our_mcse", "z", "verdict"]
@@ -95,78 +94,48 @@ def _half_units(figures: list[Figure]) -> list[float]:
     return [0.5 * 10.0 ** places[key] for key in keys]
 
 
-def standardized_difference(
-    ours: float,
-    our_mcse: float,
-    n: int,
-    value: float,
-    mcse: float,
-    replications: float,
-    half_unit: float,
-    is_rate: bool,
-) -> tuple[float, float]:
-    """The difference beyond the published rounding in combined standard errors, and the published error used.
-
-    A missing or zero published error is ours, scaled to the published count.
-    """
-    mcse = mcse or our_mcse * math.sqrt(n / replications)
-    combined = math.hypot(our_mcse, mcse)
-    excess = max(abs(ours - value) - half_unit, 0.0)
-    if is_rate and (ours in (0, 1) or value in (0, 1)):
-        # A rate of 0 or 1 shows no spread of its own. The pooled rate bounds what it could have.
-        pooled = (ours * n + value * replications) / (n + replications)
-        combined = max(combined, math.sqrt(max(pooled * (1 - pooled), 0.0) * (1 / n + 1 / replications)))
-    elif our_mcse == 0:
-        # All our replications agree, but a rare one could be off by a whole unit: one if they are counts, else all.
-        unit = 1.0 if float(ours).is_integer() else abs(ours)
-        pooled = min(excess / unit * replications / (n + replications), 0.5)
-        combined = max(combined, unit * math.sqrt(pooled * (1 - pooled) * (1 / n + 1 / replications)))
-    return math.copysign(excess / combined if combined else math.inf, ours - value) if excess else 0.0, mcse
-
-
-def _comparisons(results: Results, figures: list[Figure], strict: bool) -> Iterator[tuple[Any, ...]]:
+def _matches(results: Results, figures: list[Figure], strict: bool) -> Iterator[tuple[dict[str, Any], Published]]:
+    """Each figure that the run covers, with its row of the summary."""
     found = {(row["scenario"], row["method"], row["metric"]): row for row in results.statistics.to_dict("records")}
-    rates = {metric.name for metric in results.manifest.metrics if metric.bounds == (0, 1)}
     for figure, half_unit in zip(figures, _half_units(figures), strict=True):
         scenario = _find_scenario(results, figure, strict) if figure.get("method") in results.methods else None
-        row = found.get((scenario, figure.get("method"), figure.get("metric")))
-        if scenario is None or row is None:
-            continue
-        value = float(figure["value"])
-        n = row["n_ok"]
-        z = math.nan
-        mcse = float(figure.get("mcse", math.nan))
-        if n and math.isnan(row["mcse"]):
-            raise UsageError(f"'{results.names[scenario]}' has no standard error: it has one replication, or folds")
-        if n:
-            published = value, float(figure.get("mcse", 0)), float(figure.get("replications", 0)) or n, half_unit
-            z, mcse = standardized_difference(row["mean"], row["mcse"], n, *published, row["metric"] in rates)
-        yield results.names[scenario], row["method"], row["metric"], value, mcse, row["mean"], row["mcse"], z
+        if row := found.get((scenario, figure.get("method"), figure.get("metric"))):
+            replications = float(figure.get("replications", 0)) or row["n_ok"]
+            yield row, Published(float(figure["value"]), float(figure.get("mcse", 0)), replications, half_unit)
 
 
-def threshold(comparisons: int) -> float:
-    """Bonferroni's two-sided bound."""
-    return NormalDist().inv_cdf(1 - FALSE_ALARM / (2 * comparisons))
+def _comparison(results: Results, row: dict[str, Any], figure: Published, limit: float) -> tuple[Any, ...]:
+    name, method, metric = results.names[row["scenario"]], row["method"], row["metric"]
+    judgement = Judgement(math.nan, figure.mcse or math.nan, "discrepancy")
+    if row["n_ok"]:
+        if math.isnan(row["mcse"]):
+            raise UsageError(f"'{name}' has no standard error: it has one replication, or folds")
+        record = next(record for record in results.manifest.metrics if record.name == metric)
+        values = np.empty(0) if record.across else results.values(row["scenario"], method, metric)
+        is_rate = record.bounds == (0, 1)
+        judgement = judge(row["mean"], row["mcse"], row["n_ok"], values[~np.isnan(values)], figure, is_rate, limit)
+    # The fits that failed could have had any value.
+    verdict = "inconclusive" if row["n_failed"] and judgement.verdict != "discrepancy" else judgement.verdict
+    return name, method, metric, figure.value, judgement.mcse, row["mean"], row["mcse"], judgement.z, verdict
 
 
 def verify(results: Results, table: Path | None = None) -> pd.DataFrame:
-    """One row for each figure that the run covers. ``verdict`` is "ok", "beyond 3 SE" or "discrepancy".
+    """One row for each figure that the run covers, with a ``verdict``.
 
-    ``table`` defaults to the figures registered with the studies. A figure with no usable fit is a discrepancy.
+    That is "ok", "beyond 3 SE", "discrepancy", or "inconclusive" where the figure is too uncertain to test or some of
+    its fits failed. One with no usable fit is a discrepancy. ``table`` defaults to the studies' registered figures.
     """
     studies = () if table else load_registry().entries["studies"].values()
     paths = [table] if table else list(dict.fromkeys(Path(study.published) for study in studies if study.published))
     figures = [figure for path in paths for figure in read_figures(path)]
     own = [figure for figure in figures if figure.get("study") == results.manifest.name]
-    frame = pd.DataFrame(_comparisons(results, own or figures, strict=table is None), columns=COLUMNS[:-1])
-    if frame.empty:
+    matches = list(_matches(results, own or figures, strict=table is None))
+    if not matches:
         source = str(table) if table else "the published tables"
         raise UsageError(
             f"no figure in {source} has a scenario, method and metric of the study '{results.manifest.name}'"
         )
-    limit = threshold(len(frame))
-    frame["verdict"] = [
-        "ok" if abs(z) <= 3 else "beyond 3 SE" if abs(z) <= limit else "discrepancy" for z in frame["z"]
-    ]
+    limit = threshold(len(matches))
+    frame = pd.DataFrame([_comparison(results, row, figure, limit) for row, figure in matches], columns=COLUMNS)
     frame.attrs.update(threshold=limit, not_covered=max(len(own or (figures if table else ())) - len(frame), 0))
     return frame

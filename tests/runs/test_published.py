@@ -11,8 +11,8 @@ from support import study
 @pytest.mark.parametrize(("name", "figures"), [("base", 100), ("lsa", 24), ("kappa", 24)])
 def test_studies_match_the_paper(cli, name, figures):
     rsbench.run(name, "out", replications=150, workers=0)
-    status, out, _ = cli("verify", "out")
-    assert status == 0 and f"of {figures} figures" in out
+    verdicts = rsbench.verify(rsbench.load("out"))["verdict"]
+    assert cli("verify", "out")[0] == 0 and len(verdicts) == figures and set(verdicts) <= {"ok", "beyond 3 SE"}
 
 
 def test_the_modern_comparators_break_under_leverage_as_published():
@@ -27,9 +27,9 @@ def test_the_modern_comparators_break_under_leverage_as_published():
 
 def test_screening_is_flat_in_p_where_the_full_fit_is_undefined():
     grid = [{"design": {"name": "ar1", "p": [12, 240]}, "contamination": "vertical"}]
-    results = rsbench.run(study(["screened-d-mm", "d-mm"], 40, grid=grid), workers=0)
+    results = rsbench.run(study(["screened-d-mm", "d-mm"], 60, grid=grid), workers=0)
     narrow, wide = results.summary().query("method == 'screened-d-mm' and metric == 'mse'").to_dict("records")
-    assert abs(wide["mean"] - narrow["mean"]) < 3 * math.hypot(wide["mcse"], narrow["mcse"])
+    assert abs(wide["mean"] - narrow["mean"]) < 3 * math.hypot(wide["mcse"], narrow["mcse"]) < narrow["mean"]
     undefined = results.fits().query("p == 240 and method == 'd-mm'")
     assert (
         set(undefined["status"]) == {"not applicable"}

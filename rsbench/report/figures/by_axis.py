@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rsbench.analysis.intervals import Bounds
 from rsbench.analysis.scenario_names import name_parts
 from rsbench.report.figures.style import Exhibit, Look, evenly, legend, literal, looks, panels, scale
 from rsbench.report.tables.summary import Summary
@@ -63,6 +64,15 @@ def slices(places: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, 
             yield axis, found
 
 
+def _bar(entry: dict[str, Any], bounds: Bounds) -> tuple[float, float]:
+    """The 95% interval or, for folds, one standard deviation each way as far as the metric can go."""
+    if math.isnan(entry.get("spread", math.nan)):
+        return entry.get("lower", math.nan), entry.get("upper", math.nan)
+    low, high = bounds or (None, None)
+    lower, upper = entry["mean"] - entry["spread"], entry["mean"] + entry["spread"]
+    return lower if low is None else max(lower, low), upper if high is None else min(upper, high)
+
+
 def _panel(axes: Axes, summary: Summary, metric: str, levels: Levels, methods: list[str]) -> None:
     numeric = all(isinstance(level, int | float) for level in levels.values())
     order = sorted(levels, key=levels.__getitem__) if numeric else list(levels)
@@ -70,14 +80,13 @@ def _panel(axes: Axes, summary: Summary, metric: str, levels: Levels, methods: l
     log_x = numeric and positions[0] > 0 and positions[-1] >= 4 * positions[0]
     styles = looks(summary.results.methods)
     seen = []
+    bounds = next(record.bounds for record in summary.results.manifest.metrics if record.name == metric)
     for k, method in enumerate(methods):
         entries = [summary.entries.get((index, method, metric), {}) for index in order]
         means = np.array([entry.get("mean", math.nan) for entry in entries])
-        reach = np.array(
-            [np.fmax(1.96 * entry.get("mcse", math.nan), entry.get("spread", math.nan)) for entry in entries]
-        )
+        lower, upper = np.array([_bar(entry, bounds) for entry in entries]).T
         nudge = 0.5 * (k - (len(methods) - 1) / 2) / len(methods) if not numeric else 0.0
-        axes.vlines(positions + nudge, means - reach, means + reach, color=styles[method]["color"], linewidth=1)
+        axes.vlines(positions + nudge, lower, upper, color=styles[method]["color"], linewidth=1)
         axes.plot(
             positions + nudge, means, linestyle="-" if numeric else "none", linewidth=1, markersize=4, **styles[method]
         )

@@ -121,9 +121,10 @@ def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
         for row, method in enumerate(others):
             if found := results.compare(index, method, reference, metric):
                 reach = np.fmax(found["upper"] - found["difference"], found["spread"])
+                clear = found["p_value"] <= 0.05 or abs(found["difference"]) > found["spread"]
                 look = {
                     **styles[method],
-                    "markerfacecolor": styles[method]["color"] if abs(found["difference"]) > reach else "white",
+                    "markerfacecolor": styles[method]["color"] if clear else "white",
                 }
                 panel.hlines(
                     row, found["difference"] - reach, found["difference"] + reach, color=look["color"], linewidth=1.2
@@ -190,7 +191,8 @@ def overview_exhibits(summary: Summary) -> Iterator[Exhibit]:
         shown = evenly(shared, _FOREST_PANELS)
         caption = (
             f"Paired differences from {reference}, which leads most often, with 95% intervals (for folds, one standard "
-            "deviation). A hollow marker's interval covers zero."
+            "deviation). A marker is hollow where a sign-flip test at 5% "
+            "finds no difference (for folds, where the bar covers zero)."
         )
         caption += f" These are {len(shown)} of {len(shared)} scenarios." if len(shown) < len(shared) else ""
         yield Exhibit("paired-differences", "paired", caption, partial(forest, summary, reference, shown))

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import plural
 from rsbench.core.samples import FAILED
 from rsbench.report.tables.cells import DASH, Table, number
+from rsbench.storage.fit_row import split_message
 from rsbench.storage.fit_table import MISSING, STATUSES
 
 _MAX_MESSAGES = 60
@@ -33,20 +35,30 @@ def status_table(results: Analysis) -> Table:
     return Table("Fits by status", ["method", *STATUSES, "not run"], rows)
 
 
+def _commonest(messages: Iterable[str]) -> str:
+    ((message, count),) = Counter(messages).most_common(1)
+    return f"The commonest ({count:,}): {message}"
+
+
 def first_failures(results: Analysis) -> list[str]:
-    """A line for each method with failed fits and each metric that raised, giving the first one's message."""
+    """A line for each method that failed or warned, and each metric that raised, with its commonest message."""
     table = results.table
-    lines = []
     failed = table.has_status(*FAILED)
-    groups = {label: slots[failed[slots]] for label in results.methods for slots in [_slots(results, label)]}
-    groups |= {f"The metric {name}": np.flatnonzero(broken) for name, broken in table.failed_metrics.items()}
-    for subject, slots in groups.items():
-        if slots.size:
-            first = table.rows(slots[:1])[0]
-            lines.append(
-                f"{subject} failed in {plural(slots.size, 'fit')}. The first ({first.status}): {first.message}"
-            )
-    return lines + ["Debug a fit with rsbench replay, and run failures again with --retry-failed."] * bool(lines)
+    failures, warnings = [], []
+    for label in results.methods:
+        slots = _slots(results, label)
+        if (own := slots[failed[slots]]).size:
+            messages = table.texts("message", own)
+            failures.append(f"{label} failed in {plural(own.size, 'fit')}. {_commonest(messages)}")
+        if (own := slots[results.usable[slots] & table.warned[slots]]).size:
+            own_words = (split_message(message)[0] for message in table.texts("message", own))
+            warnings.append(f"{label} warned in {plural(own.size, 'fit')}. {_commonest(own_words)}")
+    for name, broken in table.failed_metrics.items():
+        if name in table.scores and (own := np.flatnonzero(broken)).size:
+            errors = (split_message(message)[1].get(name, message) for message in table.texts("message", own))
+            failures.append(f"The metric {name} raised on {plural(own.size, 'fit')}. {_commonest(errors)}")
+    advice = "Debug a fit with rsbench replay, and run failures again with --retry-failed."
+    return [*warnings, *failures, *([advice] if failures else [])]
 
 
 def message_table(results: Analysis) -> Table:

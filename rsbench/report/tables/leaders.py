@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
-
+from rsbench.analysis.ranking import ERROR_RATE
 from rsbench.core.messages import plural
 from rsbench.report.tables.cells import DASH, Table
 from rsbench.report.tables.summary import Summary
@@ -19,20 +18,9 @@ class Lead:
 
 
 def leads(summary: Summary) -> list[Lead]:
-    """Each scenario's best mean, and the methods whose paired difference from it could be zero."""
-    results = summary.results
-    found = []
-    rivals = [method.label for method in results.manifest.methods if not method.oracle]
-    for index, metric in enumerate(results.headline):
-        for leader in summary.best(index, metric)[:1] if metric in summary.metrics else ():
-            pairs = {other: results.compare(index, other, leader, metric) for other in rivals if other != leader}
-            tied = [
-                other
-                for other, pair in pairs.items()
-                if pair and not abs(pair["difference"]) > np.fmax(pair["upper"] - pair["difference"], pair["spread"])
-            ]
-            found.append(Lead(index, metric, leader, tied))
-    return found
+    """Each scenario's set of best methods."""
+    sets = [(index, metric, summary.best_set(index)) for index, metric in enumerate(summary.results.headline)]
+    return [Lead(index, metric, labels[0], labels[1:]) for index, metric, labels in sets if labels]
 
 
 def verdict(found: list[Lead]) -> list[str]:
@@ -43,7 +31,7 @@ def verdict(found: list[Lead]) -> list[str]:
     ranked = sorted(level, key=lambda label: (-level[label], -first[label]))
     return [
         f"{label} leads or is tied with the leader in {level[label]} of {plural(len(found), 'scenario')}, "
-        f"and has the best mean in {first[label]}."
+        f"and leads in {first[label]}."
         for label in ranked[:3]
     ]
 
@@ -56,7 +44,8 @@ def lead_table(summary: Summary, found: list[Lead]) -> Table:
         value = summary.text(lead.scenario, lead.leader, lead.metric)
         rows.append([summary.results.names[lead.scenario], lead.metric, leader, ", ".join(lead.tied) or DASH, value])
     note = (
-        "Tied means that the 95% interval of the paired difference covers zero, with no allowance for multiplicity. "
-        "Folds have no such interval: there it means a mean difference within its own spread. Oracles do not compete."
+        f"The leader and those tied with it are the set of best methods. In each scenario, the chance that it leaves "
+        f"out a truly best one is at most {ERROR_RATE:.0%}. A failed fit counts as the worst loss, and oracles do not "
+        "compete. Folds overlap and allow no such rate: there, a method is out if it loses to the leader consistently."
     )
     return Table("", ["scenario", "metric", "leader", "tied with it", "leader's mean"], rows, notes=[note], labels=4)

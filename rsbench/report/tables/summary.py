@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from rsbench.analysis.frames import Analysis
+from rsbench.analysis.ranking import standing
 from rsbench.analysis.scenario_names import constants
 from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
@@ -21,6 +22,8 @@ class Summary:
     results: Analysis
     entries: dict[tuple[int, str, str], Entry]
     metrics: list[str]
+    _best_sets: dict[int, list[str]] = field(default_factory=dict)
+    _linear: dict[str, bool] = field(default_factory=dict)
 
     @classmethod
     def of(cls, results: Analysis, metrics: Sequence[str] | None = None) -> "Summary":
@@ -37,13 +40,32 @@ class Summary:
         return self.entries.get((scenario, method, metric), {}).get("mean", math.nan)
 
     def best(self, scenario: int, metric: str) -> list[str]:
-        """The methods with the best mean. Oracles do not compete."""
+        """The methods with the best mean among those that have a value most often. Oracles do not compete."""
         manifest = self.results.manifest
         better = next((record.better for record in manifest.metrics if record.name == metric), None)
-        sign = {"lower": 1, "higher": -1, None: math.nan}[better]
-        means = {m.label: sign * self.mean(scenario, m.label, metric) for m in manifest.methods if not m.oracle}
-        means = {label: mean for label, mean in means.items() if not math.isnan(mean)}
-        return [label for label, mean in means.items() if mean == min(means.values())]
+        sign = {"lower": 1, "higher": -1, None: 0}[better]
+        entries = {m.label: self.entries.get((scenario, m.label, metric)) for m in manifest.methods if not m.oracle}
+        standings = {
+            label: standing(entry["n_failed"] + entry["n_skipped"], sign * entry["mean"])
+            for label, entry in entries.items()
+            if sign and entry and entry["n_ok"]
+        }
+        return [label for label, own in standings.items() if own == min(standings.values())]
+
+    def best_set(self, scenario: int) -> list[str]:
+        """By the scenario's first metric, with the leader first."""
+        metric = self.results.headline[scenario]
+        if scenario not in self._best_sets:
+            found = self.results.best_methods(scenario, metric) if metric in self.metrics else {}
+            self._best_sets[scenario] = [label for label, rival in found.items() if rival is None]
+        return self._best_sets[scenario]
+
+    def _lacks_coefficients(self, scenario: int, method: str) -> bool:
+        slots = self.results.slots(scenario, method)
+        first = slots[self.results.usable[slots]][:1]
+        if first.size and method not in self._linear:
+            self._linear[method] = bool(self.results.table.vectors("coef", first)[0].size)
+        return bool(first.size) and not self._linear[method]
 
     def text(self, scenario: int, method: str, metric: str, median: bool = False) -> str:
         entry = self.entries.get((scenario, method, metric))
@@ -55,15 +77,20 @@ class Summary:
         return f"{text}\n{number(entry['median'])}" if median and not math.isnan(entry["median"]) else text
 
     def troubles(self, scenario: int, method: str) -> str:
-        """What kept fits out of a method's means, and how many of those in them did not converge."""
+        """What kept fits out of a method's means, and how many of those in them were doubtful."""
         entries = [self.entries.get((scenario, method, metric.name)) for metric in self.results.manifest.metrics]
         found = [entry for entry in entries if entry]
         counts = {
-            "failed": max((entry["n_failed"] for entry in found), default=0),
+            "failed": max((entry["n_failed"] - entry["n_metric_failed"] for entry in found), default=0),
             "not applicable": min((entry["n_skipped"] for entry in found), default=0),
             "not converged (included)": max((entry["n_unconverged"] for entry in found), default=0),
+            "warned (included)": max((entry["n_warned"] for entry in found), default=0),
         }
-        return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+        phrases = [f"{count} {what}" for what, count in counts.items() if count]
+        phrases += [f"the metric {e['metric']} raised in {e['n_metric_failed']}" for e in found if e["n_metric_failed"]]
+        if len(found) < len(entries) and self._lacks_coefficients(scenario, method):
+            phrases.append("no coefficient metrics, since it has no coef_ and its predictions are not linear in X")
+        return ", ".join(phrases)
 
     def heading(self, scenario: int) -> str:
         record = self.results.manifest.scenarios[scenario]
@@ -83,6 +110,9 @@ class Summary:
             for m in labels
         }
         notes = [f"{method}: {troubles}" for method in methods if (troubles := self.troubles(scenario, method))]
+        if len(methods) > 1 and (labels := self.best_set(scenario)):
+            tied = f", tied with {', '.join(labels[1:])}" if labels[1:] else ""
+            notes.insert(0, f"Best by {self.results.headline[scenario]}: {labels[0]}{tied}.")
         return Table(self.heading(scenario), ["method", *metrics], rows, frozenset(best), notes)
 
     def by_scenario(self, medians: bool = False) -> list[Table]:
@@ -123,6 +153,13 @@ class Summary:
             entry["dominated"] and key[2] in self.metrics and key[2] != "seconds" for key, entry in self.entries.items()
         ):
             lines.append("! marks a mean that a few replications dominate.")
+        rates = {metric.name for metric in manifest.metrics if metric.bounds == (0, 1)} & set(self.metrics)
+        if any(
+            key[2] in rates and entry["mcse"] == 0 and entry["mean"] in (0, 1) for key, entry in self.entries.items()
+        ):
+            lines.append(
+                "A rate of 0 or 1 shows no error, but after n replications it may still be off by about 4 / n."
+            )
         if self.results.mixed:
             lines.append(self.results.mixed)
         if self.results.missing:

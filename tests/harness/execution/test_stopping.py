@@ -1,5 +1,8 @@
 """Replicating to a target precision."""
 
+import numpy as np
+
+from rsbench.execution.stopping import checkpoints, is_precise
 from support import assert_same_results, run, study
 
 
@@ -14,3 +17,14 @@ def test_target_mcse_stops_each_scenario_at_fixed_counts():
     assert_same_results(results, run(study(["ols"], grid=grid), "stocked", **options))
     capped = run(study(["ols"], grid=grid), **{**options, "target_mcse": 0.001}).summary()
     assert capped["capped"].all() and (capped["n_ok"] == 60).all()
+
+
+def test_a_rate_does_not_stop_because_it_has_yet_to_vary():
+    assert not is_precise(np.ones(30), 0.05, (0, 1)) and is_precise(np.ones(300), 0.01, (0, 1))
+    assert not is_precise(np.zeros(10_000), 0.05, (0, 1))
+    rng = np.random.default_rng(0)
+    stops = []
+    for _ in range(200):
+        values = 1.0 * (rng.random(5000) < 0.97)
+        stops.append(values[: next(n for n in checkpoints(30) if is_precise(values[:n], 0.01, (0, 1)))].mean())
+    assert max(stops) < 1 and np.std(stops) < 0.012

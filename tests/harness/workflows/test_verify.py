@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import rsbench
-from rsbench.workflows.verify import read_figures, standardized_difference
+from rsbench.analysis.published import standardized_difference
+from rsbench.workflows.verify import read_figures
 from rsbench_runs.plugin import PUBLISHED
-from support import study
+from support import run, study, with_ones
 
 
 def test_verify_catches_a_wrong_estimator(cli):
@@ -37,3 +38,16 @@ def test_differences_allow_for_missing_errors_rounding_and_boundary_rates():
     assert z(3.04, 0.001, 3.0, half_unit=0.05) == 0
     assert abs(z(1.0, 0.0, 0.99, is_rate=True)) < 3 < z(1.0, 0.0, 0.8, is_rate=True)
     assert z(21.3, 0.0, 0.02) > 10 and len(read_figures(PUBLISHED)) == 775
+
+
+@pytest.mark.parametrize(("offset", "verdict", "status"), [(1, "discrepancy", 1), (0, "inconclusive", 3)])
+def test_an_explosion_never_passes(cli, offset, verdict, status):
+    def erratic(X, y):
+        return np.linalg.lstsq(with_ones(X), y, rcond=None)[0] + (3000 if y[0] > 10 else offset)
+
+    results = run(study(replications=100, grid=[{"design": {"name": "ar1", "n": 40, "p": 6}}]), methods=[erratic])
+    assert 0 < (results.fits()["mse"] > 1e6).sum() < 6
+    Path("mine.csv").write_text("method,metric,value,mcse\nerratic,mse,0.1875,0.01\n")
+    assert rsbench.verify(results, Path("mine.csv"))["verdict"].item() == verdict
+    found, out, _ = cli("verify", "out", "--table", "mine.csv")
+    assert found == status and "0 of 1 figure lie within" in out

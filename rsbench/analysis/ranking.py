@@ -1,0 +1,43 @@
+"""The set of best methods in a scenario."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rsbench.analysis.means import mean_and_error
+from rsbench.analysis.sign_flips import chance_of_excess
+from rsbench.core.samples import Array
+
+# The chance, in one scenario, that any truly best method is left out.
+ERROR_RATE = 0.05
+
+
+class BestSet(NamedTuple):
+    """Methods by their column. ``beaten_by`` has, for each, one that is clearly better, or None if it is in the set."""
+
+    leader: int
+    beaten_by: list[int | None]
+
+
+def standing(failures: int, mean: float) -> tuple[int, float]:
+    """What orders methods, lowest first. A good mean on the samples that a method got through is not enough."""
+    return failures, mean
+
+
+def best_set(losses: Array, folds: bool = False) -> BestSet:
+    """``losses`` has a row for each sample and a column for each method. Lower is better, and a failure is infinite.
+
+    A method is out if any other beats it in a sign-flip test, at a level that allows for every ordered pair. Folds
+    overlap, so they allow no error rate: a method is out if the leader beats it at 5%, or in every fold.
+    """
+    samples, count = losses.shape
+    standings = [standing(int(np.isinf(own).sum()), mean_and_error(own[np.isfinite(own)])[0]) for own in losses.T]
+    order = sorted(range(count), key=standings.__getitem__)
+    level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else ERROR_RATE / max(count * (count - 1), 1)
+    beaten_by: list[int | None] = [None] * count
+    with np.errstate(invalid="ignore"):
+        for place, method in enumerate(order):
+            rivals = order[: min(place, 1) if folds else place]
+            beating = (rival for rival in rivals if chance_of_excess(losses[:, method] - losses[:, rival]) <= level)
+            beaten_by[method] = next(beating, None)
+    return BestSet(order[0], beaten_by)
