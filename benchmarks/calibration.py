@@ -1,0 +1,120 @@
+"""How often each verdict is wrong, on simulated losses whose true means are known."""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.samples import print_header, print_row
+from rsbench import Array
+from rsbench.analysis.intervals import Bounds, interval
+from rsbench.analysis.means import mean_and_error
+from rsbench.analysis.published import Published, judge, threshold
+from rsbench.analysis.ranking import best_set
+from rsbench.execution.stopping import checkpoints, is_precise
+
+LAWS = ("normal", "lognormal", "exploding")
+REPLICATIONS = 100
+
+
+def losses(rng: np.random.Generator, law: str, shape: tuple[int, int]) -> Array:
+    """Mean one. The columns are methods, and half of the variance behind a row is the sample's, which they share.
+
+    "exploding" is lognormal, but one loss in a hundred is a thousand times as large.
+    """
+    z = (rng.standard_normal((shape[0], 1)) + rng.standard_normal(shape)) / np.sqrt(2)
+    if law == "normal":
+        return 1 + 0.25 * z
+    values = np.exp(z - 0.5)
+    return values if law == "lognormal" else values * np.where(rng.random(shape) < 0.01, 1000, 1) / 10.99
+
+
+def ranking(rng: np.random.Generator, trials: int) -> None:
+    header = (
+        "Any left out, all alike",
+        "Best left out, by 10%",
+        "Let in, 3 times worse",
+        "Let in, 3 times and exploding",
+    )
+    print_header("Losses", "Methods", *header)
+    for law in LAWS:
+        for count in (2, 5, 20):
+            wrong = np.zeros(4)
+            for _ in range(trials):
+                alike = losses(rng, law, (REPLICATIONS, count))
+                spaced = alike * np.r_[1, np.full(count - 1, 1.1)]
+                worse = alike * np.r_[np.ones(count - 1), 3]
+                erratic = worse.copy()
+                erratic[0, -1] = 1e7
+                sets = [best_set(own).beaten_by for own in (alike, spaced, worse, erratic)]
+                wrong += sets[0] != [None] * count, sets[1][0] is not None, sets[2][-1] is None, sets[3][-1] is None
+            print_row(law, count, *(f"{share:.1%}" for share in wrong / trials))
+
+
+def _verdict(ours: Array, theirs: Array, with_error: bool) -> str:
+    value, mcse, _ = mean_and_error(theirs)
+    figure = Published(value, mcse if with_error else 0.0, theirs.size, 0.0)
+    return judge(*mean_and_error(ours)[:2], ours.size, ours, figure, False, threshold(100)).verdict
+
+
+def verification(rng: np.random.Generator, trials: int) -> None:
+    """Each figure is judged as one of a hundred."""
+    header = "Right: failed", "Right: inconclusive", "3 times off: passed", "3 times off: inconclusive"
+    print_header("Losses", "Published error", *header, "10 times off and exploding: not failed")
+    for law in LAWS:
+        for with_error in (True, False):
+            counts = np.zeros(5)
+            for _ in range(trials):
+                ours, theirs = (losses(rng, law, (REPLICATIONS, 1))[:, 0] for _ in range(2))
+                wild = np.r_[1e7, 10 * ours[1:]]
+                right, off, exploded = (_verdict(own, theirs, with_error) for own in (ours, 3 * ours, wild))
+                passed = off in ("ok", "beyond 3 SE")
+                counts += (
+                    right == "discrepancy",
+                    right == "inconclusive",
+                    passed,
+                    off == "inconclusive",
+                    exploded != "discrepancy",
+                )
+            print_row(law, "given" if with_error else "missing", *(f"{share:.2%}" for share in counts / trials))
+
+
+def stop_and_cover(values: Array, truth: float, relative: float, bounds: Bounds) -> tuple[int, bool]:
+    """Where ``--target-mcse`` stops with a floor of 30, and whether the 95% interval there holds the truth."""
+    n = next(n for n in checkpoints(30) if n >= values.size or is_precise(values[:n], relative, bounds))
+    n = min(n, values.size)
+    lower, upper = interval(*mean_and_error(values[:n])[:2], n, bounds)
+    return n, lower <= truth <= upper
+
+
+def stopping(rng: np.random.Generator, trials: int) -> None:
+    cap = 5000
+    print_header("Metric", "Target", "Median replications", "Coverage")
+    cases = [(law, 0.1 if law == "exploding" else 0.05) for law in LAWS] + [
+        ("0.97", 0.01),
+        ("0.97", 0.05),
+        ("0.5", 0.05),
+    ]
+    for law, relative in cases:
+        if law in LAWS:
+            bounds = None if law == "normal" else (0.0, None)
+            found = [stop_and_cover(losses(rng, law, (cap, 1))[:, 0], 1.0, relative, bounds) for _ in range(trials)]
+        else:
+            rate = float(law)
+            found = [stop_and_cover(1.0 * (rng.random(cap) < rate), rate, relative, (0, 1)) for _ in range(trials)]
+        counts, covered = np.array(found).T
+        print_row(
+            law if law in LAWS else f"a rate of {law}", relative, f"{np.median(counts):,.0f}", f"{covered.mean():.1%}"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=1000, help="for each row, and ten times as many for verify")
+    trials = parser.parse_args().trials
+    for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials)):
+        part(np.random.default_rng(0), count)
+        print()
+
+
+if __name__ == "__main__":
+    main()
