@@ -109,7 +109,7 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000, help="for each row, and ten times as many for verify")
+    parser.add_argument("--trials", type=int, default=500, help="for each row, and ten times as many for verify")
     trials = parser.parse_args().trials
     for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials)):
         part(np.random.default_rng(0), count)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench.analysis.means import mean_and_error
-from rsbench.analysis.sign_flips import chance_of_excess
+from rsbench.analysis.sign_flips import chance_of_excess, signed_ranks
 from rsbench.core.samples import Array
 
 # The chance, in one scenario, that any truly best method is left out.
@@ -24,20 +24,26 @@ def standing(failures: int, mean: float) -> tuple[int, float]:
     return failures, mean
 
 
+def _is_excess(differences: Array, level: float) -> bool:
+    """Ranks see a steady deficit that a few huge differences of both signs would hide from the sum."""
+    return chance_of_excess(signed_ranks(differences)) <= level or chance_of_excess(differences) <= level
+
+
 def best_set(losses: Array, folds: bool = False) -> BestSet:
     """``losses`` has a row for each sample and a column for each method. Lower is better, and a failure is infinite.
 
-    A method is out if any other beats it in a sign-flip test, at a level that allows for every ordered pair. Folds
-    overlap, so they allow no error rate: a method is out if the leader beats it at 5%, or in every fold.
+    A method is out if one of better standing beats it in a sign-flip test, on the differences or on their ranks. The
+    level allows for both tests and every ordered pair. Folds overlap, so they allow no error rate: a method is out if
+    the leader beats it at 5%, or in every fold.
     """
     samples, count = losses.shape
     standings = [standing(int(np.isinf(own).sum()), mean_and_error(own[np.isfinite(own)])[0]) for own in losses.T]
     order = sorted(range(count), key=standings.__getitem__)
-    level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else ERROR_RATE / max(count * (count - 1), 1)
+    level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else ERROR_RATE / max(2 * count * (count - 1), 1)
     beaten_by: list[int | None] = [None] * count
     with np.errstate(invalid="ignore"):
         for place, method in enumerate(order):
             rivals = order[: min(place, 1) if folds else place]
-            beating = (rival for rival in rivals if chance_of_excess(losses[:, method] - losses[:, rival]) <= level)
+            beating = (rival for rival in rivals if _is_excess(losses[:, method] - losses[:, rival], level))
             beaten_by[method] = next(beating, None)
     return BestSet(order[0], beaten_by)

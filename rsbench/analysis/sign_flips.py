@@ -12,9 +12,10 @@ from scipy.special import ndtr
 
 from rsbench.core.samples import Array
 
-# The signs of this many of the largest differences are enumerated. The sum of the others is taken to be normal, which
-# errs on the safe side: random signs give lighter tails than that.
-_ENUMERATED = 12
+# The signs of up to this many of the largest differences are enumerated, until none makes up more than this share of
+# the variance that is left. The sum of the rest is taken to be normal. That errs on the safe side, since random signs
+# give lighter tails.
+_ENUMERATED, _SHARE = 12, 0.08
 
 
 @cache
@@ -40,8 +41,17 @@ def chance_of_excess(differences: Array) -> float:
     if not rest.size:
         return chance
     sizes = np.sort(np.abs(rest))[::-1]
-    large, small = sizes[:_ENUMERATED], sizes[_ENUMERATED:]
+    left = np.cumsum(sizes[::-1] ** 2)[::-1]
+    dominant = np.flatnonzero((sizes**2 >= _SHARE * left)[:_ENUMERATED])
+    large, small = np.split(sizes, [dominant[-1] + 1 if dominant.size else 0])
     # A sum equal to the one seen counts, which for the small ones is the usual correction for continuity.
     shortfall = rest.sum() - _signs(large.size) @ large - (small[-1] if small.size else 0.0) - 1e-12 * sizes[0]
     spread = math.sqrt(small @ small)
     return chance * float(np.mean(ndtr(-shortfall / spread) if spread else shortfall <= 0))
+
+
+def signed_ranks(differences: Array) -> Array:
+    """With these in place of the differences, the test is Wilcoxon's. Equal sizes share their mean rank."""
+    differences = differences[np.abs(differences) > 0]
+    _, position, counts = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
+    return np.sign(differences) * (np.cumsum(counts) - (counts - 1) / 2)[position]

@@ -8,7 +8,7 @@ from scipy import stats
 
 import rsbench
 from rsbench.analysis.ranking import best_set
-from rsbench.analysis.sign_flips import chance_of_excess
+from rsbench.analysis.sign_flips import chance_of_excess, signed_ranks
 from support import run, study, with_ones, write_study
 
 seeds = st.integers(0, 10_000)
@@ -30,6 +30,13 @@ def test_few_differences_give_scipys_exact_p_value(seed, n, whole):
 def test_many_differences_give_about_scipys_p_value(law):
     differences = law.rvs(80, random_state=1).astype(float)
     assert chance_of_excess(differences) == pytest.approx(permutation_p(differences, 100_000), rel=0.15, abs=1e-4)
+
+
+@given(seeds)
+def test_signed_ranks_give_wilcoxons_test(seed):
+    differences = np.random.default_rng(seed).standard_cauchy(11)
+    expected = stats.wilcoxon(differences, alternative="greater").pvalue
+    assert chance_of_excess(signed_ranks(differences)) == pytest.approx(expected)
 
 
 @given(seeds, st.sampled_from([10.0, 1e6, 1e300, np.inf]), st.integers(1, 30))
