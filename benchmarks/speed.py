@@ -23,36 +23,38 @@ from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
 @dataclass(frozen=True)
 class Race:
-    """``units`` is the original's time in multiples of rlm's MM at n = 200, p = 12, for when it is not installed."""
+    """``params`` go to both methods, and ``own`` to ours alone."""
 
     method: str
     original: str
     n: int
     p: int
-    target: float
-    units: float | None
     samples: int
     params: dict[str, Any] = field(default_factory=dict)
+    own: dict[str, Any] = field(default_factory=dict)
 
 
+# A training fold of the superconductivity data.
+_REAL_ROWS = 17_010
 RACES = (
-    Race("d-mm", "r-rlm-mm", 200, 12, 20, 1, 101),
-    Race("mm", "r-rlm-mm", 200, 48, 15, 7.6, 9),
-    Race("mm", "r-rlm-mm", 400, 192, 15, 163, 3),
-    Race("d-mm", "r-rlm-mm", 17010, 81, 10, None, 3),
-    Race("sparse-lts", "r-sparse-lts", 200, 12, 10, 10.4, 9),
-    Race("sparse-lts", "r-sparse-lts", 200, 240, 20, 624, 3),
-    Race("rlars-mm", "r-rlars", 200, 12, 10, 1.6, 15, {"max_size": 4}),
-    Race("median-scad", "r-rqpen", 200, 12, 10, 4.7, 9),
-    Race("median-scad", "r-rqpen", 200, 240, 5, 12.5, 9),
-    Race("huber-penalized", "r-hqreg", 200, 12, 2, 0.09, 31),
-    Race("huber-penalized", "r-hqreg", 200, 240, 4, 0.82, 31),
-    Race("adapense", "r-adapense", 200, 12, 15, 96, 3),
+    Race("d-mm", "r-rlm-mm", 200, 12, 101),
+    Race("mm", "r-rlm-mm", 200, 48, 9),
+    Race("mm", "r-rlm-mm", 400, 192, 3),
+    Race("d-mm", "r-rlm-mm", _REAL_ROWS, 81, 3, own={"n_lambdas": 250, "min_ratio": 1e-6}),
+    Race("lts", "r-ltsreg", 200, 12, 31),
+    Race("sparse-lts", "r-sparse-lts", 200, 12, 9),
+    Race("sparse-lts", "r-sparse-lts", 200, 240, 3),
+    Race("rlars-mm", "r-rlars", 200, 12, 15, {"max_size": 4}),
+    Race("median-scad", "r-rqpen", 200, 12, 9),
+    Race("median-scad", "r-rqpen", 200, 240, 9),
+    Race("huber-penalized", "r-hqreg", 200, 12, 31),
+    Race("huber-penalized", "r-hqreg", 200, 240, 31),
+    Race("adapense", "r-adapense", 200, 12, 15, own={"tol": 1e-6, "standardize": False}),
 )
 
 
 def _samples(race: Race, data: str | None) -> Iterator[rsbench.Sample]:
-    real = datasets.superconductivity(data) if race.units is None else None
+    real = datasets.superconductivity(data) if race.n == _REAL_ROWS else None
     for seed in range(race.samples):
         if real is None:
             yield draw(race.n, race.p, seed)
@@ -68,30 +70,18 @@ def _median_seconds(model: Any, samples: list[rsbench.Sample], warm: bool) -> fl
 
 def against_r(data: str | None, only: list[str] | None) -> None:
     entries = load_registry().entries["methods"]
-    if reason := entries["r-rlm-mm"].unavailable():
-        raise SystemExit(reason)
-    unit = _median_seconds(rsbench.make_method("r-rlm-mm"), list(_samples(RACES[0], None)), warm=True)
-    print(f"One unit is {1e3 * unit:.1f} ms.\n")
-    print_header("Workflow", "n", "p", "rsbench, ms", "R, ms", "Against the package", "Against its units", "Target")
+    print_header("Workflow", "n", "p", "Samples", "rsbench, ms", "R, ms", "Times faster")
     for race in RACES:
-        if (only and race.method not in only) or (race.units is None and data is None):
+        if (only and race.method not in only) or (race.n == _REAL_ROWS and data is None):
             continue
         samples = list(_samples(race, data))
-        path = {"n_lambdas": 250, "min_ratio": 1e-6} if race.units is None else {}
-        ours = _median_seconds(rsbench.make_method(race.method, **race.params, **path), samples, warm=True)
-        theirs = None
+        ours = _median_seconds(rsbench.make_method(race.method, **race.params, **race.own), samples, warm=True)
+        against = ["not installed", ""]
         if not entries[race.original].unavailable():
             theirs = _median_seconds(rsbench.make_method(race.original, **race.params), samples, warm=False)
-        by_units = race.units and race.units * unit
-        print_row(
-            f"`{race.method}`",
-            f"{race.n:,}",
-            race.p,
-            f"{1e3 * ours:,.{2 if ours < 0.01 else 0}f}",
-            f"{1e3 * theirs:,.{1 if theirs < 0.1 else 0}f}" if theirs else "not installed",
-            *(f"{other / ours:.1f}" if other else "" for other in (theirs, by_units)),
-            f"{race.target:g}" + ("" if (theirs or by_units or 0) / ours >= race.target else ", missed"),
-        )
+            against = [f"{1e3 * theirs:,.{1 if theirs < 0.1 else 0}f}", f"{theirs / ours:.1f}"]
+        time_taken = f"{1e3 * ours:,.{2 if ours < 0.01 else 0}f}"
+        print_row(f"`{race.method}`", f"{race.n:,}", race.p, race.samples, time_taken, *against)
 
 
 def against_skglm() -> None:
