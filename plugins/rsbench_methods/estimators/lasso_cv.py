@@ -129,7 +129,7 @@ class LassoCV(PathEstimator):
                 coef = scad_path(problem, problem.y, replace(options, tol=tol), weights, path.lambdas).coef
                 errors += ((problem.y[test] - coef @ problem.Z[:, test]) ** 2).sum(axis=1)
             errors = errors * problem.y_scale**2 / problem.n
-            return Candidates(path, path.coef, errors, FLAT_ERROR * errors.min())
+            return Candidates(path, path.coef, errors, FLAT_ERROR * errors.min(), robust=False)
 
         found = self._follow(problem, candidates)
         return self._finish(problem, self._select(problem, found.path, found.criterion))

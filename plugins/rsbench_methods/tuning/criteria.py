@@ -36,7 +36,9 @@ def scad_candidates(problem: Problem, options: PathOptions, price: float) -> Cal
         # Below the solver's precision, a smaller residual is noise that the logarithm would reward.
         least = max(1e-12, (10 * tol) ** 2 * path.misfit[0])
         criterion = problem.n * np.log(path.misfit + least) + price * path.df
-        return Candidates(path, path.coef, criterion, floor=problem.n * math.log(1e-12) + price * path.df[-1])
+        return Candidates(
+            path, path.coef, criterion, floor=problem.n * math.log(1e-12) + price * path.df[-1], robust=False
+        )
 
     return candidates
 

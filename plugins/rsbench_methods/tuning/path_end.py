@@ -5,7 +5,7 @@ One dominant predictor is enough for that. It sets the first penalty, and so the
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -31,6 +31,8 @@ class Candidates(Generic[T]):
     path : whatever the solver returned
     flat : a fall in the criterion that does not matter
     floor : a value that the criterion cannot go below later on, if one is known
+    robust : whether the loss resists outliers, so that their rows are no evidence of signal
+    continued : whether a longer path has been seen to end well
     """
 
     path: T
@@ -38,6 +40,8 @@ class Candidates(Generic[T]):
     criterion: Array
     flat: float = FLAT_CRITERION
     floor: float = -math.inf
+    robust: bool = True
+    continued: bool = False
 
     @property
     def selected(self) -> int:
@@ -55,14 +59,14 @@ class Candidates(Generic[T]):
         return bool(count_df(self.coef[-1]) > count_df(self.coef[self.selected]))
 
 
-def signal_is_left(problem: Problem, coef: Array) -> bool:
+def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:
     """Whether some column still explains the residuals far beyond chance, on the rows that are not outliers."""
     residuals = problem.y - coef @ problem.Z
     residuals = residuals - np.median(residuals)
     scale = mad(residuals)
     if scale < 1e3 * EXACT:
         return False
-    kept = problem.on_rows(np.abs(residuals) <= 2.5 * scale)
+    kept = problem.on_rows(np.abs(residuals) <= (2.5 * scale if robust else np.inf))
     residuals = kept.y - coef @ kept.Z
     correlations = kept.centered @ residuals / (kept.n * np.maximum(kept.deviations, 1e-9) * (residuals.std() or 1.0))
     # The largest of p chi-squared variables is near 2 log p.
@@ -71,7 +75,9 @@ def signal_is_left(problem: Problem, coef: Array) -> bool:
 
 def cut_short(problem: Problem, found: Candidates[T]) -> bool:
     """Whether there is evidence that a longer path would give a better fit."""
-    return not found.settled and (found.falling or signal_is_left(problem, found.coef[-1]))
+    return not (found.settled or found.continued) and (
+        found.falling or signal_is_left(problem, found.coef[-1], found.robust)
+    )
 
 
 def follow(
@@ -88,4 +94,6 @@ def follow(
         if not (in_doubt or cut_short(problem, found)):
             break
         found = solve(further)
-    return found if found.selected >= first.criterion.size else first
+    if found is first or found.selected >= first.criterion.size:
+        return found
+    return replace(first, continued=True)
