@@ -100,7 +100,9 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
             found = [stop_and_cover(losses(rng, law, (cap, 1))[:, 0], 1.0, relative, bounds) for _ in range(trials)]
         else:
             rate = float(law)
-            found = [stop_and_cover(1.0 * (rng.random(cap) < rate), rate, relative, (0, 1)) for _ in range(trials)]
+            found = [
+                stop_and_cover((rng.random(cap) < rate).astype(float), rate, relative, (0, 1)) for _ in range(trials)
+            ]
         counts, covered = np.array(found).T
         print_row(
             law if law in LAWS else f"a rate of {law}", relative, f"{np.median(counts):,.0f}", f"{covered.mean():.1%}"
@@ -110,10 +112,13 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="for each row, and ten times as many for verify")
-    trials = parser.parse_args().trials
+    parser.add_argument("--only", choices=["ranking", "verification", "stopping"])
+    options = parser.parse_args()
+    trials = options.trials
     for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials)):
-        part(np.random.default_rng(0), count)
-        print()
+        if options.only in (None, part.__name__):
+            part(np.random.default_rng(0), count)
+            print()
 
 
 if __name__ == "__main__":

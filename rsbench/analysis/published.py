@@ -84,6 +84,9 @@ def _capped_difference(values: Array, figure: Published) -> float:
 
 def judge(mean: float, mcse: float, n: int, values: Array, figure: Published, is_rate: bool, limit: float) -> Judgement:
     """``limit`` is the z beyond which it is a discrepancy. A stability metric has no ``values`` of single fits."""
+    if not figure.mcse and not is_rate and values.size and values.min() >= 0 and figure.value > mean > 0:
+        # A loss's standard error grows with its mean, so ours would understate that of a larger figure.
+        figure = figure._replace(mcse=mcse * math.sqrt(n / figure.replications) * figure.value / mean)
     z, used = standardized_difference(mean, mcse, n, *figure, is_rate)
     if abs(z) > limit:
         return Judgement(z, used, "discrepancy")
