@@ -53,7 +53,15 @@ def assign_folds(data: Dataset, folds: int, seed: int, repeat: int) -> Labels:
 
 
 def location_and_scale(values: Array) -> tuple[Array, Array]:
-    """Medians and MADs along the first axis. A zero MAD gives way to the standard deviation, and that to one."""
+    """Medians and MADs along the first axis, without NaN. A zero MAD gives way to the SD, and that to one."""
+    gaps = np.isnan(values)
+    if values.ndim == 1 and gaps.any():
+        return location_and_scale(values[~gaps] if (~gaps).sum() > 1 else np.zeros(2))
+    if gaps.any():
+        center, scale = location_and_scale(np.nan_to_num(values))
+        for column in np.flatnonzero(gaps.any(axis=0)):
+            center[column], scale[column] = location_and_scale(values[:, column])
+        return center, scale
     center = np.median(values, axis=0)
     scale = 1.4826 * np.median(np.abs(values - center), axis=0)
     scale = np.where(scale > 0, scale, (values - center).std(axis=0, ddof=1))
@@ -64,7 +72,8 @@ def split(data: Dataset, y: Array, test: NDArray[np.bool_], truth: Truth | None 
     """The sample that holds out the ``test`` rows. ``truth`` is in the data's original units."""
     x_center, x_scale = location_and_scale(data.X[~test])
     y_center, y_scale = map(float, location_and_scale(y[~test]))
-    X = (data.X - x_center) / x_scale
+    # A missing value becomes the training rows' median, which is zero.
+    X = np.nan_to_num((data.X - x_center) / x_scale, nan=0.0)
     y = (y - y_center) / y_scale
     if truth is not None and truth.beta is not None:
         intercept = float(truth.intercept + x_center @ truth.beta - y_center) / y_scale
@@ -73,7 +82,7 @@ def split(data: Dataset, y: Array, test: NDArray[np.bool_], truth: Truth | None 
         X[~test],
         y[~test],
         truth=truth,
-        test=(X[test], y[test]),
+        test=(X[test], y[test]) if test.any() else None,
         groups=None if data.groups is None else data.groups[~test],
         blocks=None if data.blocks is None else np.unique(data.blocks, return_inverse=True)[1],
         scaling=Scaling(x_center, x_scale, y_center, y_scale),
@@ -88,6 +97,11 @@ def held_out_rows(data: Dataset, folds: int, seed: int, replication: int) -> NDA
 def observed(data: Dataset, seed: int, replication: int, folds: Folds = 5, repeats: Repeats = 1) -> Sample:
     """One fold of the observed response. Each of the ``repeats`` deals the folds anew."""
     return split(data, data.y, held_out_rows(data, folds, seed, replication))
+
+
+def whole(data: Dataset) -> Sample:
+    """All the rows, prepared as a training fold is."""
+    return split(data, data.y, np.zeros(data.y.size, bool))
 
 
 def count_splits(params: Mapping[str, Any]) -> int:

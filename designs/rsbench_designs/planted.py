@@ -17,13 +17,15 @@ Realisation = Annotated[int, Field(ge=1)]
 def planted_signal(data: Dataset, signal: Mapping[str, float], snr: float) -> tuple[Truth, Array, float]:
     """The truth in the data's units, its centred mean response, and the noise level that gives ``snr``.
 
-    ``signal`` gives slopes per MAD of the whole column. That scale is part of the model, not of any fit.
+    ``signal`` gives slopes per MAD of the whole column. That scale is part of the model, not of any fit. So
+    is the median that stands in for a missing value.
     """
     beta = np.zeros(data.X.shape[1])
     for name, slope in signal.items():
         j = find_column(name, data.columns, "signal")
         beta[j] = slope / location_and_scale(data.X[:, j])[1]
-    mean = data.X @ beta
+    X = np.where(np.isnan(data.X), location_and_scale(data.X)[0], data.X) if np.isnan(data.X).any() else data.X
+    mean = X @ beta
     return Truth(beta, intercept=-mean.mean()), mean - mean.mean(), float(mean.std(ddof=1) / np.sqrt(snr))
 
 

@@ -8,6 +8,7 @@ from rsbench import Contamination, Dataset, Design
 from rsbench_designs import contamination, curves, datasets, folds, planted, simulated
 
 _Sources = dict[str, tuple[Callable[..., Dataset], str]]
+_VERSIONS = {"table": "2", "planted": "2"}
 
 
 def load_table(
@@ -21,12 +22,17 @@ def load_table(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: bool = True,
+    missing: list[str | float] | None = None,
+    complete_cases: bool = False,
 ) -> Dataset:
     # Imported here, so that workers, which never read files, do not load pandas for it.
     from rsbench_designs.reading.dataset import read_table
 
     options = {"drop": drop or [], "keep": keep or [], "categorical": categorical or []}
-    return read_table(path, target, group, options, column_blocks, decimal, encoding, sheet)
+    return read_table(
+        path, target, group, options, column_blocks, decimal, encoding, sheet, header, missing or (), complete_cases
+    )
 
 
 @rsbench.hookimpl
@@ -34,7 +40,7 @@ def rsbench_designs() -> list[Design]:
     observed: _Sources = {
         "diabetes": (datasets.diabetes, "scikit-learn's diabetes data"),
         "superconductivity": (datasets.superconductivity, "The UCI superconductivity data"),
-        "table": (load_table, "Your own CSV, TSV, Parquet or xlsx file"),
+        "table": (load_table, "Your own file"),
     }
     planted_on: _Sources = {
         "uci-x": (datasets.superconductivity, "A planted signal on the superconductivity predictors"),
@@ -46,13 +52,36 @@ def rsbench_designs() -> list[Design]:
         Design(
             "block-correlated", simulated.block_correlated, check=simulated.check, about="Columns correlated in runs"
         ),
+        Design(
+            "whole-table",
+            folds.whole,
+            load=load_table,
+            folds=lambda params: 1,
+            about="All rows of your own file, with none held out",
+        ),
         Design("curve", curves.curve, about="A smooth curve in one variable"),
         *(
-            Design(name, folds.observed, load=load, folds=folds.count_splits, check=folds.check_splits, about=about)
+            Design(
+                name,
+                folds.observed,
+                _VERSIONS.get(name, "1"),
+                load=load,
+                folds=folds.count_splits,
+                check=folds.check_splits,
+                about=about,
+            )
             for name, (load, about) in observed.items()
         ),
         *(
-            Design(name, planted.planted, load=load, folds=folds.count_splits, check=planted.check_planted, about=about)
+            Design(
+                name,
+                planted.planted,
+                _VERSIONS.get(name, "1"),
+                load=load,
+                folds=folds.count_splits,
+                check=planted.check_planted,
+                about=about,
+            )
             for name, (load, about) in planted_on.items()
         ),
     ]

@@ -40,7 +40,7 @@ class Dataset:
     Attributes
     ----------
     X : ndarray of shape (n, p)
-        The predictors.
+        The predictors. NaN is for a missing value, which the design must fill in.
     y : ndarray of shape (n,)
         The response.
     columns : tuple of str
@@ -51,6 +51,10 @@ class Dataset:
         The name of each column's block.
     notes : tuple of str
         What was done to the file, for the user to read.
+    lines : ndarray of shape (n,) or None
+        Each row's line in a user's file.
+    target : str
+        The response's name.
     """
 
     X: Array
@@ -59,6 +63,8 @@ class Dataset:
     groups: NDArray[np.int64] | None = None
     blocks: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    lines: NDArray[np.int64] | None = None
+    target: str = "y"
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ _MAX_PAIRS = 2000
 
 def correlated_pairs(X: np.ndarray) -> list[tuple[int, int, float]]:
     """The pairs of columns whose Pearson correlation reaches ``SUBSTITUTES`` in size, strongest first."""
-    centered = X - X.mean(axis=0)
+    present = ~np.isnan(X)
+    centered = np.where(present, X - np.nansum(X, axis=0) / np.maximum(present.sum(axis=0), 1), 0.0)
     norms = np.linalg.norm(centered, axis=0)
     unit = centered / np.where(norms > 0, norms, 1.0)
     pairs: list[tuple[int, int, float]] = []
@@ -51,7 +52,9 @@ class Library:
                 raise
             except Exception as error:
                 raise UsageError(f"the data could not be loaded: {describe(error)}") from error
-            key = self._keys[request] = content_key(data.X, data.y, data.groups, data.blocks)
+            # A design may pick columns by name, and in a user's file two names can be swapped.
+            names = () if data.lines is None else data.columns
+            key = self._keys[request] = content_key(data.X, data.y, data.groups, data.blocks, *names)
             if key not in self.datasets:
                 for note in data.notes:
                     say(note)

@@ -101,3 +101,13 @@ def test_superconductivity_reproduces_the_papers_table():
     assert means[0.1, "ols", "rmse"] == pytest.approx(27.3, abs=0.3)
     assert means[:, "d-mm", "size"].mean() == pytest.approx(68, abs=4)
     assert means[:, "d-mm-kappa-64", "size"].mean() == pytest.approx(13, abs=2)
+
+
+def test_missing_numbers_get_the_median_of_the_training_rows_alone():
+    data = dataset()
+    data.X[::7, 1] = np.nan
+    test = folds.held_out_rows(data, 5, 1, 0)
+    sample = folds.observed(data, 1, 0)
+    for X, rows in ((sample.X, ~test), (sample.held_out[0], test)):
+        expected = np.where(np.isnan(data.X[rows]), np.nanmedian(data.X[~test], axis=0), data.X[rows])
+        np.testing.assert_allclose(X * sample.scaling.x_scale + sample.scaling.x_center, expected)

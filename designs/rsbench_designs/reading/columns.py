@@ -2,14 +2,17 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from rsbench import UsageError
-from rsbench_designs.reading.names import tidy
+from rsbench import Array, UsageError
+from rsbench_designs.reading.names import fold, tidy
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?", "-", "\u2013", "\u2014"})
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -29,22 +32,53 @@ def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _DECORATED = re.compile(r"[($\u20ac\u00a3\u00a5+-]* ?\d[\d.,]* ?[%$\u20ac\u00a3\u00a5)-]*")
+_CENSORED = re.compile(r"[<>\u2264\u2265]=? ?[+-]?[\d.,]+")
+_PLAIN = re.compile(r"[0-9eE.+\n-]*")
+_DASHES = frozenset("-\u2013\u2014")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """``values`` holds floats for a "number", and otherwise text. Missing values are NaN."""
+    """
+    Attributes
+    ----------
+    cells : each a float, a date, tidy text, or None where it is empty
+    numbers : the cells that are numbers, and NaN for the rest
+    missing : whether each cell is empty, or holds a word or code for a missing value
+    rows : their numbers in the file
+    kind : set by ``classify``
+    """
 
     name: str
-    kind: Literal["number", "date", "text"]
-    values: pd.Series
+    cells: NDArray[Any]
+    numbers: Array
+    missing: NDArray[np.bool_]
+    rows: NDArray[np.int64]
+    kind: Literal["number", "date", "text"] = "text"
+
+    def on(self, kept: NDArray[np.bool_]) -> "Column":
+        return Column(self.name, self.cells[kept], self.numbers[kept], self.missing[kept], self.rows[kept], self.kind)
+
+    @property
+    def labels(self) -> list[str | None]:
+        """The cells as text. Among text, a word such as NA may be a level, so it is kept as it is written."""
+        return [
+            None if cell is None or cell != cell else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+            for cell in self.cells.tolist()
+        ]
+
+    @property
+    def incomplete(self) -> NDArray[np.bool_]:
+        """The rows that listwise deletion takes. Among text, a dash is as likely to be a minus."""
+        if self.kind != "text":
+            return self.missing
+        return self.missing & np.array([cell not in _DASHES for cell in self.cells.tolist()], bool)
 
 
 def _cell(value: Any) -> Any:
-    """A cell as a float, a date or tidy text, or None if it is missing."""
     if isinstance(value, str):
         text = value.strip() if value.isascii() and "  " not in value else tidy(value).replace("\u2212", "-")
-        return None if text.lower() in MISSING else _TRUTH.get(text.lower(), text)
+        return _TRUTH.get(text.lower(), text) if text else None
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
@@ -55,18 +89,27 @@ def _cell(value: Any) -> Any:
         return str(value)
 
 
-def clean(raw: pd.Series) -> pd.Series:
+def _is_plain(cells: list[Any]) -> bool:
+    """Whether all are text with only the characters of a number, which is the usual case and quick to test."""
+    try:
+        return bool(_PLAIN.fullmatch("\n".join(cells))) and all(cells)
+    except TypeError:
+        return False
+
+
+def clean(raw: NDArray[Any]) -> NDArray[Any]:
     if raw.dtype.kind in "fiub":
         return raw.astype(np.float64)
-    return pd.Series([_cell(value) for value in raw.tolist()], index=raw.index, dtype=object)
+    cells = raw.tolist()
+    return raw if _is_plain(cells) else np.fromiter(map(_cell, cells), object, len(cells))
 
 
-def decimal_mark(columns: dict[str, pd.Series], delimiter: str | None) -> str:
+def decimal_mark(columns: dict[str, NDArray[Any]], rows: NDArray[np.int64], delimiter: str | None) -> str:
     """The file's decimal mark, from the cells that can be read in only one way."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
     for name, cells in columns.items():
-        for row, cell in cells.head(2000).items():
+        for row, cell in zip(rows, cells[:2000] if cells.dtype == object else (), strict=False):
             if isinstance(cell, str) and ("." in cell or "," in cell):
                 readable = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
                 if len(readable) == 1:
@@ -86,46 +129,66 @@ def decimal_mark(columns: dict[str, pd.Series], delimiter: str | None) -> str:
     return "."
 
 
-def _as_number(cell: Any, decimal: str) -> float | None:
+def _as_number(cell: Any, decimal: str) -> float:
     if isinstance(cell, float):
         return cell
     if not isinstance(cell, str) or not _NUMBER[decimal].fullmatch(cell):
-        return None
+        return np.nan
     return float(re.sub(r"[ '\u2019]", "", cell.replace("." if decimal == "," else ",", "")).replace(",", "."))
 
 
-def as_text(name: str, cells: pd.Series) -> Column:
-    def text(cell: Any) -> str:
-        return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-    return Column(name, "text", cells.map(text, na_action="ignore"))
-
-
-def classify(name: str, cells: pd.Series, decimal: str) -> Column:
-    """Type a cleaned column. One that is mostly numbers must be all numbers."""
-    present = cells.dropna()
+def _numbers(cells: NDArray[Any], decimal: str) -> Array:
     if cells.dtype != object:
-        numbers = present
-    else:
-        lookup = {cell: _as_number(cell, decimal) for cell in present.unique()}
-        numbers = pd.Series([lookup[cell] for cell in present.tolist()], index=present.index, dtype=np.float64)
-    strays = present[numbers.isna()]
-    if np.isinf(numbers).any():
-        raise UsageError(f"column '{name}' has an infinite value in row {numbers.index[np.isinf(numbers)][0]}")
-    if strays.empty:
-        return Column(name, "number", numbers.reindex(cells.index))
-    if 2 * len(strays) <= len(present):
+        return cells
+    if decimal == "." and _is_plain(cells.tolist()):
+        with suppress(ValueError):
+            return cells.astype(np.float64)
+    lookup = {cell: _as_number(cell, decimal) for cell in set(cells.tolist())}
+    return np.array([lookup[cell] for cell in cells.tolist()], dtype=np.float64)
+
+
+def parse(
+    name: str, cells: NDArray[Any], rows: NDArray[np.int64], decimal: str, codes: Sequence[str | float]
+) -> Column:
+    """``codes`` are the user's own for a missing value, each a number or a word."""
+    numbers = _numbers(cells, decimal)
+    missing = np.isnan(numbers)
+    words = MISSING | {fold(str(code)) for code in codes}
+    if cells.dtype == object:
+        missing[missing] = [cell is None or str(cell).casefold() in words for cell in cells[missing]]
+    if codes:
+        missing |= np.isin(numbers, [_as_number(_cell(code), ".") for code in codes])
+    return Column(name, cells, np.where(missing, np.nan, numbers), missing, rows)
+
+
+def as_text(column: Column) -> Column:
+    return replace(column, kind="text")
+
+
+def classify(column: Column) -> Column:
+    """Type a column. One that is a measurement must be all numbers."""
+    name = column.name
+    is_stray = np.isnan(column.numbers) & ~column.missing
+    if (infinite := np.isinf(column.numbers)).any():
+        raise UsageError(f"column '{name}' has an infinite value in row {column.rows[infinite][0]}")
+    if not is_stray.any():
+        return replace(column, kind="number")
+    strays, rows = column.cells[is_stray].tolist(), column.rows[is_stray]
+    numbers = column.numbers[~np.isnan(column.numbers)]
+    # However many cells hold a word or a limit, the other cells' variety shows a measurement.
+    censored = numbers.size and any(_CENSORED.fullmatch(str(cell)) for cell in set(strays))
+    if len(strays) <= numbers.size or censored or len(set(strays)) <= 5 <= np.unique(numbers).size:
         more = f" and {len(strays) - 1} more like it" if len(strays) > 1 else ""
         raise UsageError(
-            f"column '{name}' is numeric, but row {strays.index[0]} holds '{str(strays.iloc[0])[:60]}'{more}. "
-            "Correct or empty that cell, or name the column in the categorical or drop option."
+            f"column '{name}' is numeric, but row {rows[0]} holds '{str(strays[0])[:60]}'{more}. Correct that cell, "
+            "name its text in the missing option, or name the column in the categorical or drop option."
         )
-    sample = strays.head(1000).tolist()
+    sample = strays[:1000]
     if 2 * sum(not isinstance(cell, str) or bool(_DATE.fullmatch(cell)) for cell in sample) > len(sample):
-        return Column(name, "date", cells)
+        return replace(column, kind="date")
     if 2 * sum(isinstance(cell, str) and bool(_DECORATED.fullmatch(cell)) for cell in sample) > len(sample):
         raise UsageError(
             f"column '{name}' holds numbers with a symbol or another decimal mark, such as '{sample[0]}' in row "
-            f"{strays.index[0]}. Save them as plain numbers, or name the column in the categorical or drop option."
+            f"{rows[0]}. Save them as plain numbers, or name the column in the categorical or drop option."
         )
-    return as_text(name, cells)
+    return as_text(column)

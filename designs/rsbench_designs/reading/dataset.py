@@ -1,33 +1,58 @@
-"""From typed columns to a data set. Every rule that changes the table leaves a note."""
+"""From cells to a data set. Every rule that changes the table leaves a note."""
 
 import re
-from collections import Counter
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from rsbench import Array, Dataset, UsageError
+from rsbench import Dataset, UsageError
 from rsbench_designs.folds import components, row_labels
-from rsbench_designs.reading.cells import MAX_CELLS, Cells, read_cells
-from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark
+from rsbench_designs.reading.cells import MAX_CELLS, Cells
+from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark, parse
+from rsbench_designs.reading.files import read_cells
 from rsbench_designs.reading.names import find_column, fold
+from rsbench_designs.reading.predictors import blocks_of, encode, why_unused
+from rsbench_designs.reading.totals import summary_rows
 
-MAX_LEVELS = 100
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|__index_level_\d+__|row\.?names")
-_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|identifier)|id[\W_].*|index|row|obs)|.*[a-z](Id|ID)")
+# Summary rows are looked for in this many columns.
+_SUMMARY_COLUMNS = 200
 
 
-def _named_columns(cells: Cells, notes: list[str]) -> dict[str, pd.Series]:
-    columns: dict[str, pd.Series] = {}
-    for position, name in enumerate(cells.frame.columns):
-        values = clean(cells.frame.iloc[:, position])
-        if values.isna().all() and not name:
-            continue
+def _listed(items: Iterable[object], most: int = 10) -> str:
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
+
+
+def _raw_columns(cells: Cells) -> Iterable[NDArray[Any]]:
+    frame = cells.frame
+    if frame.dtypes.nunique() == 1 and frame.dtypes.iloc[0] in (object, np.float64):
+        return frame.to_numpy().T
+    plain = (isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in frame.dtypes)
+    return (own.to_numpy(None if is_plain else object) for (_, own), is_plain in zip(frame.items(), plain, strict=True))
+
+
+def _factors(cells: Cells) -> set[str]:
+    """The columns that a typed file declares to be categories. Numbers with a few labelled codes are not."""
+    return {
+        str(name)
+        for name, kind in cells.frame.dtypes.items()
+        if isinstance(kind, pd.CategoricalDtype) and all(isinstance(level, str) for level in kind.categories)
+    }
+
+
+def _named_columns(cells: Cells, notes: list[str]) -> dict[str, NDArray[Any]]:
+    columns: dict[str, NDArray[Any]] = {}
+    for position, (name, raw) in enumerate(zip(cells.frame.columns, _raw_columns(cells), strict=True)):
+        values = clean(raw)
         if _INDEX_NAME.fullmatch(fold(name)):
-            if (name or not columns) and values.is_unique:
+            if not name and pd.isna(values).all():
+                continue
+            if (name or not columns) and pd.Index(values).is_unique:
                 notes.append("Left out the unnamed row-index column.")
                 continue
             name = name or f"column {position + 1}"
@@ -38,62 +63,65 @@ def _named_columns(cells: Cells, notes: list[str]) -> dict[str, pd.Series]:
     return columns
 
 
-def _why_unused(column: Column) -> str | None:
-    present = column.values.dropna()
-    distinct = present.nunique()
-    if present.empty:
-        return "it is empty"
-    if column.kind == "date":
-        return "it holds dates or times"
-    if 2 * len(present) < len(column.values):
-        return "more than half of it is missing"
-    if distinct == 1:
-        return "it is constant"
-    if column.kind == "text":
-        many = distinct > MAX_LEVELS or (distinct > 10 and 2 * distinct > len(present))
-        return f"with {distinct} different texts it looks like an identifier" if many else None
-    whole = bool((present == present.round()).all())
-    if whole and distinct == len(present) > 10 and (present.diff().iloc[1:] == 1).all():
-        return "it counts the rows, like an identifier"
-    if whole and _ID_NAME.fullmatch(column.name) and 2 * distinct > len(present):
-        return "it is named like an identifier"
-    return None
+def _without_summaries(columns: dict[str, Column], target: str, notes: list[str]) -> dict[str, Column]:
+    others = [column for name, column in columns.items() if name != target and np.isfinite(column.numbers).any()]
+    values = np.column_stack([column.numbers for column in (columns[target], *others[:_SUMMARY_COLUMNS])])
+    found = summary_rows(np.where(np.isfinite(values), values, np.nan))
+    if not found:
+        return columns
+    rows = columns[target].rows
+    for kind in dict.fromkeys(found.values()):
+        lines = [rows[position] for position in sorted(found) if found[position] == kind]
+        notes.append(f"Left out row {_listed(lines)} as a total: it holds the {kind} of other rows.")
+    kept = ~np.isin(np.arange(rows.size), list(found))
+    return {name: column.on(kept) for name, column in columns.items()}
 
 
-def _levels(column: Column, notes: list[str]) -> pd.Series:
-    """The column's labels, with spellings that differ only in letter case merged into the commonest."""
-    spellings: dict[str, str] = {}
-    for label, _ in Counter(column.values).most_common():
-        kept = spellings.setdefault(label.casefold(), label)
-        # One letter in two cases, as in a genotype, is two levels.
-        if kept != label and len(label) > 2:
-            notes.append(f"Read '{label}' in '{column.name}' as '{kept}'.")
-    return column.values.map(lambda label: spellings[label.casefold()] if len(label) > 2 else label)
+def _rows_to_keep(required: list[Column], notes: list[str]) -> NDArray[np.bool_]:
+    missing = {column.name: column.incomplete for column in required}
+    kept = ~np.logical_or.reduce(list(missing.values()))
+    if not kept.all():
+        where = _listed(f"{np.count_nonzero(own)} in '{name}'" for name, own in missing.items() if own.any())
+        rows = required[0].rows[~kept]
+        notes.append(f"Left out {rows.size} of {kept.size} rows for missing values ({where}): rows {_listed(rows)}.")
+    if not kept.any():
+        raise UsageError(f"no row is left. {notes[-1]}")
+    return kept
 
 
-def _encode(column: Column, notes: list[str]) -> dict[str, Array]:
-    if column.kind == "number":
-        return {column.name: column.values.to_numpy(np.float64)}
-    labels = _levels(column, notes)
-    counts = labels.value_counts()
-    levels = sorted(counts.index, key=lambda level: (level.casefold(), level))
-    reference = max(levels, key=lambda level: counts[level])
-    notes.append(f"'{column.name}' became {len(levels) - 1} dummies, against its commonest level '{reference}'.")
-    return {f"{column.name}={level}": (labels == level).to_numpy(np.float64) for level in levels if level != reference}
+def _groups(X: np.ndarray, group: Column | None, notes: list[str]) -> NDArray[np.int64]:
+    labelings = [row_labels(X)]
+    if group:
+        # A row without a label is a group of its own.
+        labels = [k if label is None else fold(label) for k, label in enumerate(group.labels)]
+        labelings.append(pd.factorize(np.array(labels, dtype=object))[0])
+    groups = components(labelings)
+    if groups.max() + 1 < len(X):
+        linked = f"one '{group.name}' or equal predictors" if group else "equal predictors"
+        notes.append(f"Rows with {linked} share a fold: {len(X)} rows form {groups.max() + 1} groups.")
+    return groups
 
 
-def _blocks(sources: list[str], patterns: dict[str, list[str]]) -> tuple[str, ...]:
-    """Each column's block. A column that no pattern matches forms a block with its own dummies."""
-    blocks: dict[str, str] = {}
-    for block, members in patterns.items():
-        for pattern in members:
-            matched = [
-                name for name in sources if fnmatchcase(fold(name), fold(pattern)) or fold(name) == fold(pattern)
-            ]
-            for name in matched or [sources[find_column(pattern, sources, "block member")]]:
-                if blocks.setdefault(name, block) != block:
-                    raise UsageError(f"column '{name}' is in both block '{blocks[name]}' and block '{block}'")
-    return tuple(blocks.get(name, name) for name in sources)
+def _assemble(
+    response: Column,
+    predictors: list[Column],
+    group: Column | None,
+    blocks: dict[str, list[str]] | None,
+    notes: list[str],
+) -> Dataset:
+    if sum(1 if c.kind == "number" else len(set(c.labels)) for c in predictors) * response.rows.size > MAX_CELLS:
+        raise UsageError(f"with its dummies it has more than the limit of {MAX_CELLS:,} cells")
+    encoded = [(column.name, encode(column, notes)) for column in predictors]
+    sources = [source for source, dummies in encoded for _ in dummies]
+    if not sources:
+        raise UsageError(" ".join(("no column is left to predict from.", *notes)))
+    if gaps := [f"{c.missing.sum()} in '{c.name}'" for c in predictors if c.kind == "number" and c.missing.any()]:
+        notes.append(f"Missing numbers are imputed by the median of each training fold ({_listed(gaps)}).")
+    X = np.column_stack([values for _, dummies in encoded for values in dummies.values()])
+    columns = tuple(name for _, dummies in encoded for name in dummies)
+    groups = _groups(X, group, notes)
+    own_blocks = blocks_of(sources, blocks) if blocks else None
+    return Dataset(X, response.numbers, columns, groups, own_blocks, tuple(notes), response.rows, response.name)
 
 
 def _build(
@@ -103,6 +131,8 @@ def _build(
     options: dict[str, list[str]],
     blocks: dict[str, list[str]] | None,
     decimal: str | None,
+    codes: Sequence[str | float],
+    complete_cases: bool,
 ) -> Dataset:
     notes = list(cells.notes)
     raw = _named_columns(cells, notes)
@@ -115,52 +145,42 @@ def _build(
     )
     if target == group or target in drop | categorical:
         raise UsageError(f"the target '{target}' cannot also be the group, dropped or categorical")
-    measured = {name: raw[name] for name in names if name not in drop | categorical and name != group}
-    decimal = decimal or decimal_mark(measured, cells.delimiter)
+    texts = (categorical | _factors(cells) | {group}) - {target}
+    rows = cells.frame.index.to_numpy(np.int64)
+    unmeasured = drop | texts
+    decimal = decimal or decimal_mark(
+        {name: raw[name] for name in names if name not in unmeasured}, rows, cells.delimiter
+    )
     if decimal == ",":
         notes.append("Read commas as decimal marks.")
-    response = classify(target, raw[target], decimal)
+    drop.discard(group or "")
+    columns = {name: parse(name, raw[name], rows, decimal, codes) for name in names if name not in drop}
+    columns = _without_summaries(columns, target, notes)
+
+    response = classify(columns.pop(target))
     if response.kind != "number":
-        first = response.values.dropna()
-        raise UsageError(f"the target '{target}' must be numeric, but row {first.index[0]} holds '{first.iloc[0]}'")
+        first = np.flatnonzero(~response.missing)[0]
+        raise UsageError(
+            f"the target '{target}' must be numeric, but row {response.rows[first]} holds '{response.cells[first]}'"
+        )
+    answered = _rows_to_keep([response], notes)
+    if not answered.all():
+        response, columns = response.on(answered), {name: column.on(answered) for name, column in columns.items()}
+    labels = columns.pop(group) if group else None
 
     predictors = []
-    for name in names:
-        if name in drop or name in (target, group):
-            continue
-        column = as_text(name, raw[name]) if name in categorical else classify(name, raw[name], decimal)
+    for name, column in columns.items():
+        column = as_text(column) if name in texts else classify(column)
         if name in keep and column.kind == "date":
             raise UsageError(f"'{name}' holds dates; save them as numbers, or make the column categorical")
-        reason = None if name in keep | categorical else _why_unused(column)
-        if reason:
+        if reason := None if name in keep or name in categorical else why_unused(column):
             notes.append(f"Left out '{name}': {reason}.")
         else:
             predictors.append(column)
-    labels = [] if group is None else [as_text(group, raw[group])]
-
-    missing = pd.DataFrame({column.name: column.values.isna() for column in (response, *predictors, *labels)})
-    complete = ~missing.any(axis=1)
-    if not complete.all():
-        where = ", ".join(f"{count} in '{name}'" for name, count in missing.sum().items() if count)
-        rows = [str(row) for row in complete.index[~complete]]
-        listed = ", ".join(rows[:10]) + (", ..." if len(rows) > 10 else "")
-        notes.append(f"Left out {len(rows)} of {len(complete)} rows for missing values ({where}): rows {listed}.")
-    if not complete.any():
-        raise UsageError(" ".join(("no row is complete.", *notes[-1:])))
-    if sum(1 if c.kind == "number" else c.values.nunique() for c in predictors) * len(complete) > MAX_CELLS:
-        raise UsageError(f"with its dummies it has more than the limit of {MAX_CELLS:,} cells")
-    encoded = [(c.name, _encode(Column(c.name, c.kind, c.values[complete]), notes)) for c in predictors]
-    sources = [source for source, dummies in encoded for _ in dummies]
-    if not sources:
-        raise UsageError(" ".join(("no column is left to predict from.", *notes)))
-    X = np.column_stack([values for _, dummies in encoded for values in dummies.values()])
-    groups = components([row_labels(X), *(pd.factorize(c.values[complete].map(fold))[0] for c in labels)])
-    if groups.max() + 1 < len(X):
-        linked = f"one '{group}' or equal predictors" if group else "equal predictors"
-        notes.append(f"Rows with {linked} share a fold: {len(X)} rows form {groups.max() + 1} groups.")
-    columns = tuple(name for _, dummies in encoded for name in dummies)
-    y = response.values[complete].to_numpy(np.float64)
-    return Dataset(X, y, columns, groups, _blocks(sources, blocks) if blocks else None, tuple(notes))
+    if complete_cases:
+        kept = _rows_to_keep([response, *predictors, *([labels] if labels else [])], notes)
+        response, predictors, labels = response.on(kept), [c.on(kept) for c in predictors], labels and labels.on(kept)
+    return _assemble(response, predictors, labels, blocks, notes)
 
 
 def read_table(
@@ -172,9 +192,13 @@ def read_table(
     decimal: Literal[".", ","] | None,
     encoding: str | None,
     sheet: str | None,
+    header: bool = True,
+    codes: Sequence[str | float] = (),
+    complete_cases: bool = False,
 ) -> Dataset:
-    """``options`` lists the columns to "drop", to "keep" and to treat as "categorical"."""
+    """``options`` lists the columns to "drop", to "keep" and to treat as "categorical". ``codes`` mean missing."""
     try:
-        return _build(read_cells(Path(path), target, encoding, sheet), target, group, options, blocks, decimal)
+        cells = read_cells(Path(path), target, encoding, sheet, header)
+        return _build(cells, target, group, options, blocks, decimal, codes, complete_cases)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None

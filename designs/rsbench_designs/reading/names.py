@@ -1,14 +1,22 @@
 """Matching the column names that users type to those in their files."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
 from rsbench import UsageError, suggest
 
+_OTHER_WIDTHS = re.compile("[\uff01-\uffee]+")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]")
+
 
 def tidy(text: str) -> str:
-    """Text without stray spaces or invisible characters, in one Unicode form."""
-    return " ".join(unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").split())
+    """Text without stray spaces or invisible characters, in one Unicode form and one width."""
+    if not text.isascii():
+        # Folding everything that NFKC does would turn 10 squared into 102.
+        text = _OTHER_WIDTHS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
 
 
 def fold(text: str) -> str:

@@ -1,0 +1,78 @@
+"""Unpacking a file, and telling its kind by what it holds, whatever its extension."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+from rsbench import UsageError, describe
+from rsbench_designs.reading import formats
+from rsbench_designs.reading.cells import MAX_BYTES, Cells
+from rsbench_designs.reading.text import read_text
+
+_STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_MAX_LAYERS = 3
+
+
+def _packed_file(raw: bytes) -> IO[bytes] | None:
+    for magic, opener in _STREAMS.items():
+        if re.match(magic, raw):
+            return opener(io.BytesIO(raw))
+    if not raw.startswith(b"PK\x03\x04"):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    if "[Content_Types].xml" in archive.namelist():
+        return None
+    if "mimetype" in archive.namelist():
+        raise UsageError("it is an OpenDocument file; save it as xlsx or CSV")
+    # macOS adds files of its own to an archive.
+    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
+    if len(names) != 1:
+        raise UsageError(f"the archive holds {len(names)} files ({', '.join(names[:5])}), so unpack the one to use")
+    return archive.open(names[0])
+
+
+def _unpacked(raw: bytes) -> bytes:
+    for _ in range(_MAX_LAYERS):
+        if (file := _packed_file(raw)) is None:
+            break
+        with file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise UsageError(f"unpacked, it is larger than the limit of {MAX_BYTES // 10**6} MB")
+    return raw
+
+
+def _read(raw: bytes, target: str, encoding: str | None, sheet: str | None, header: bool) -> Cells:
+    if raw.startswith(b"PK\x03\x04"):
+        return formats.read_xlsx(raw, target, sheet, header)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        return formats.read_xls(raw, target, sheet, header)
+    if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
+        return formats.read_parquet(raw)
+    if re.match(rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", raw):
+        return formats.read_r(raw, target, sheet)
+    if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", raw):
+        return formats.read_stata(raw)
+    if re.match(rb"\$FL[23]", raw):
+        return formats.read_spss(raw)
+    return read_text(raw, target, encoding, header)
+
+
+def read_cells(path: Path, target: str, encoding: str | None, sheet: str | None, header: bool = True) -> Cells:
+    """The target's name helps to find the header."""
+    try:
+        if not path.is_file():
+            raise UsageError("it is a folder" if path.is_dir() else "there is no such file")
+        if path.stat().st_size > MAX_BYTES:
+            raise UsageError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
+        return _read(_unpacked(path.read_bytes()), target, encoding, sheet, header)
+    except UsageError:
+        raise
+    except Exception as error:
+        # Each library has its own exceptions for a damaged file.
+        raise UsageError(f"it cannot be read as a table ({describe(error)})") from None

@@ -1,0 +1,92 @@
+"""Which columns are predictors, and how text becomes dummies."""
+
+import re
+from collections import Counter
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from rsbench import Array, UsageError
+from rsbench_designs.reading.columns import Column
+from rsbench_designs.reading.names import find_column, fold
+
+MAX_LEVELS = 100
+EMPTY_LEVEL = "(missing)"
+_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|identifier)|id[\W_].*|index|row|obs)|.*[a-z](Id|ID)")
+_TIME_NAME = re.compile(
+    r"(.*[\W_])?(year|yr|quarter|month|week|day|hour|time|period|age|trend)s?([\W_].*)?", re.IGNORECASE
+)
+
+
+def _why_not_text(column: Column) -> str | None:
+    labels = column.labels
+    present = [label for label, missing in zip(labels, column.missing, strict=True) if not missing]
+    distinct = len(set(present))
+    if len(set(labels)) == 1:
+        return "it is constant"
+    many = distinct > MAX_LEVELS or (distinct > 10 and 2 * distinct > len(present))
+    return f"with {distinct} different texts it looks like an identifier" if many else None
+
+
+def why_unused(column: Column) -> str | None:
+    if column.missing.all():
+        return "it is empty"
+    if column.kind == "date":
+        return "it holds dates or times"
+    if column.kind == "text":
+        return _why_not_text(column)
+    present = column.numbers[~column.missing]
+    if 2 * present.size < column.missing.size:
+        return "more than half of it is missing"
+    if present.min() == present.max():
+        return "it is constant"
+    if (present != present.round()).any():
+        return None
+    if _ID_NAME.fullmatch(column.name) and 2 * np.unique(present).size > present.size:
+        return "it is named like an identifier"
+    is_time = _TIME_NAME.fullmatch(column.name) or 1500 <= present.min() <= present.max() <= 2200
+    if present.size > 10 and (np.diff(present) == 1).all() and not is_time:
+        return "it counts the rows, like an identifier"
+    return None
+
+
+def _levels(column: Column, notes: list[str]) -> list[str]:
+    """The column's labels, with spellings that differ only in letter case merged into the commonest."""
+    labels = [EMPTY_LEVEL if label is None else label for label in column.labels]
+    spellings: dict[str, str] = {}
+    for label, _ in Counter(labels).most_common():
+        kept = spellings.setdefault(label.casefold(), label)
+        # One letter in two cases, as in a genotype, is two levels.
+        if kept != label and len(label) > 2:
+            notes.append(f"Read '{label}' in '{column.name}' as '{kept}'.")
+    return [spellings[label.casefold()] if len(label) > 2 else label for label in labels]
+
+
+def encode(column: Column, notes: list[str]) -> dict[str, Array]:
+    if column.kind == "number":
+        return {column.name: column.numbers}
+    labels = np.array(_levels(column, notes), dtype=object)
+    counts = Counter(labels)
+    levels = sorted(counts, key=lambda level: (level.casefold(), level))
+    reference = max(levels, key=counts.__getitem__)
+    dummies = "1 dummy" if len(levels) == 2 else f"{len(levels) - 1} dummies"
+    doubtful = ", ".join(f"'{label}'" for label in sorted(set(labels[column.incomplete])))
+    notes.append(
+        f"'{column.name}' became {dummies}, against its commonest level '{reference}'."
+        + (f" Its levels include {doubtful}." if doubtful else "")
+    )
+    return {f"{column.name}={level}": (labels == level).astype(np.float64) for level in levels if level != reference}
+
+
+def blocks_of(sources: list[str], patterns: dict[str, list[str]]) -> tuple[str, ...]:
+    """Each column's block. A column that no pattern matches forms a block with its own dummies."""
+    blocks: dict[str, str] = {}
+    for block, members in patterns.items():
+        for pattern in members:
+            matched = [
+                name for name in sources if fnmatchcase(fold(name), fold(pattern)) or fold(name) == fold(pattern)
+            ]
+            for name in matched or [sources[find_column(pattern, sources, "block member")]]:
+                if blocks.setdefault(name, block) != block:
+                    raise UsageError(f"column '{name}' is in both block '{blocks[name]}' and block '{block}'")
+    return tuple(blocks.get(name, name) for name in sources)
