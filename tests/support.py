@@ -42,7 +42,7 @@ def reference(name):
 def linear_methods():
     registry = load_registry()
     own = [name for name in registry.entries["methods"] if registry.origins["methods", name].package == "rsbench"]
-    return [name for name in own if not name.startswith("r-") and "spline" not in name]
+    return [name for name in own if not name.startswith("r-") and "spline" not in name and name != "null"]
 
 
 def linear_sample(n=120, p=6, seed=0, noise=1.0):

@@ -45,6 +45,12 @@ def rmse(fit: Fit, sample: Sample) -> float:
     return _rms(_held_out_errors(fit, sample), sample)
 
 
+def trimmed_rmse(fit: Fit, sample: Sample) -> float:
+    """Without the largest quarter of the errors, so that outliers among the held-out rows do not count."""
+    sizes = np.sort(np.abs(_held_out_errors(fit, sample)))
+    return _rms(sizes[: sizes.size - sizes.size // 4], sample)
+
+
 def mae(fit: Fit, sample: Sample) -> float:
     return float(np.abs(_held_out_errors(fit, sample)).mean()) * sample.y_unit
 

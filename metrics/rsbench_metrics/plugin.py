@@ -43,6 +43,14 @@ def rsbench_metrics() -> list[Metric | Stability]:
         Metric("ise", accuracy.ise, bounds=_SIZE, needs=("mean",), about="Integrated squared error of a curve"),
         Metric("rmse", accuracy.rmse, bounds=_SIZE, needs=("test",), about="Held-out root mean squared error"),
         Metric("mae", accuracy.mae, bounds=_SIZE, needs=("test",), about="Held-out mean absolute error"),
+        Metric(
+            "trimmed_rmse",
+            accuracy.trimmed_rmse,
+            bounds=_SIZE,
+            needs=("test",),
+            default=False,
+            about="Held-out RMSE without the largest quarter of the errors",
+        ),
         Metric("r2", accuracy.r2, bounds=(None, 1.0), needs=("test",), better="higher", about="Held-out R squared"),
         *(
             Metric(

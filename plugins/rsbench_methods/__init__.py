@@ -17,7 +17,7 @@ from rsbench_methods.estimators.screened import ScreenedDistilled, ScreenedMM
 from rsbench_methods.estimators.sparse_lts import SparseLTS
 from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
 from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
-from rsbench_methods.estimators.unpenalized import LTS, MM, OLS, Huber
+from rsbench_methods.estimators.unpenalized import LTS, MM, OLS, Huber, NullModel
 from rsbench_methods.estimators.weighted_distilled import WeightedDistilled
 from rsbench_methods.solvers.doubts import FitWarning
 
@@ -37,6 +37,7 @@ __all__ = [
     "HuberPenalized",
     "LassoCV",
     "MedianSCAD",
+    "NullModel",
     "Oracle",
     "OracleBranch",
     "ScreenedDistilled",

@@ -10,6 +10,7 @@ _INITIAL = {"ols": "least squares", "huber": "Huber", "lts": "LTS", "mm": "MM"}
 @rsbench.hookimpl
 def rsbench_methods() -> list[Method]:
     return [
+        Method("null", m.NullModel, about="The median, with no slopes"),
         Method("ols", m.OLS, about="Least squares"),
         Method("huber", m.Huber, about="Huber M-regression"),
         Method("lts", m.LTS, about="Least trimmed squares"),

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn import metrics as sk
 
 import rsbench
@@ -9,6 +10,7 @@ from rsbench import Fit, Metric, Sample, Scaling, Truth
 from rsbench.core.registry import load_registry
 from rsbench.execution.one_fit import score
 from rsbench_metrics import stability
+from rsbench_metrics.accuracy import trimmed_rmse
 from support import study
 
 
@@ -67,3 +69,9 @@ def test_stability_is_the_mean_over_pairs():
     assert means["vertical", "stability"] == pytest.approx(np.mean(pairs))
     assert means["vertical", "stability_clean"] == pytest.approx(np.mean(list(map(sk.jaccard_score, clean, hit))))
     assert results.stability().query("scenario == 1 and versus < 0")["minimum"].item() == pytest.approx(min(pairs))
+
+
+def test_the_trimmed_rmse_ignores_the_largest_quarter():
+    y = np.r_[1e9, -1e9, 1, -1, 2, 2, 3, 0]
+    sample = Sample(np.zeros((8, 1)), y, test=(np.zeros((8, 1)), y))
+    assert trimmed_rmse(Fit(np.zeros(1), 0.0), sample) == pytest.approx(np.sqrt(stats.trim1(y**2, 0.25).mean()))

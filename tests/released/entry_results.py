@@ -91,6 +91,7 @@ def _design(entry):
             **dict.fromkeys(("ar1", "equicorrelated", "block-correlated"), laws),
             "curve": {"shape": ["sine", "mixed", "step"], "errors": ["normal", "t3"]},
             "table": table,
+            "whole-table": table,
             "planted": {**table, "signal": {"a": 1.0}},
             "superconductivity": {"path": str(UCI)},
             "uci-x": {"path": str(UCI), "signal": {"mean_Valence": 1.0}},

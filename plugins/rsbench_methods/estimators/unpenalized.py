@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import Count, Positive, Start
@@ -269,3 +271,49 @@ class MM(_Unpenalized):
     def _solve(self, problem: Problem) -> Array:
         seed = seed_of(self.random_state)
         return self._adopt(problem, stage(unpenalized.fit_mm, problem, self.start, seed, float(self.c), self.max_iter))
+
+
+class NullModel(LinearEstimator):
+    """The median of the response, with no slopes: the baseline that a method should beat.
+
+    It minimises
+
+        sum |y - b0|
+
+    over the intercept alone.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Huber, P. J. (1981). Robust Statistics. Wiley.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import NullModel
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = NullModel().fit(X, y)
+    >>> model.coef_.tolist()
+    [0.0, 0.0, 0.0]
+    """
+
+    def _solve(self, problem: Problem) -> Array:
+        # The problem's response is centred at its median.
+        return np.zeros(problem.p + 1)

@@ -66,3 +66,8 @@ def test_auto_d_mm_needs_no_cap_and_resists_both_kinds_of_outlier(p, size, lever
     model = m.AutoDistilled(random_state=0).fit(X, y)
     assert not model.inliers_[:20].any() and model.inliers_[20:].mean() > 0.95
     assert np.sum((model.coef_ - beta) ** 2) < 3 * (size + 2) / (180 - size)
+
+
+def test_the_null_model_is_the_median():
+    X, y, _ = linear_sample()
+    assert stacked(m.NullModel().fit(X, y)).tolist() == [np.median(y), *[0] * 6]
