@@ -45,6 +45,11 @@ class Analysis:
         return [method.label for method in self.manifest.methods]
 
     @property
+    def recommended(self) -> str | None:
+        """After ``compare``, the label of the method to trust. None if no method beats the null model."""
+        return self.manifest.advice.recommended if self.manifest.advice else None
+
+    @property
     def missing(self) -> int:
         """How many planned fits have no row yet."""
         return int(np.count_nonzero(self.table.layout.planned & (self.table.status == MISSING)))

@@ -67,7 +67,9 @@ def summary(
     paired: Annotated[str | None, Option(metavar="A,B", help="Show the paired differences A minus B instead.")] = None,
 ) -> None:
     """Print means with their Monte Carlo standard errors."""
+    from rsbench.report.tables.advice import advice_tables, answer
     from rsbench.report.tables.health import first_failures
+    from rsbench.report.tables.real_data import Family
     from rsbench.report.tables.stress import stress_legend, stress_tables
     from rsbench.report.tables.summary import Summary
 
@@ -83,6 +85,9 @@ def summary(
     if results.manifest.stress:
         tables = stress_tables(results)
         legend = stress_legend(results)
+    elif results.manifest.advice and names is None and form != Format.latex:
+        tables = [*advice_tables(results), *Family.all_in(view)[0].tables()]
+        legend = [*view.legend(), *answer(results)]
     else:
         tables = view.by_metric() if form == Format.latex else view.by_scenario()
         legend = view.legend()

@@ -1,5 +1,6 @@
 """The commands that compute: run, compare and stress."""
 
+import shlex
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -122,14 +123,16 @@ def _blocks(specifications: list[str] | None) -> dict[str, list[str]] | None:
 
 
 def compare(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV, Parquet or xlsx file.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A table: text, Excel, Parquet, R, Stata or SPSS, perhaps compressed.")
+    ],
     target: Annotated[str, Option(metavar="COLUMN", help="The response.")],
     group: Annotated[str | None, Option(metavar="COLUMN", help="Rows with one value here stay in one fold.")] = None,
     methods: options.Methods = None,
     out: options.Out = None,
     folds: Annotated[int, Option(metavar="K", help="The number of folds.")] = 5,
     repeats: Annotated[int, Option(metavar="N", help="Deal the folds this many times.")] = 1,
-    seed: Annotated[int, Option(metavar="S", help="The seed of the folds and the shifts.")] = 2026,
+    seed: Annotated[int, Option(metavar="S", help="The seed of the folds and contaminations.")] = 2026,
     drop: Annotated[str | None, Option(metavar="A,B", help="Columns to leave out.")] = None,
     keep: Annotated[
         str | None, Option(metavar="A,B", help="Columns to use although a rule would leave them out.")
@@ -142,7 +145,27 @@ def compare(
     ] = None,
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the file leaves doubt.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="A text file's encoding, such as cp1251.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="A workbook's sheet, or an .rda file's data frame.")
+    ] = None,
+    no_header: Annotated[
+        bool, Option("--no-header", help="The first row is data. The columns are V1, V2 and so on.")
+    ] = False,
+    missing: Annotated[
+        str | None, Option(metavar="-200,unknown", help="Numbers or words that mean a missing value.")
+    ] = None,
+    complete_cases: Annotated[
+        bool, Option("--complete-cases", help="Leave out rows with any missing value, rather than impute.")
+    ] = False,
+    contaminations: Annotated[
+        str,
+        Option(
+            "--contaminations",
+            "--contamination",
+            metavar="A,B:0.2",
+            help="Also fit under these, such as leverage, at 5% and 10% or the share given. Or: none.",
+        ),
+    ] = "vertical",
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -154,18 +177,19 @@ def compare(
 ) -> None:
     """Find which robust sparse model to trust on your own data."""
     with _interruptible():
-        from rsbench.report.tables.real_data import Family
-        from rsbench.report.tables.summary import Summary
+        from rsbench.report.tables.advice import answer
         from rsbench.report.tables.terminal import show
 
         table: dict[str, Any] = {"group": group, "folds": folds, "repeats": repeats, "column_blocks": _blocks(block)}
         table |= {"drop": split_names(drop), "keep": split_names(keep), "categorical": split_names(categorical)}
-        table |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        table |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "header": not no_header}
+        table |= {"missing": split_names(missing), "complete_cases": complete_cases}
         results = rsbench.compare(
             file,
             target,
             out,
             methods=methods,
+            contaminations=contaminations,
             seed=seed,
             plugins=plugins or (),
             workers=workers,
@@ -176,11 +200,7 @@ def compare(
             refit=refit or (),
             **{name: value for name, value in table.items() if value is not None},
         )
-        (family,) = Family.all_in(Summary.of(results))
-        columns = [family.column_table(family.recommended, 25)] if family.recommended else []
-        tables = [*family.axis_tables(), *family.stability_tables(), *columns, *family.correlated_table(10)]
-        spread = "Cells are mean [spread across folds]. Contamination shifts training responses by 8 MADs."
-        show(tables, [spread, *family.answer()])
+        show([], [*answer(results), f"All the tables: rsbench summary {shlex.quote(str(results.directory))}"])
         _conclude(results, no_report)
 
 

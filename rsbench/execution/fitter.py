@@ -23,7 +23,7 @@ from rsbench.errors import NotApplicable, describe
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.current_fit import Activity, Phase
 from rsbench.execution.job import Job, Unit
-from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, score
+from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, path_digest, score
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
 from rsbench.storage.fit_row import Row, join_message, pack, split_message, unpack
@@ -211,7 +211,9 @@ class Fitter:
         place, status, message, seconds, fit, sample, total, made_in = result
         self.activity.begin(Phase.SCORING, *place)
         try:
-            diagnostics = encode_diagnostics(fit.diagnostics)
+            diagnostics = encode_diagnostics(
+                {**fit.diagnostics, **path_digest(fit)} if self.job.keeps_paths else fit.diagnostics
+            )
         except (TypeError, ValueError) as error:
             return self._record(Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}"))
         scores, errors = score(fit, sample, self.metrics)

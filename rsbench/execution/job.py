@@ -82,3 +82,4 @@ class Job:
     software: list[list[str]]
     limits: Limits
     packages: dict[str, str]
+    keeps_paths: bool = False

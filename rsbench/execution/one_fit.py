@@ -102,6 +102,18 @@ def in_original_units(fit: Fit, sample: Sample) -> bytes | None:
     return pack(scaling.y_center + scaling.y_scale * fit.intercept - float(slopes @ scaling.x_center), slopes)
 
 
+def path_digest(fit: Fit) -> dict[str, Any]:
+    """For a plot: the slopes along a model's path, of the 40 columns that matter most at its end or in the fit."""
+    path = np.asarray(getattr(fit.model, "coef_path_", ()), dtype=np.float64)
+    if fit.coef is None or path.ndim != 2 or path.shape[1] != fit.coef.size + 1 or not np.isfinite(path).all():
+        return {}
+    largest = np.abs(path[:, 1:]).max(axis=0, initial=0.0)
+    columns = np.lexsort((-largest, -np.abs(fit.coef)))[: min(40, np.count_nonzero(largest))]
+    nearest = int(np.argmin(np.abs(path[:, 1:] - fit.coef).sum(axis=1)))
+    selected = int(getattr(fit.model, "selected_", nearest))
+    return {"path": {"columns": columns, "slopes": path[:, columns + 1].T.round(6), "selected": selected}}
+
+
 _ENCODER = json.JSONEncoder(default=lambda value: value.tolist() if hasattr(value, "tolist") else repr(value))
 
 

@@ -228,4 +228,13 @@ def make_job(plan: Plan, limits: Limits) -> Job:
     }
     packages |= {origin.package: origin.version for origin in plan.origins if not origin.file}
     files = [origin.file for origin in plan.origins if origin.file]
-    return Job(files, recipes, pieces, freeze(plan.library.datasets, "a data set"), software, limits, packages)
+    return Job(
+        files,
+        recipes,
+        pieces,
+        freeze(plan.library.datasets, "a data set"),
+        software,
+        limits,
+        packages,
+        plan.keeps_paths,
+    )

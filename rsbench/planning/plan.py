@@ -39,7 +39,10 @@ class Overrides:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """``scenarios`` and ``sources`` run in parallel. ``metrics`` lists them all, in the order to show."""
+    """``scenarios`` and ``sources`` run in parallel. ``metrics`` lists them all, in the order to show.
+
+    With ``keeps_paths``, each fit's diagnostics gain a digest of its ``coef_path_``.
+    """
 
     study: StudyFile
     scenarios: list[ScenarioRecord]
@@ -52,6 +55,7 @@ class Plan:
     origins: set[Origin]
     ingredients: dict[str, Ingredients]
     own: frozenset[str]
+    keeps_paths: bool = False
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from rsbench.errors import describe
 from rsbench.report.figures.gallery import gallery
 from rsbench.report.figures.style import Exhibit
 from rsbench.report.tables import health, leaders
+from rsbench.report.tables.advice import advice_tables, answer
 from rsbench.report.tables.provenance import provenance
 from rsbench.report.tables.real_data import Family
 from rsbench.report.tables.stress import stress_legend, stress_tables
@@ -42,7 +43,6 @@ def _data_section(family: Family) -> dict[str, Any]:
     linear = list(dict.fromkeys(family.selection["method"]))
     return {
         "name": family.summary.results.names[family.scenarios[0]],
-        "answer": family.answer(),
         "axes": family.axis_tables(),
         "more": [*family.stability_tables(), *family.correlated_table(200), *map(family.column_table, linear)],
     }
@@ -53,6 +53,11 @@ def render(results: Analysis) -> str:
     stress = bool(results.manifest.stress)
     families = Family.all_in(summary)
     found = [] if stress else leaders.leads(summary)
+    verdict, answers = leaders.verdict(found), [leaders.lead_table(summary, found)]
+    if stress:
+        verdict, answers = stress_legend(results), stress_tables(results)
+    elif results.manifest.advice:
+        verdict, answers = answer(results), advice_tables(results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rsbench"),
         autoescape=True,
@@ -66,8 +71,8 @@ def render(results: Analysis) -> str:
         missing=results.missing,
         mixed=results.mixed,
         failed=int(results.table.has_status(*FAILED).sum()),
-        verdict=stress_legend(results) if stress else leaders.verdict(found),
-        answers=stress_tables(results) if stress else [leaders.lead_table(summary, found)],
+        verdict=verdict,
+        answers=answers,
         figures=[_embed(exhibit) for exhibit in gallery(summary, families)],
         legend=summary.legend(),
         summaries=[summary.for_scenario(index, medians=True) for index in range(min(len(results.names), _MAX_TABLES))],

@@ -118,6 +118,51 @@ class RunRecord(BaseModel):
     fit_seconds: float = 0.0
 
 
+class RefitRecord(BaseModel):
+    """The recommended method on all rows, in the data's units.
+
+    Attributes
+    ----------
+    slopes : of the selected columns, the most influential first
+    shares : for each of those, the share of folds that select it
+    rejected : the lines of the rows whose residuals are beyond ``cutoff`` scales
+    points : for the diagnostic plot, each row's line, robust distance and residual in scales
+    remote : the distance beyond which a row has leverage
+    path : the slopes of some columns along the method's path, in MADs, if it has one
+    selected : the place on that path of the chosen fit
+    """
+
+    rows: int
+    intercept: float
+    slopes: dict[str, float]
+    shares: dict[str, float]
+    warning: str
+    cutoff: float
+    rejected: list[int]
+    points: list[tuple[int, float, float]]
+    remote: float
+    path: dict[str, list[float]]
+    selected: int | None
+
+
+class AdviceRecord(BaseModel):
+    """What ``compare`` concludes.
+
+    Attributes
+    ----------
+    errors : each method's robust held-out error, in each scenario
+    cap : the size at which that error caps a residual
+    remarks : what is doubtful about the data
+    """
+
+    target: str
+    recommended: str | None
+    errors: dict[str, list[float]]
+    cap: float
+    remarks: list[str]
+    refit: RefitRecord | None = None
+
+
 class Manifest(BaseModel):
     """
     Attributes
@@ -126,6 +171,7 @@ class Manifest(BaseModel):
     versions, hardware : the client's, in the latest run. Each row records its own.
     ingredients : by a name such as "method d-mm" or "design ar1". Those of earlier studies in the directory stay.
     stress : the outcome of a stress search, if the study is one
+    advice : that of ``compare``
     """
 
     format_version: int = FORMAT_VERSION
@@ -143,6 +189,7 @@ class Manifest(BaseModel):
     run: RunRecord
     ingredients: dict[str, Ingredients] = {}
     stress: dict[str, Any] | None = None
+    advice: AdviceRecord | None = None
 
 
 def library_versions() -> dict[str, str]:

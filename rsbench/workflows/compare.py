@@ -1,55 +1,167 @@
-"""The real-data protocol on a user's file, as an ordinary study."""
+"""Which model to trust on a user's data. The folds and the fit on all rows are ordinary studies in one directory."""
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rsbench.core.parameters import parameters_of
-from rsbench.core.registry import load_registry
-from rsbench.errors import UsageError
-from rsbench.planning.description import describe_plan
-from rsbench.planning.plan import Overrides, make_plan
-from rsbench.results import Results
-from rsbench.storage.directory import Store
-from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
-from rsbench.workflows.run import execute
+import numpy as np
+import pandas as pd
 
-METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "scad-raw", "lasso-cv")
+from rsbench.analysis.recommendation import NULL, recommend
+from rsbench.core.parameters import parameters_of
+from rsbench.core.registry import Registry, load_registry
+from rsbench.core.samples import Dataset, Sample
+from rsbench.errors import UsageError
+from rsbench.execution.advising import advise, fold_coefficients, held_out
+from rsbench.execution.session import Session, check_available, open_session
+from rsbench.planning.description import describe_plan
+from rsbench.planning.frames import as_parquet
+from rsbench.planning.grids import entry_parameters
+from rsbench.planning.plan import Overrides, Plan, make_plan
+from rsbench.results import Results
+from rsbench.storage.directory import Store, write_atomically
+from rsbench.storage.fit_row import Row
+from rsbench.storage.manifest import Manifest
+from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
+
+METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "sparse-lts", "scad-raw", "lasso-cv")
 METRICS = [
-    *("rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation", "top_ten_jaccard"),
-    *("block_stability", "block_mass_correlation", "seconds"),
+    *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
+    *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
 ]
-# Real columns are often so collinear that the default path ends before the GIC's minimum.
-_LONG_PATH = {"n_lambdas": 250, "min_ratio": 1e-6}
-_ON_LONG_PATH = ("d-mm", "d-huber", "d-lts", "d-ols", "weighted-d-mm", "scad-raw")
+_FRACTIONS = [0.05, 0.1]
+
+
+def default_methods(data: Dataset, folds: int) -> list[Any]:
+    """A robust fit on all columns needs more than two training rows for each."""
+    n, p = data.X.shape
+    if n * (folds - 1) / folds > 2 * (p + 1):
+        return list(METHODS)
+    # Each start of sparse LTS costs in proportion to p, and each size of robust LARS is an S-estimate.
+    starts = int(np.clip(250_000 // p, 20, 500))
+    searches = (
+        {"name": "sparse-lts", "n_starts": starts, "n_best": min(30, starts // 5)},
+        {"name": "rlars-mm", "max_size": min(n // 4, 25)},
+    )
+    return ["screened-d-mm", "auto-d-mm", *searches, "lasso-cv"]
+
+
+def _contamination(entry: Any, registry: Registry) -> Any:
+    """A name, a name with a fraction as in ``leverage:0.2``, or a table as in a study file."""
+    if not isinstance(entry, str):
+        return entry
+    name, _, fraction = entry.partition(":")
+    if "fraction" not in entry_parameters(registry.get("contaminations", name)) and not fraction:
+        return name
+    try:
+        return {"name": name, "fraction": float(fraction) if fraction else _FRACTIONS}
+    except ValueError:
+        raise UsageError(f"'{entry}' is not a contamination such as leverage or leverage:0.2") from None
+
+
+def _stored_table(table: Any, target: Any, store: Store) -> tuple[Path, str]:
+    """Data in memory become a file among the results, which ``rsbench replay`` can read again."""
+    content, name = as_parquet(table, target)
+    path = store.directory / f"data-{hashlib.sha256(content).hexdigest()[:12]}.parquet"
+    with store.writing():
+        write_atomically(path, content)
+    return path.resolve(), name
+
+
+def _fit_on_all_rows(
+    session: Session, plan: Plan, manifest: Manifest, label: str, registry: Registry
+) -> tuple[Sample, Row]:
+    grid = plan.study.grid[0]
+    design = {name: value for name, value in grid.design[0].items() if name not in ("folds", "repeats")}
+    study = {**plan.study.model_dump(exclude_none=True), "methods": plan.study.methods, "metrics": ["size"]}
+    study["grid"] = [{"design": {**design, "name": "whole-table"}}]
+    whole = make_plan(study, Overrides(), registry, plan.library)
+    whole.scenarios[0].methods = [label]
+    whole = replace(whole, methods=[m for m in whole.methods if m.record.label == label], keeps_paths=True)
+    own = describe_plan(whole, Overrides(), registry)
+    own.run, own.ingredients = manifest.run, manifest.ingredients
+    try:
+        (row,) = session.complete(whole, own).rows(np.array([0]))
+    finally:
+        session.store.write_manifest(manifest)
+    return whole.sources[0].draw(0, whole.library.datasets), row
 
 
 def compare(
-    file: File,
-    target: str,
+    file: File | pd.DataFrame | np.ndarray,
+    target: Any,
     out: File | None = None,
     *,
     methods: Methods = None,
     seed: int = 2026,
     plugins: File | Iterable[File] = (),
+    contaminations: str | Sequence[Any] = "vertical",
     **options: Any,
 ) -> Results:
-    """Compare methods on a table, under grouped folds and nested 5% and 10% shifts of 8 MADs in the training response.
+    """Compare methods on a table under grouped folds, and recommend one if any beats the null model.
 
-    ``options`` are the ``table`` design's parameters (``group``, ``folds``, ``drop`` and so on), and those of ``run``
-    that say where and within what limits the fits run.
+    Parameters
+    ----------
+    file : path, DataFrame or array
+        The table, or the predictors X.
+    target : str or array
+        The response's column, or its values y.
+    out : path or None
+        The results directory, by default `results/<file's name>`.
+    methods : str, sequence, mapping or None
+        As in `run`. By default, ones that suit the table's shape. The null model is always added.
+    seed : int
+        The seed of the folds and the contaminations.
+    plugins : path or iterable of paths
+        Plugin files.
+    contaminations : str or sequence
+        What else the training folds are fitted under: names, at 5% and 10%; a name with a fraction, as in
+        "leverage:0.2"; tables as in a study file; or "none".
+    **options
+        The `table` design's parameters (`group`, `folds`, `missing` and so on), and those of `run` that say where and
+        within what limits the fits run.
+
+    Returns
+    -------
+    Results
+        Its `recommended` is a method's label, or None.
     """
     resources = make_resources(**{name: options.pop(name) for name in parameters_of(make_resources) if name in options})
-    entries = as_entries(METHODS if methods is None else methods)
-    if not entries:
+    entries = as_entries(methods)
+    if entries == []:
         raise UsageError("the list of methods is empty")
-    design = {"name": "table", "path": str(file), "target": target, **options}
-    grid = {"design": design, "contamination": ["none", {"name": "vertical", "fraction": [0.05, 0.1], "shift": 8}]}
-    study = {"name": Path(file).stem or "data", "seed": seed, "methods": entries, "metrics": METRICS, "grid": [grid]}
     registry = load_registry(as_files(plugins))
+    chosen = [contaminations] if isinstance(contaminations, Mapping) else as_entries(contaminations) or ()
+    schemes = ["none", *(_contamination(entry, registry) for entry in chosen)]
+    name = (
+        Path(file).name.removesuffix(".gz").removesuffix(".zip").rsplit(".", 1)[0]
+        if isinstance(file, str | PathLike)
+        else ""
+    ) or "data"
+    store = Store(out or default_directory(name))
+    if not isinstance(file, str | PathLike):
+        file, target = _stored_table(file, target, store)
+    grid = {"design": {"name": "table", "path": str(file), "target": target, **options}, "contamination": schemes}
+    study = {"name": name, "seed": seed, "methods": [NULL], "metrics": METRICS, "grid": [grid]}
     plan = make_plan(study, Overrides(), registry)
-    if all(len(data.y) > 5 * len(data.columns) for data in plan.library.datasets.values()):
-        study["methods"] = [{"name": entry, **_LONG_PATH} if entry in _ON_LONG_PATH else entry for entry in entries]
-        plan = make_plan(study, Overrides(), registry, plan.library)
-    store = Store(out or default_directory(plan.study.name))
-    return execute(plan, describe_plan(plan, Overrides(), registry), store, resources)
+    if len({scenario.clean_key for scenario in plan.scenarios}) > 1:
+        raise UsageError("a comparison takes one table, so none of its options can be a list of alternatives")
+    (data,) = plan.library.datasets.values()
+    entries = entries or default_methods(data, plan.scenarios[0].design_params["folds"])
+    study["methods"] = [*(entry for entry in entries if not (isinstance(entry, str) and entry == NULL)), NULL]
+    plan = make_plan(study, Overrides(), registry, plan.library)
+    manifest = describe_plan(plan, Overrides(), registry)
+    check_available(plan.methods, resources)
+    with open_session(store, resources) as session:
+        table = session.complete(plan, manifest)
+        coefficients = fold_coefficients(plan, table)
+        if NULL in coefficients:
+            held = held_out(plan, data, coefficients)
+            found = recommend(held)
+            refit = _fit_on_all_rows(session, plan, manifest, found.label, registry) if found.label else None
+            manifest.advice = advise(data, found, held, coefficients, refit)
+        session.finish(plan, manifest, table)
+    return Results(store.directory)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from rsbench.analysis.frames import Analysis
 from rsbench.errors import UsageError
 from rsbench.report.figures.by_axis import axis_exhibits
+from rsbench.report.figures.diagnostics import advice_exhibits
 from rsbench.report.figures.overview import overview_exhibits
 from rsbench.report.figures.real_data import data_exhibits
 from rsbench.report.figures.style import Exhibit, legend, looks, panels, scale
@@ -50,7 +51,12 @@ def gallery(summary: Summary, families: list[Family] | None = None) -> list[Exhi
         caption = "Each method under its worst contamination, with 95% intervals. The dashed line is the null model."
         return [Exhibit("stress", "overview", caption, partial(stress_figure, summary.results))]
     families = Family.all_in(summary) if families is None else families
-    return [*overview_exhibits(summary), *axis_exhibits(summary), *data_exhibits(families)]
+    return [
+        *advice_exhibits(summary.results.manifest.advice),
+        *overview_exhibits(summary),
+        *axis_exhibits(summary),
+        *data_exhibits(families),
+    ]
 
 
 def export_figures(results: Analysis, suffix: str) -> Path:

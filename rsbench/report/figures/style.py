@@ -42,6 +42,7 @@ _FIXED = {
     "rlars-mm": 8,
     "adapense": 3,
     "adapense-tau": 9,
+    "null": 9,
 }
 WIDTH = 10.5
 

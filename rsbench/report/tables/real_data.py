@@ -1,6 +1,5 @@
 """A real data set's results on four separate axes: held-out error, fidelity, size and stability."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +11,8 @@ from rsbench.report.tables.cells import DASH, Table, number
 from rsbench.report.tables.summary import Summary
 from rsbench.storage.manifest import SUBSTITUTES
 
-# A method is a candidate when its worst held-out error is within this share of the lowest.
-NEAR = 0.05
 _AXES = {
+    "trimmed_rmse": "Held-out error: RMSE without the largest quarter",
     "rmse": "Held-out error: RMSE",
     "mae": "Held-out error: MAE",
     "fidelity": "Fidelity: RMS gap from the initial fit",
@@ -54,44 +52,11 @@ class Family:
         table = selection_table(results.manifest, results.coefficients, self.scenarios)
         return table.assign(size=table["standardized"].abs())
 
-    def _worst(self, method: str, metric: str) -> float:
-        """The largest mean over the contamination levels, or NaN unless every fold has a value."""
-        records = self.summary.results.manifest.scenarios
-        entries = [self.summary.entries.get((index, method, metric), {}) for index in self.scenarios]
-        whole = all(
-            entry.get("n_ok") == records[index].replications
-            for entry, index in zip(entries, self.scenarios, strict=True)
-        )
-        return max(entry["mean"] for entry in entries) if whole else math.nan
-
-    @cached_property
-    def _errors(self) -> dict[str, float]:
-        oracles = {method.label for method in self.summary.results.manifest.methods if method.oracle}
-        errors = {method: self._worst(method, "rmse") for method in self.methods if method not in oracles}
-        return {method: error for method, error in errors.items() if not math.isnan(error)}
-
-    @property
-    def recommended(self) -> str | None:
-        """The sparsest method whose held-out RMSE, at its worst contamination level, is near the lowest."""
-        near = [method for method, error in self._errors.items() if error <= (1 + NEAR) * min(self._errors.values())]
-        sized = [method for method in near if not math.isnan(self._worst(method, "size"))]
-        return min(sized, key=lambda method: (self._worst(method, "size"), self._errors[method]), default=None)
-
-    def answer(self) -> list[str]:
-        if not self._errors:
-            return []
-        lowest = min(self._errors, key=self._errors.__getitem__)
-        lines = [
-            f"Lowest held-out RMSE at its worst contamination level: {lowest} ({number(self._errors[lowest], 4)})."
-        ]
-        if choice := self.recommended:
-            size, stability = (self.summary.mean(self.scenarios[0], choice, name) for name in ("size", "stability"))
-            stable = "" if math.isnan(stability) else f", support Jaccard {stability:.2f} between folds"
-            lines.append(
-                f"Sparsest method within {NEAR:.0%} of that: {choice} "
-                f"(RMSE {number(self._errors[choice], 4)}, {number(size)} slopes{stable})."
-            )
-        return lines
+    def tables(self) -> list[Table]:
+        """All of them, with the columns of the recommended method alone."""
+        label = self.summary.results.recommended
+        columns = [self.column_table(label, 25)] if label else []
+        return [*self.axis_tables(), *self.stability_tables(), *columns, *self.correlated_table(10)]
 
     def axis_tables(self) -> list[Table]:
         tables: list[Table] = []

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rsbench
-from support import linear_sample, study, write_study
+from support import ROOT, linear_sample, study, write_study
 
 
 def test_compare_answers_by_column_name_and_notices_an_edit(cli):
@@ -18,7 +18,8 @@ def test_compare_answers_by_column_name_and_notices_an_edit(cli):
     frame.to_csv("data.csv", index=False)
     command = "compare", "data.csv", "--target", "Y", "--group", "family", "--block", "ab=a,b", "--workers", "0"
     status, out, err = cli(*command)
-    assert status == 0 and "100 groups" in err
+    assert status == 0 and "100 groups" in err and out.startswith("Recommended: ") and out.count("\n") <= 12
+    out = cli("summary", "results/data")[1]
     assert all(
         title in out
         for title in ("Held-out error", "Fidelity", "Size", "between folds", "vertical 5% vs vertical 10%", "twin")
@@ -33,7 +34,7 @@ def test_compare_answers_by_column_name_and_notices_an_edit(cli):
     assert "Computed 0 fits" in cli(*command, "--no-report")[2]
     frame.loc[3, "a"] = 0.5
     frame.to_csv("data.csv", index=False)
-    assert "Computed 90 fits" in cli(*command, "--no-report")[2]
+    assert "Computed 121 fits" in cli(*command, "--no-report")[2]
 
 
 def test_a_study_file_names_a_data_file_beside_it():
@@ -45,3 +46,85 @@ def test_a_study_file_names_a_data_file_beside_it():
     ).summary()
     means = summary.set_index("metric")["mean"]
     assert means["size"] == 2 and means["mse"] < 0.03
+
+
+def compare(name, **options):
+    return rsbench.compare(ROOT / "tests" / "cases" / f"{name}.csv", "y", "out", workers=0, **options)
+
+
+def test_a_files_own_outliers_are_rejected_and_not_chased():
+    results = compare("outliers-in-file")
+    frame = pd.read_csv(ROOT / "tests" / "cases" / "outliers-in-file.csv")
+    shifted = (frame["y"] - 20 - 3 * frame["x1"] - 1.5 * frame["x2"] - 2 * frame["x5"]).abs() > 6
+    refit = rsbench.load("out").manifest.advice.refit
+    assert refit.slopes == pytest.approx({"x1": 3, "x2": 1.5, "x5": 2}, abs=0.25) and "d-mm" in results.recommended
+    assert refit.rejected == (frame.index[shifted] + 2).tolist() and len(refit.rejected) == 15
+    assert {
+        "outlier-map",
+        "path",
+    } <= results.figures().keys() and "Which model to trust" in results.report().read_text()
+    assert all("null" in scenario.methods for scenario in results.manifest.scenarios)
+
+
+@pytest.mark.parametrize(
+    ("name", "slopes"),
+    [
+        ("year-as-predictor", {"year": 0.5}),
+        ("plus-minus-levels", {"marker=-": -8}),
+        ("most-rows-dropped", {"stove_grade=fair": 6, "stove_grade=good": 6}),
+    ],
+)
+def test_predictors_that_were_lost_are_selected(name, slopes):
+    """In the last, the response gains 6 with any stove, which is just when the stove has a grade."""
+    found = compare(name, contaminations="none").manifest.advice.refit.slopes
+    assert {column: found[column] for column in slopes} == pytest.approx(slopes, rel=0.1)
+
+
+def test_a_mostly_tied_response_is_named_and_gets_nothing_worse_than_a_constant():
+    results = compare("mostly-zero-response")
+    rmse = results.summary().query("metric == 'rmse' and contamination == 'none'").set_index("method")["mean"]
+    assert "94 of 150 responses are tied at 0" in " ".join(results.manifest.advice.remarks)
+    assert rmse[results.recommended] < pd.read_csv(ROOT / "tests" / "cases" / "mostly-zero-response.csv")["y"].std()
+
+
+@pytest.mark.parametrize("law", ["standard_normal", "standard_cauchy", "lognormal"])
+def test_nothing_is_recommended_on_noise(law, cli):
+    rng = np.random.default_rng(0)
+    results = rsbench.compare(rng.standard_normal((80, 6)), getattr(rng, law)(size=80), "out", workers=0)
+    assert results.recommended is None and "No method is recommended" in cli("summary", "out")[1]
+
+
+@pytest.mark.parametrize("column", ["y", "b"])
+def test_a_missing_value_code_is_pointed_out_and_can_be_named(column, cli):
+    X, y, _ = linear_sample(150)
+    frame = pd.DataFrame(X, columns=list("abcdef")).assign(y=y)
+    frame.loc[::8, column] = -200
+    frame.to_csv("data.csv", index=False)
+    command = "compare", "data.csv", "--target", "y", "--workers", "0", "--no-report", "--contaminations", "none"
+    assert f"-200 is probably a missing-value code (19 times in {column})" in cli(*command)[1]
+    assert rsbench.load("results/data").manifest.advice.refit.slopes["b"] == pytest.approx(1.5, abs=0.3)
+    assert "missing-value code" not in cli(*command, "--missing", "-200")[1]
+
+
+def test_wide_data_get_methods_that_apply_under_the_chosen_contaminations():
+    X, y, _ = linear_sample(50, 60)
+    results = rsbench.compare(X, y, "out", contaminations="leverage:0.1", folds=3, workers=0)
+    assert {"sparse-lts", "rlars-mm"} <= set(results.methods) and "not applicable" not in set(results.fits()["status"])
+    assert (
+        results.names == ["clean", "leverage 10%"] and {"x1", "x2", "x5"} <= results.manifest.advice.refit.slopes.keys()
+    )
+
+
+def test_a_frame_and_arrays_give_what_the_file_does():
+    X, y, _ = linear_sample(60)
+    frame = pd.DataFrame(X).set_axis([f"x{j}" for j in range(1, 7)], axis=1).assign(y=y).set_axis(range(100, 160))
+    frame.to_parquet("data.parquet", index=False)
+    options = {"methods": "d-mm", "workers": 0}
+    expected = rsbench.compare("data.parquet", "y", "out", **options).manifest.advice
+    for given in ((frame, "y"), (X, y), (frame.drop(columns="y"), frame["y"])):
+        results = rsbench.compare(*given, "out", **options)
+        assert results.manifest.advice == expected and results.manifest.run.computed == 0
+    with pytest.raises(rsbench.UsageError, match="X has 60 rows, but y"):
+        rsbench.compare(X, y[1:])
+    grouped = frame.assign(arm=pd.Categorical([1, 2, 3] * 20))
+    assert "arm=3" in rsbench.compare(grouped, "y", "out", **options).coefficients(0, "d-mm")

@@ -1,0 +1,113 @@
+"""Which method to trust on a user's data, from its held-out residuals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from rsbench.core.samples import Array
+
+NULL = "null"
+# A residual counts up to this many scales, so that an outlier among the held-out rows rewards no method for chasing it.
+_CAP = 3.0
+# The chance of recommending some method when none is better than a constant.
+FALSE_ALARM = 0.05
+# A method is as good as the best when its loss is within this many standard errors of the best's, or this share of it.
+NEAR_ERRORS, NEAR = 1.5, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """
+    Attributes
+    ----------
+    y : (m,) the responses of all test folds, in the data's units
+    rows : (m,) which independent unit each belongs to. Repeated folds, and the rows of one group, share one.
+    residuals : for each method, (scenarios, m). The first scenario is the file as it is.
+    sizes : each method's mean number of slopes there
+    """
+
+    y: Array
+    rows: np.ndarray
+    residuals: dict[str, Array]
+    sizes: dict[str, float]
+
+
+def robust_scale(residuals: Array) -> float:
+    return float(np.median(np.abs(residuals))) / 0.6745
+
+
+def commonest(values: Array) -> tuple[float, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[np.argmax(counts)]), int(counts.max())
+
+
+def _cap(held: HeldOut) -> float:
+    """By the best scale that any method reaches. Where many responses are tied, a constant reaches a scale of zero
+    by ignoring all the others, so their spread is taken instead.
+    """
+    tie, count = commonest(held.y)
+    untied = held.y[held.y != tie] - tie
+    if not untied.size:
+        return 1.0
+    if 2 * count > held.y.size:
+        return _CAP * robust_scale(untied)
+    best = min(robust_scale(residuals[0]) for residuals in held.residuals.values())
+    return _CAP * max(best, 1e-6 * robust_scale(untied))
+
+
+def _best_constant(y: Array, cap: float) -> float:
+    """With hindsight, so that no method beats the null model merely by a better intercept."""
+    trials = np.quantile(y, np.linspace(0, 1, 51))
+    center = float(
+        min(trials, key=lambda trial: np.minimum(np.abs(y - trial), cap) @ np.minimum(np.abs(y - trial), cap))
+    )
+    for _ in range(20):
+        near = np.abs(y - center) <= cap
+        center = float(y[near].mean()) if near.any() else center
+    return center
+
+
+def _mean_and_error(differences: Array, rows: np.ndarray) -> tuple[float, float]:
+    mean = float(differences.mean())
+    by_unit = np.bincount(rows, differences - mean)
+    return mean, float(np.linalg.norm(by_unit)) / differences.size
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """``errors`` has the root of each method's mean capped squared residual, in each scenario."""
+
+    label: str | None
+    errors: dict[str, list[float]]
+    cap: float
+
+
+def recommend(held: HeldOut) -> Recommendation:
+    """Of the methods that clearly beat every constant on the file as it is, the sparsest that is about as good as the
+    best over all the scenarios.
+    """
+    cap = _cap(held)
+    residuals = {**held.residuals, NULL: held.y[None] - _best_constant(held.y, cap)}
+    losses = {label: np.minimum(np.abs(own) / cap, 1.0) ** 2 for label, own in residuals.items()}
+    errors = {label: (cap * np.sqrt(own.mean(axis=1))).tolist() for label, own in losses.items()}
+    errors[NULL] *= max(map(len, errors.values()))
+    rivals = [label for label in held.residuals if held.sizes[label] > 0]
+    limit = -float(ndtri(FALSE_ALARM / max(len(rivals), 1)))
+    overall = {}
+    for label in rivals:
+        gain, error = _mean_and_error(losses[NULL][0] - losses[label][0], held.rows)
+        if gain > limit * error:
+            overall[label] = losses[label].mean(axis=0)
+    if not overall:
+        return Recommendation(None, errors, cap)
+    best = min(overall.values(), key=lambda own: own.mean())
+    near = []
+    for label, own in overall.items():
+        excess, error = _mean_and_error(own - best, held.rows)
+        if excess <= max(NEAR_ERRORS * error, NEAR * best.mean()):
+            near.append(label)
+    return Recommendation(
+        min(near, key=lambda label: (math.floor(held.sizes[label] + 0.5), overall[label].mean())), errors, cap
+    )

@@ -1,0 +1,115 @@
+"""From a finished comparison to advice: the held-out residuals, the recommendation, and its fit on all rows."""
+
+import json
+
+import numpy as np
+
+from rsbench.analysis.diagnosis import rejection_cutoff, remarks, robust_distances
+from rsbench.analysis.recommendation import HeldOut, Recommendation, robust_scale
+from rsbench.core.samples import SUPPORT_THRESHOLD, USABLE, Array, Dataset, Sample
+from rsbench.planning.plan import Plan
+from rsbench.storage.fit_row import Row, split_message, unpack
+from rsbench.storage.fit_table import FitTable
+from rsbench.storage.manifest import AdviceRecord, RefitRecord
+
+# The diagnostic plot keeps about this many rows.
+_MAX_POINTS = 3000
+
+
+def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
+    """(scenarios, folds, p + 1) for each method that has coefficients in every fold of every scenario."""
+    layout = table.layout
+    usable = table.has_status(*USABLE)
+    found = {}
+    for method in plan.methods:
+        slots = np.arange(layout.column_of[method.record.label], layout.size, layout.width)
+        present, coef = table.vectors("coef", slots[usable[slots]])
+        if present.size == slots.size:
+            found[method.record.label] = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
+    return found
+
+
+def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldOut:
+    """The scenarios share their test folds, so those are drawn once."""
+    responses, rows = [], []
+    residuals: dict[str, list[Array]] = {label: [] for label in coefficients}
+    for fold in range(plan.scenarios[0].replications):
+        sample = plan.sources[0].draw(fold, plan.library.datasets)
+        X, y = sample.held_out
+        assert data.groups is not None and sample.groups is not None
+        own = np.flatnonzero(~np.isin(data.groups, sample.groups))
+        responses.append(data.y[own])
+        rows.append(data.groups[own])
+        for label, coef in coefficients.items():
+            residuals[label].append(sample.y_unit * (y - coef[:, fold, 1:] @ X.T - coef[:, fold, :1]))
+    sizes = {
+        label: float(np.mean(np.sum(np.abs(coef[0, :, 1:]) > SUPPORT_THRESHOLD, axis=1)))
+        for label, coef in coefficients.items()
+    }
+    joined = {label: np.concatenate(own, axis=1) for label, own in residuals.items()}
+    return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes)
+
+
+def _refit_record(
+    data: Dataset, sample: Sample, row: Row, folds: Array, scale: float
+) -> tuple[RefitRecord, np.ndarray]:
+    """The record, and which rows are rejected. ``scale`` is that of the held-out residuals, which do not overfit."""
+    slopes, intercept = unpack(row.coef)
+    own_slopes, own_intercept = unpack(row.original_coef)
+    assert slopes is not None and own_slopes is not None and data.lines is not None
+    chosen = np.argsort(-np.abs(slopes), kind="stable")[: np.count_nonzero(np.abs(slopes) > SUPPORT_THRESHOLD)]
+    residuals = (sample.y - sample.X @ slopes - intercept) * sample.y_unit / scale
+    cutoff = rejection_cutoff(residuals.size)
+    rejected = np.abs(residuals) > cutoff
+    distances, remote = robust_distances(sample.X[:, chosen])
+    extreme = np.argsort(-np.maximum(np.abs(residuals) / cutoff, distances / remote))[: _MAX_POINTS // 3]
+    shown = np.union1d(extreme, np.arange(0, residuals.size, 1 + residuals.size // _MAX_POINTS))
+    path = json.loads(row.diagnostics or "{}").get("path", {})
+    record = RefitRecord(
+        rows=residuals.size,
+        intercept=own_intercept,
+        slopes={data.columns[j]: own_slopes[j] for j in chosen},
+        shares={data.columns[j]: float(np.mean(np.abs(folds[:, j + 1]) > SUPPORT_THRESHOLD)) for j in chosen},
+        warning=split_message(row.message)[0],
+        cutoff=cutoff,
+        rejected=data.lines[rejected].tolist(),
+        points=[(data.lines[i], float(f"{distances[i]:.4g}"), float(f"{residuals[i]:.4g}")) for i in shown],
+        remote=remote,
+        path={data.columns[j]: own for j, own in zip(path.get("columns", ()), path.get("slopes", ()), strict=True)},
+        selected=path.get("selected"),
+    )
+    return record, rejected
+
+
+def _residual_scale(residuals: Array, cap: float) -> float:
+    """The median's scale is robust but noisy, so it only picks the residuals whose root mean square is taken."""
+    within = residuals[np.abs(residuals) <= max(3 * robust_scale(residuals), cap)]
+    return max(float(np.sqrt(np.mean(within**2))), cap / 4)
+
+
+def advise(
+    data: Dataset,
+    found: Recommendation,
+    held: HeldOut,
+    coefficients: dict[str, Array],
+    refit: tuple[Sample, Row] | None,
+) -> AdviceRecord:
+    """``refit`` is the recommended method's row on the sample of all rows."""
+    record, rejected, said = None, np.zeros(data.y.size, bool), []
+    label = found.label
+    if label and refit:
+        sample, row = refit
+        slopes = unpack(row.coef)[0]
+        if slopes is None or not (np.abs(slopes) > SUPPORT_THRESHOLD).any():
+            outcome = "it selects no column" if row.coef else f"it ends as '{row.status}': {row.message}"
+            said.append(f"{label} beats the null model in the folds, but on all rows {outcome}.")
+            label = None
+        else:
+            scale = _residual_scale(held.residuals[label][0], found.cap)
+            record, rejected = _refit_record(data, sample, row, coefficients[label][0], scale)
+    if 4 * rejected.sum() > rejected.size:
+        said.append("It rejects over a quarter of the rows, so the data may be a mixture, or not linear.")
+    said += remarks(data, rejected)
+    return AdviceRecord(
+        target=data.target, recommended=label, errors=found.errors, cap=found.cap, remarks=said, refit=record
+    )
