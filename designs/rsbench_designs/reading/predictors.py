@@ -16,6 +16,9 @@ _ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|identifier)|id[\W_].*|index|row|o
 _TIME_NAME = re.compile(
     r"(.*[\W_])?(year|yr|quarter|month|week|day|hour|time|period|age|trend)s?([\W_].*)?", re.IGNORECASE
 )
+_DATE_NAME = re.compile(r"(?i:(.*[\W_])?(date|datum|fecha|dob|timestamp)([\W_].*)?)|.*[a-z]Date")
+# A spreadsheet's numbers for the days from 1927 to 2064, which it saves when a cell has lost its date format.
+_SERIAL_DAYS = (10_000, 60_000)
 
 
 def _why_not_text(column: Column) -> str | None:
@@ -40,6 +43,8 @@ def why_unused(column: Column) -> str | None:
         return "more than half of it is missing"
     if present.min() == present.max():
         return "it is constant"
+    if _DATE_NAME.fullmatch(column.name) and _SERIAL_DAYS[0] <= present.min() <= present.max() <= _SERIAL_DAYS[1]:
+        return "it holds dates, as a spreadsheet's day numbers"
     if (present != present.round()).any():
         return None
     if _ID_NAME.fullmatch(column.name) and 2 * np.unique(present).size > present.size:
@@ -50,16 +55,19 @@ def why_unused(column: Column) -> str | None:
     return None
 
 
+def _spelling(label: str) -> str:
+    """One or two letters in two cases, as in a genotype, are two levels."""
+    bare = re.sub(r"(?<=[^\W\d])[.,;]$", "", label)
+    return bare.casefold() if len(bare) > 2 else bare
+
+
 def _levels(column: Column, notes: list[str]) -> list[str]:
-    """The column's labels, with spellings that differ only in letter case merged into the commonest."""
+    """The column's labels. Those that differ only in letter case or a final stop are merged into the commonest."""
     labels = [EMPTY_LEVEL if label is None else label for label in column.labels]
-    spellings: dict[str, str] = {}
-    for label, _ in Counter(labels).most_common():
-        kept = spellings.setdefault(label.casefold(), label)
-        # One letter in two cases, as in a genotype, is two levels.
-        if kept != label and len(label) > 2:
-            notes.append(f"Read '{label}' in '{column.name}' as '{kept}'.")
-    return [spellings[label.casefold()] if len(label) > 2 else label for label in labels]
+    commonest: dict[str, str] = {}
+    merged = {label: commonest.setdefault(_spelling(label), label) for label, _ in Counter(labels).most_common()}
+    notes += [f"Read '{label}' in '{column.name}' as '{kept}'." for label, kept in merged.items() if kept != label]
+    return [merged[label] for label in labels]
 
 
 def encode(column: Column, notes: list[str]) -> dict[str, Array]:

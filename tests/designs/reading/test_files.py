@@ -311,3 +311,16 @@ def test_cases_that_are_refused(name, message):
 def test_cases_that_are_read(name, more):
     data = case(name)
     assert len(data.y) == 100 and data.columns == ("x1", "x2", "x3", "x4", "x5", *more)
+
+
+def test_a_level_with_a_final_stop_is_the_same_level():
+    data = load(with_cell(3, 2, "North."))
+    assert_clean(data)
+    assert "Read 'North.' in 'site' as 'north'." in data.notes
+
+
+@pytest.mark.parametrize(("name", "kept"), [("date", False), ("visitDate", False), ("income", True), ("update", True)])
+def test_day_numbers_under_a_date_s_name_are_dates(name, kept):
+    text = FRAME.assign(**{name: 45000 + 7 * np.arange(30) ** 2 % 365}).to_csv(index=False)
+    assert (name in load(text).columns) == kept
+    assert name in load(text, keep=[name]).columns
