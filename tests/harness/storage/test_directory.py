@@ -10,6 +10,7 @@ import pytest
 import rsbench
 from rsbench import RunError, UsageError
 from rsbench.storage.directory import Store
+from rsbench.storage.manifest import FORMAT_VERSION
 from support import ROOT, assert_same_results, outcome, run, study
 
 
@@ -56,8 +57,9 @@ def test_a_directory_is_refused_when_it_is_busy_foreign_or_newer():
         run(study())
 
 
-def test_stored_results_of_format_1_open():
-    shutil.copytree(ROOT / "tests" / "stored" / "format-1", "old")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_results_of_every_format_open(version):
+    shutil.copytree(ROOT / "tests" / "stored" / f"format-{version}", "old")
     results = rsbench.load("old")
     expected = pd.read_csv("old/summary.csv")
     pd.testing.assert_frame_equal(results.summary()[expected.columns[-8:]], expected.iloc[:, -8:], check_dtype=False)
