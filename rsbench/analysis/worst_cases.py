@@ -121,10 +121,7 @@ def _most_broken(points: Sequence[Point]) -> Point:
 
 
 def _curve(start: Point, attacks: list[Attack], points: dict[Attack, Point], harms: dict[Attack, float]) -> list[Point]:
-    """Whoever may corrupt a share of the rows may corrupt fewer. So each point is the worst up to its fraction.
-
-    The search's errors choose among the attacks at one fraction, since choosing by the fresh ones would bias them.
-    """
+    """Whoever may corrupt a share of the rows may corrupt fewer. So each point is the worst up to its fraction."""
     curve = [start]
     for fraction in sorted({attack.fraction for attack in attacks}):
         here = [attack for attack in attacks if attack.fraction == fraction]
@@ -134,14 +131,14 @@ def _curve(start: Point, attacks: list[Attack], points: dict[Attack, Point], har
     return curve
 
 
-def conclude(label: str, searched: Errors, fresh: Errors, null: float) -> dict[str, Any]:
+def conclude(label: str, fresh: Errors, null: float) -> dict[str, Any]:
     """One method's curve, and its breakdown fraction in each direction and in any."""
     limit = broken_above(fresh[label, CLEAN], null)
     if limit is None:
         return {"threshold": None, "curve": [], "breakdown": {}}
     points = {attack: _point(attack, errors, limit) for (own, attack), errors in fresh.items() if own == label}
     start = points.pop(CLEAN)
-    harms = {attack: harm(searched[label, attack]) for attack in points}
+    harms = {attack: harm(fresh[label, attack]) for attack in points}
     curves = {
         name: _curve(start, [attack for attack in points if name in ("any", attack.direction)], points, harms)
         for name in ("any", *DIRECTIONS)

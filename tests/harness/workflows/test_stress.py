@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rsbench
-from rsbench.analysis.worst_cases import CLEAN, carried
+from rsbench.analysis.worst_cases import CLEAN, carried, conclude
 from rsbench.planning.attacks import Attack
 
 
@@ -51,3 +51,10 @@ def test_curves_never_fall_and_worst_settings_are_carried():
     seen = {("a", mild): 1, ("a", harsh): 5, ("b", other): 2, ("a", CLEAN): 0.1, ("b", CLEAN): 0.1}
     wanted = carried({key: np.full(2, float(value)) for key, value in seen.items()}, 20)
     assert {Attack(0.1, "vertical", 9), Attack(0.2, "vertical", 2), other} <= set(wanted["a"]) and mild in wanted["b"]
+
+
+def test_no_attack_that_was_measured_is_worse_than_the_worst_case():
+    weak, strong = Attack(0.1, "vertical", 8.0), Attack(0.1, "along", 8.0, 2.0)
+    fresh = {("m", CLEAN): np.full(4, 0.1), ("m", weak): np.full(4, 0.7), ("m", strong): np.full(4, 2.3)}
+    point = conclude("m", fresh, null=20.0)["curve"][-1]
+    assert (point["direction"], point["mean"]) == ("along", pytest.approx(2.3))
