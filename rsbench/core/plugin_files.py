@@ -65,6 +65,12 @@ class _Siblings(MetaPathFinder, Loader):
         if sources and self not in sys.meta_path:
             sys.meta_path.insert(0, self)
 
+    def withdraw(self) -> None:
+        for name in self.sources:
+            if getattr(sys.modules.get(name), "__loader__", None) is self:
+                del sys.modules[name]
+        self.sources = {}
+
 
 _SIBLINGS = _Siblings()
 
@@ -135,7 +141,10 @@ class PluginFile(Source):
 
 
 def prepare_to_load(files: Collection[PluginFile]) -> None:
-    """Have these files and their siblings run anew, as in a new process. They may read other files as they load."""
+    """Have these files and their siblings run anew, as in a new process. They may read other files as they load.
+
+    The siblings of earlier files go, or they would stand in for any other module of the same name.
+    """
     siblings: dict[str, Source] = {}
     for file in files:
         for name, source in file.siblings:
@@ -144,4 +153,5 @@ def prepare_to_load(files: Collection[PluginFile]) -> None:
                 raise UsageError(f"two plugin files import '{name}', as {first} and {source.path}; rename one")
     for file in files:
         sys.modules.pop(f"rsbench_plugin_{file.digest}", None)
+    _SIBLINGS.withdraw()
     _SIBLINGS.offer(siblings)

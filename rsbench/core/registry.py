@@ -112,12 +112,16 @@ def _check_hooks(manager: pluggy.PluginManager, module: object, package: str) ->
         raise UsageError(f"the plugin {package} has no function marked @rsbench.hookimpl. Hooks: {', '.join(_HOOKS)}.")
 
 
-def load_registry(plugins: Iterable[str | PathLike[str]] = ()) -> Registry:
-    """The installed plugins and the given files. One that fails to import is reported and left out."""
+def load_registry(plugins: Iterable[str | PathLike[str]] | None = None) -> Registry:
+    """The installed plugins and the given files. One that fails to import is reported and left out.
+
+    A list of files, even an empty one, replaces those loaded before. None is for looking a name up during a run.
+    """
     registry = Registry()
-    files = {file.digest: file for file in map(PluginFile.read, plugins)}
+    files = {file.digest: file for file in map(PluginFile.read, plugins or ())}
     points = sorted(metadata.entry_points(group="rsbench"), key=lambda point: point.name)
-    prepare_to_load(files.values())
+    if plugins is not None:
+        prepare_to_load(files.values())
     registry.own = frozenset(point.module.partition(".")[0] for point in points) - BUILT_IN
     sources: list[tuple[Any, Origin]] = [(p, Origin(p.dist.name, p.dist.version)) for p in points if p.dist]
     sources += [(file, Origin(Path(file.path).name, digest, file)) for digest, file in files.items()]

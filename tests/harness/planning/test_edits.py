@@ -48,7 +48,6 @@ def forget_modules(tmp_path, monkeypatch):
     """Stands in for a new process."""
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(sys, "path", [str(tmp_path), str(tmp_path / "site-packages"), *sys.path])
-    monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
     Path("site-packages").mkdir()
 
     def forget():
@@ -312,3 +311,14 @@ def test_rows_of_format_1_are_reused_and_not_credited_to_this_environment(capsys
     assert "environment" not in capsys.readouterr().err
     np.testing.assert_allclose(results.summary()["mean"], fresh["mean"], rtol=1e-9)
     assert "more than one environment (processor not recorded and" in capsys.readouterr().err
+
+
+def test_an_earlier_plugin_file_s_helper_does_not_stand_in_for_another():
+    body = HEAD + CASES["an import inside"][0].replace("X[0] *", "0 * X[0] +") + HOOK
+    for folder, level in ((Path("beside"), "1.5"), (Path("."), "2.5")):
+        folder.mkdir(exist_ok=True)
+        (folder / "mine.py").write_text(body)
+        (folder / "helpers.py").write_text(HELPER.replace("$", level))
+    assert set(run(study(["mine"], 2), plugins=["beside/mine.py"]).coefficients(0, "mine")["x1"]) == {1.5}
+    install("site-packages", "mine", "1.0", plugin=True)
+    assert set(run(study(["mine"], 2)).coefficients(0, "mine")["x1"]) == {2.5}
