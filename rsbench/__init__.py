@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from rsbench.core.adapters import import_regressor
     from rsbench.core.contracts import Better, Contamination, Design, Method, Metric, Stability, Study
     from rsbench.core.numba_cache import cache_kernel
+    from rsbench.core.outliers import flag_outliers
     from rsbench.core.parameters import check_attributes
+    from rsbench.core.path_choice import oracle_errors, tau_losses, validation_errors
     from rsbench.core.processes import kill_tree
     from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import stage
@@ -42,6 +44,8 @@ _LAZY = {
     "results": ("Results", "load"),
     "core.samples": ("SUPPORT_THRESHOLD", "Array", "Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
     "core.adapters": ("import_regressor",),
+    "core.outliers": ("flag_outliers",),
+    "core.path_choice": ("oracle_errors", "tau_losses", "validation_errors"),
     "core.parameters": ("check_attributes",),
     "core.numba_cache": ("cache_kernel",),
     "core.processes": ("kill_tree",),
@@ -73,17 +77,21 @@ __all__ = [
     "check_attributes",
     "compare",
     "describe",
+    "flag_outliers",
     "hookimpl",
     "import_regressor",
     "kill_tree",
     "load",
     "make_method",
     "old_module",
+    "oracle_errors",
     "run",
     "say",
     "stage",
     "stress",
     "suggest",
+    "tau_losses",
+    "validation_errors",
     "verify",
 ]
 

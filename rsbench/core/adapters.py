@@ -14,10 +14,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench.core.contracts import Method
 from rsbench.core.parameters import REQUIRED, Parameter, check_names, parameters_of, takes_any_keyword
+from rsbench.core.path_choice import OUTSIDE_RULES
 from rsbench.core.samples import Array
 from rsbench.errors import UsageError, describe
 
 _SUPPLIED = ("random_state", "rng", "truth", "groups")
+_PLUGIN_RULES = ("default", *OUTSIDE_RULES)
 
 
 class FunctionRegressor(RegressorMixin, BaseEstimator):
@@ -92,7 +94,9 @@ def method_parameters(method: Method) -> dict[str, Parameter]:
     elif not callable(target):
         raise UsageError(f"{target!r:.80} is not a regressor or a function of X and y")
     elif _is_fit_function(target):
-        found = {name: p for name, p in list(parameters_of(target).items())[2:] if name not in _SUPPLIED}
+        found = {
+            name: p for name, p in list(parameters_of(target).items())[2:] if name not in (*_SUPPLIED, *method.needs)
+        }
     else:
         found = dict(parameters_of(target))
     for name, value in method.params.items():
@@ -103,12 +107,21 @@ def method_parameters(method: Method) -> dict[str, Parameter]:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Builds one method's estimator. ``seeded`` names the ``random_state`` parameters that the harness sets."""
+    """Builds one method's estimator.
+
+    Attributes
+    ----------
+    seeded : the ``random_state`` parameters that the harness sets
+    tuning : the rule by which the harness chooses from the estimator's ``coef_path_``, if it does
+    path_key : equal for the methods that differ only in that, and so share one fit
+    """
 
     target: Any
     params: Mapping[str, Any]
     needs: tuple[str, ...] = ()
     seeded: tuple[str, ...] = ()
+    tuning: str | None = None
+    path_key: str | None = None
 
     def build(self, seed: int | None = None) -> Any:
         if is_instance(self.target):
@@ -127,12 +140,32 @@ class Recipe:
         return model
 
 
+def _plugin_rule(rule: Any) -> str | None:
+    if rule not in _PLUGIN_RULES:
+        raise UsageError(
+            f"tuning = {rule!r:.80} is not valid. The method has no such parameter of its own, so it can only keep its "
+            "'default' choice, or be tuned on its coef_path_ by 'validation' or the 'oracle'."
+        )
+    return None if rule == "default" else rule
+
+
+def _needs(method: Method, model: Any) -> tuple[str, ...]:
+    """The method's needs, and what its own ``tuning`` calls for if ``fit`` takes it."""
+    rule = getattr(model, "tuning", None)
+    wanted = {**OUTSIDE_RULES, "cv": "groups", "cv-1se": "groups"}.get(rule) if isinstance(rule, str) else None
+    is_taken = wanted is not None and wanted in inspect.signature(model.fit).parameters
+    return tuple(dict.fromkeys((*method.needs, *[wanted or ""] * is_taken)))
+
+
 def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     """Check the parameters and build the estimator once, so that a mistake shows before anything runs."""
     known = method_parameters(method)
     target = method.estimator
     params = {**method.params, **overrides}
     open_ended = not is_instance(target) and takes_any_keyword(target)
+    tuning = None
+    if "tuning" in params and "tuning" not in known and (not open_ended or params["tuning"] in _PLUGIN_RULES):
+        tuning = _plugin_rule(params.pop("tuning"))
     check_names([name for name in params if name in known or not open_ended], known)
     for name in params.keys() & known.keys():
         known[name].check(params[name])
@@ -149,4 +182,4 @@ def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     if not callable(getattr(model, "fit", None)):
         raise UsageError(f"{type(model).__name__} is not a regressor: it has no fit method")
     seeded = tuple(name for name in names if name.split("__")[-1] == "random_state" and name not in overrides)
-    return Recipe(target, params, tuple(method.needs), seeded)
+    return Recipe(target, params, _needs(method, model), seeded, tuning)

@@ -37,7 +37,8 @@ class Method:
     params : mapping
         Arguments for the estimator, which a study can override.
     needs : tuple of str
-        "truth" and "groups" are passed to `fit` as keywords. A sample without truth is not applicable.
+        Which of "truth", "groups", "contaminated" and "validation" are passed to `fit` as keywords. A method that needs
+        the truth or the contaminated rows is an oracle. A sample that lacks what it needs is not applicable.
     about : str
         One line for `rsbench list`.
     unavailable : callable or None
@@ -54,7 +55,7 @@ class Method:
     unavailable: Callable[[], str | None] | None = None
 
     def __post_init__(self) -> None:
-        _check_needs(self, ("truth", "groups"))
+        _check_needs(self, ("truth", "groups", "contaminated", "validation"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,9 @@ class Design:
         spread is reported in place of a standard error.
     check : callable or None
         Given the parameters and any data, raises `UsageError` for a bad combination before anything runs.
+    replaces : mapping
+        For a parameter that takes the place of another, as `snr` does of `sigma`, that other's name. A study may not
+        give both.
     about : str
         One line for `rsbench list`.
     """
@@ -90,6 +94,7 @@ class Design:
     load: Callable[..., Dataset] | None = None
     folds: Callable[[Mapping[str, Any]], int] | None = None
     check: Callable[[Mapping[str, Any], Dataset | None], None] | None = None
+    replaces: Mapping[str, str] = field(default_factory=dict)
     about: str = ""
 
 
@@ -132,7 +137,7 @@ class Metric:
         Raise it when its results change.
     needs : tuple of str
         It applies only where all of these exist: the fit's "coef", "initial" fit or "model"; the sample's "truth"
-        (slopes), "cov", "mean", "test" or "blocks". Adding one that needs the model means a refit.
+        (slopes), "cov", "sigma", "mean", "test" or "blocks". Adding one that needs the model means a refit.
     better : {"lower", "higher", None}
         Which way is good, if either.
     default : bool
@@ -154,7 +159,7 @@ class Metric:
     about: str = ""
 
     def __post_init__(self) -> None:
-        _check_needs(self, ("coef", "initial", "model", "truth", "cov", "mean", "test", "blocks"))
+        _check_needs(self, ("coef", "initial", "model", "truth", "cov", "sigma", "mean", "test", "blocks"))
         if self.bounds:
             ends = tuple(end if end is not None and math.isfinite(end) else None for end in self.bounds)
             object.__setattr__(self, "bounds", ends)
@@ -176,6 +181,8 @@ class Stability:
         Compare all pairs of a scenario's replications, or each fit with the clean fit of the same sample.
     blocks : bool
         Compare the norms of the slopes within the columns' blocks.
+    errors : bool
+        Compare the slopes less the true ones. The mean over pairs is then a loss, such as the squared bias.
     default : bool
         Whether a study that names no metrics gets it.
     bounds : pair of float or None
@@ -190,8 +197,9 @@ class Stability:
     _: KW_ONLY
     across: Literal["replications", "clean"] = "replications"
     blocks: bool = False
+    errors: bool = False
     default: bool = True
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[float | None, float | None] | None = None
     about: str = ""
 
 

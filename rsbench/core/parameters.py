@@ -21,6 +21,7 @@ class Parameter:
     default: Any
     annotation: Any
     adapter: TypeAdapter[Any] | None
+    keyword_only: bool = False
 
     @property
     def is_vector(self) -> bool:
@@ -30,6 +31,12 @@ class Parameter:
             for part in _parts(self.annotation)
         )
 
+    @property
+    def choices(self) -> list[Any]:
+        """The values that the annotation lists."""
+        literals = [part for part in _parts(self.annotation) if typing.get_origin(part) is Literal]
+        return [choice for literal in literals for choice in typing.get_args(literal)]
+
     def check(self, value: Any) -> None:
         """Raise ``UsageError`` unless the value fits the annotation."""
         if self.adapter is None:
@@ -37,9 +44,8 @@ class Parameter:
         try:
             self.adapter.validate_python(value.item() if isinstance(value, np.generic) else value, strict=True)
         except ValidationError as error:
-            literals = [part for part in _parts(self.annotation) if typing.get_origin(part) is Literal]
-            names = [str(choice) for literal in literals for choice in typing.get_args(literal)]
-            problem = error.errors()[0]["msg"].replace("Input", "it", 1)
+            names = [str(choice) for choice in self.choices]
+            problem = error.errors()[0]["msg"].replace("Input", "it", 1).removeprefix("Value error, ").rstrip(".")
             hint = suggest(value, names) if names and isinstance(value, str) else ""
             hint = hint if hint.startswith("Did") else ""
             raise UsageError(f"{self.name} = {value!r:.80} is not valid: {problem}. {hint}".strip()) from None
@@ -76,7 +82,9 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             annotation = hints.get(name, Any)
-            found[name] = Parameter(name, parameter.default, annotation, _adapter(annotation))
+            found[name] = Parameter(
+                name, parameter.default, annotation, _adapter(annotation), parameter.kind is parameter.KEYWORD_ONLY
+            )
     return found
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsbench.core.covariance import Covariance
+from rsbench.errors import NotApplicable
 
 Array = NDArray[np.float64]
 """The type of the arrays that plugins are given."""
@@ -84,6 +85,8 @@ class Truth:
         The regression function at the clean X, if the model is not linear.
     response_sd : float or None
         The population standard deviation of a clean response, if known.
+    sigma : float or None
+        The factor that multiplies the law of the errors, if known.
     """
 
     beta: Array | None = None
@@ -91,6 +94,7 @@ class Truth:
     intercept: float = 0.0
     mean: Array | None = None
     response_sd: float | None = None
+    sigma: float | None = None
 
     def __post_init__(self) -> None:
         if callable(self.cov) and self.beta is not None and not isinstance(self.cov, Covariance):
@@ -138,6 +142,12 @@ class Sample:
         Labels of columns that belong together.
     scaling : Scaling or None
         The way back to the original units, if the design standardised the data.
+    contaminated : ndarray of shape (n,) or None
+        Which rows a contamination has changed. The harness always fills it in.
+    validation : tuple, callable or None
+        Clean rows for tuning, apart from the test rows, and given like them.
+    screened : ndarray of bool or None
+        Which of a data set's columns X holds, if the design kept only some.
     """
 
     X: Array
@@ -147,6 +157,9 @@ class Sample:
     groups: NDArray[np.int64] | None = None
     blocks: NDArray[np.int64] | None = None
     scaling: Scaling | None = None
+    contaminated: NDArray[np.bool_] | None = None
+    validation: tuple[Array, Array] | Callable[[], tuple[Array, Array]] | None = None
+    screened: NDArray[np.bool_] | None = None
 
     @cached_property
     def held_out(self) -> tuple[Array, Array]:
@@ -154,6 +167,13 @@ class Sample:
         if self.test is None:
             raise ValueError("the design gives no held-out data")
         return self.test() if callable(self.test) else self.test
+
+    @cached_property
+    def validation_rows(self) -> tuple[Array, Array]:
+        """The validation set, as (X, y)."""
+        if self.validation is None:
+            raise NotApplicable("it is tuned on a validation set, and this design has none")
+        return self.validation() if callable(self.validation) else self.validation
 
     @property
     def y_unit(self) -> float:
@@ -165,7 +185,7 @@ class Sample:
         """Which of the things that a metric or method can need are here."""
         truth = self.truth or Truth()
         held = {"truth": truth.beta, "cov": truth.cov, "mean": truth.mean, "test": self.test, "blocks": self.blocks}
-        return frozenset(name for name, value in held.items() if value is not None)
+        return frozenset(name for name, value in (*held.items(), ("sigma", truth.sigma or None)) if value is not None)
 
 
 @dataclass(eq=False)
