@@ -1,6 +1,7 @@
 """The real-data protocol: grouped, balanced folds, standardised on their training rows alone."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from rsbench import Array, Dataset, Sample, Scaling, Truth, UsageError
+from rsbench_designs.screening import screened
 
 Labels = NDArray[np.int64]
 Folds = Annotated[int, Field(ge=2)]
@@ -77,7 +79,9 @@ def split(data: Dataset, y: Array, test: NDArray[np.bool_], truth: Truth | None 
     y = (y - y_center) / y_scale
     if truth is not None and truth.beta is not None:
         intercept = float(truth.intercept + x_center @ truth.beta - y_center) / y_scale
-        truth = Truth(truth.beta * x_scale / y_scale, np.atleast_2d(np.cov(X, rowvar=False)), intercept)
+        centered = (X - X.mean(axis=0)) / np.sqrt(len(X) - 1)
+        sigma = truth.sigma and truth.sigma / y_scale
+        truth = Truth(truth.beta * x_scale / y_scale, lambda v: centered @ v @ centered, intercept, sigma=sigma)
     return Sample(
         X[~test],
         y[~test],
@@ -94,9 +98,49 @@ def held_out_rows(data: Dataset, folds: int, seed: int, replication: int) -> NDA
     return assign_folds(data, folds, seed, repeat) == fold
 
 
-def observed(data: Dataset, seed: int, replication: int, folds: Folds = 5, repeats: Repeats = 1) -> Sample:
-    """One fold of the observed response. Each of the ``repeats`` deals the folds anew."""
-    return split(data, data.y, held_out_rows(data, folds, seed, replication))
+def _shuffled_groups(data: Dataset, seed: int, replication: int) -> Labels:
+    """For each row, how many rows its own group and those before it hold, in a random order of the groups."""
+    groups = np.arange(data.y.size) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
+    places = np.random.default_rng([seed, replication, 2]).permutation(groups.max() + 1)[groups]
+    return np.bincount(places).cumsum()[places]
+
+
+def _count(size: float, n: int) -> int:
+    return round(size * n) if size < 1 else int(size)
+
+
+def random_split(data: Dataset, seed: int, replication: int, train_size: float, validation_size: float) -> Sample:
+    """Whole groups fill the training rows as far as they fit, then the validation rows. The rest are for testing."""
+    n = data.y.size
+    reach = _shuffled_groups(data, seed, replication)
+    training = max(_count(train_size, n), reach.min())
+    sample = split(data, data.y, reach > training)
+    tuning = reach[reach > training] <= training + _count(validation_size, n)
+    X, y = sample.held_out
+    return replace(sample, test=(X[~tuning], y[~tuning]), validation=(X[tuning], y[tuning]) if tuning.any() else None)
+
+
+def observed(
+    data: Dataset,
+    seed: int,
+    replication: int,
+    folds: Folds = 5,
+    repeats: Repeats = 1,
+    *,
+    train_size: Annotated[float, Field(gt=0)] | None = None,
+    validation_size: Annotated[float, Field(ge=0)] = 0,
+    screen: Annotated[int, Field(ge=1)] | None = None,
+) -> Sample:
+    """One fold of the observed response. Each of the ``repeats`` deals the folds anew.
+
+    With ``train_size``, each is one random split instead. A size is a count of rows or, below one, their share.
+    ``screen`` keeps that many columns, chosen on the training rows.
+    """
+    if train_size is None:
+        sample = split(data, data.y, held_out_rows(data, folds, seed, replication))
+    else:
+        sample = random_split(data, seed, replication, train_size, validation_size)
+    return sample if screen is None else screened(sample, screen)
 
 
 def whole(data: Dataset) -> Sample:
@@ -105,11 +149,25 @@ def whole(data: Dataset) -> Sample:
 
 
 def count_splits(params: Mapping[str, Any]) -> int:
-    return params["folds"] * params.get("repeats", 1)
+    return (1 if params.get("train_size") else params["folds"]) * params.get("repeats", 1)
+
+
+def _check_sizes(data: Dataset, train_size: float, validation_size: float) -> None:
+    n = data.y.size
+    used = _count(train_size, n) + _count(validation_size, n)
+    if _count(train_size, n) < 3 or used >= n:
+        raise UsageError(f"a split needs three training rows and a test row, but the sizes take {used} of {n} rows")
+    if data.groups is not None and np.unique(data.groups).size < 2 + bool(validation_size):
+        raise UsageError("the rows form too few independent groups to be split")
 
 
 def check_splits(params: Mapping[str, Any], data: Dataset | None) -> None:
     assert data is not None
+    if params.get("train_size"):
+        _check_sizes(data, params["train_size"], params["validation_size"])
+        return
+    if params.get("validation_size"):
+        raise UsageError("validation_size goes with train_size")
     count = data.y.size if data.groups is None else np.unique(data.groups).size
     if count < params["folds"] or data.y.size < 4:
         raise UsageError(

@@ -26,7 +26,8 @@ def planted_signal(data: Dataset, signal: Mapping[str, float], snr: float) -> tu
         beta[j] = slope / location_and_scale(data.X[:, j])[1]
     X = np.where(np.isnan(data.X), location_and_scale(data.X)[0], data.X) if np.isnan(data.X).any() else data.X
     mean = X @ beta
-    return Truth(beta, intercept=-mean.mean()), mean - mean.mean(), float(mean.std(ddof=1) / np.sqrt(snr))
+    sigma = float(mean.std(ddof=1) / np.sqrt(snr))
+    return Truth(beta, intercept=-mean.mean(), sigma=sigma), mean - mean.mean(), sigma
 
 
 def planted(

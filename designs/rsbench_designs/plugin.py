@@ -5,7 +5,7 @@ from typing import Literal
 
 import rsbench
 from rsbench import Contamination, Dataset, Design
-from rsbench_designs import contamination, curves, datasets, folds, planted, simulated
+from rsbench_designs import contamination, curves, datasets, folds, named_schemes, planted, simulated
 
 _Sources = dict[str, tuple[Callable[..., Dataset], str]]
 _VERSIONS = {"table": "2", "planted": "2"}
@@ -47,10 +47,13 @@ def rsbench_designs() -> list[Design]:
         "planted": (load_table, "A planted signal on the predictors in your own file"),
     }
     return [
-        Design("ar1", simulated.ar1, check=simulated.check, about="AR(1) Gaussian columns"),
-        Design("equicorrelated", simulated.equicorrelated, check=simulated.check, about="Equally correlated columns"),
-        Design(
-            "block-correlated", simulated.block_correlated, check=simulated.check, about="Columns correlated in runs"
+        *(
+            Design(name, generate, check=simulated.check, replaces={"snr": "sigma"}, about=about)
+            for name, generate, about in (
+                ("ar1", simulated.ar1, "AR(1) columns"),
+                ("equicorrelated", simulated.equicorrelated, "Equally correlated columns"),
+                ("block-correlated", simulated.block_correlated, "Columns correlated within and between runs"),
+            )
         ),
         Design(
             "whole-table",
@@ -68,6 +71,7 @@ def rsbench_designs() -> list[Design]:
                 load=load,
                 folds=folds.count_splits,
                 check=folds.check_splits,
+                replaces={"train_size": "folds"},
                 about=about,
             )
             for name, (load, about) in observed.items()
@@ -92,8 +96,11 @@ def rsbench_contaminations() -> list[Contamination]:
     return [
         Contamination("none", contamination.none, about="The clean sample"),
         Contamination("vertical", contamination.vertical, about="Shifted responses"),
-        Contamination("leverage", contamination.leverage, about="Far rows with signal-free responses"),
+        Contamination("leverage", contamination.leverage, about="Far rows, by default with signal-free responses"),
         Contamination("good-leverage", contamination.good_leverage, about="Far rows that follow the model"),
-        Contamination("cellwise", contamination.cellwise, about="Shifted cells of X"),
+        Contamination("cellwise", contamination.cellwise, about="Shifted or replaced cells"),
         Contamination("point-mass", contamination.point_mass, about="A tight cluster off the model"),
+        Contamination("active-leverage", named_schemes.active_leverage, about="Shifted active columns and responses"),
+        Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
+        Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),
     ]

@@ -1,5 +1,6 @@
-"""Linear models on Gaussian columns of unit variance."""
+"""Linear models on Gaussian or Student columns."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Annotated, Any, Literal
@@ -9,65 +10,74 @@ from pydantic import Field
 from scipy.linalg import lapack
 
 from rsbench import Array, Dataset, Sample, Truth, UsageError
+from rsbench_designs.laws import Errors, draw_errors
+from rsbench_designs.slopes import SIGNALS as SIGNALS
+from rsbench_designs.slopes import Signal, true_slopes
+from rsbench_designs.slopes import coefficients as coefficients
 
 Rows = Annotated[int, Field(ge=2)]
 Count = Annotated[int, Field(ge=1)]
-Signal = Literal["sparse", "dense", "weak"]
-Errors = Literal["normal", "t3", "chi2", "heteroscedastic"]
 Noise = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
-SIGNALS = {
-    "sparse": (3, 1.5, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0),
-    "dense": (2, 2, 2, 0) * 3,
-    "weak": (0.5, 0.3, 0, 0, 0.4, 0, 0, 0, 0, 0, 0, 0),
-}
 MAX_CELLS = 200_000_000
 _TEST_ROWS = 1000
 
-
-def coefficients(p: int, signal: str, blocks: int, beta: list[float] | None) -> Array:
-    """The twelve-slope signal or the user's own, repeated ``blocks`` times and padded with zeros."""
-    return _slopes(p, signal, blocks, None if beta is None else tuple(beta)).copy()
+Columns = Callable[[np.random.Generator, int], Array]
 
 
-@lru_cache(maxsize=16)
-def _slopes(p: int, signal: str, blocks: int, beta: tuple[float, ...] | None) -> Array:
-    block = np.array(SIGNALS[signal] if beta is None else beta, dtype=np.float64)
-    needed = block.size * (blocks - 1) + (np.trim_zeros(block, "b").size if beta is None else block.size)
-    if needed > p:
-        source = f"signal = '{signal}'" if beta is None else "beta"
-        raise UsageError(f"{source} with blocks = {blocks} needs p >= {needed}, but p = {p}")
-    slopes = np.zeros(max(p, block.size * blocks))
-    slopes[: block.size * blocks].reshape(blocks, -1)[:] = block
-    return slopes[:p]
+def _slopes(rng: np.random.Generator, params: Mapping[str, Any]) -> Array:
+    slopes = true_slopes(rng, params["p"], params["signal"], params["blocks"], params["beta"], params.get("nonzero"))
+    return params.get("slope", 1.0) * slopes
 
 
 def check(params: Mapping[str, Any], data: Dataset | None) -> None:
-    if max(params["n"], _TEST_ROWS) * params["p"] > MAX_CELLS:
+    if max(params["n"], params.get("test_rows", _TEST_ROWS)) * params["p"] > MAX_CELLS:
         raise UsageError(f"n = {params['n']} and p = {params['p']} exceed the limit of {MAX_CELLS:,} cells a sample")
-    coefficients(params["p"], params["signal"], params["blocks"], params["beta"])
+    if not _slopes(np.random.default_rng(0), params).any() and params.get("snr"):
+        raise UsageError("snr needs a slope that is not zero")
+    if params.get("between", 0) > max(params["rho"], 0):
+        raise UsageError(f"between = {params['between']} may not exceed rho = {params['rho']}")
 
 
-def draw_errors(rng: np.random.Generator, law: str, X: Array) -> Array:
-    """Errors of unit variance, except t3, whose variance is 3."""
-    n = len(X)
-    if law == "t3":
-        return rng.standard_t(3, n)
-    if law == "chi2":
-        return (rng.chisquare(5, n) - 5) / np.sqrt(10)
-    innovations = rng.standard_normal(n)
-    return innovations * np.exp(0.5 * X[:, 0] - 0.25) if law == "heteroscedastic" else innovations
+def _linear_sample(params: Mapping[str, Any], gaussian: Columns, times_cov: Callable[[Array], Array]) -> Sample:
+    """``params`` holds the design's arguments. ``times_cov`` multiplies by the covariance of the Gaussian columns."""
+    rng = params["rng"]
+    df = params["x_df"]
+    beta = _slopes(rng, params)
+    cov = times_cov if df is None else lambda vector: df / (df - 2) * times_cov(vector)
 
+    def columns(rng: np.random.Generator, rows: int) -> Array:
+        X = gaussian(rng, rows)
+        return X if df is None else X / np.sqrt(rng.chisquare(df, (rows, 1)) / df)
 
-def _linear_sample(
-    rng: np.random.Generator, columns: Callable[[int], Array], n: int, truth: Truth, errors: str, sigma: float
-) -> Sample:
-    def draw(rows: int) -> tuple[Array, Array]:
-        X = columns(rows)
-        return X, X @ np.asarray(truth.beta) + sigma * draw_errors(rng, errors, X)
+    X = columns(rng, params["n"])
+    sigma = params["sigma"]
+    if params["snr"] is not None:
+        variance = (X @ beta).var(ddof=1) if params["snr_of"] == "sample" else beta @ cov(beta)
+        sigma = math.sqrt(variance / params["snr"])
 
-    return Sample(*draw(n), truth=truth, test=partial(draw, _TEST_ROWS))
+    def with_response(rng: np.random.Generator, X: Array) -> tuple[Array, Array]:
+        errors = draw_errors(rng, params["errors"], X, params["mixture_share"], params["mixture_scale"])
+        return X, X @ beta + sigma * errors + params["intercept"]
+
+    training = with_response(rng, X)
+    state = rng.bit_generator.state
+
+    def validation() -> tuple[Array, Array]:
+        """From a stream of its own, so that it does not matter whether the test rows are drawn first."""
+        bits = type(rng.bit_generator)(0)
+        bits.state = state
+        own = np.random.Generator(bits.jumped())
+        return with_response(own, columns(own, params["n"]))
+
+    return Sample(
+        *training,
+        truth=Truth(beta, cov, params["intercept"], sigma=sigma),
+        test=lambda: with_response(rng, columns(rng, params["test_rows"])),
+        validation=validation,
+    )
 
 
 @lru_cache(maxsize=16)
@@ -95,14 +105,23 @@ def ar1(
     rho: Annotated[float, Field(gt=-1, lt=1)] = 0.5,
     sigma: Noise = 1.0,
     beta: list[float] | None = None,
+    *,
+    nonzero: Count | None = None,
+    slope: float = 1.0,
+    intercept: float = 0.0,
+    snr: Positive | None = None,
+    snr_of: Literal["population", "sample"] = "population",
+    x_df: Annotated[float, Field(gt=2)] | None = None,
+    mixture_share: Share = 0.3,
+    mixture_scale: Positive = 5.0,
+    test_rows: Rows = _TEST_ROWS,
 ) -> Sample:
     """Columns j and k have correlation rho^|j - k|."""
 
-    def columns(rows: int) -> Array:
+    def columns(rng: np.random.Generator, rows: int) -> Array:
         return lapack.dtbtrs(_ar1_band(p, rho), rng.standard_normal((rows, p)).T, "L")[0].T
 
-    truth = Truth(coefficients(p, signal, blocks, beta), partial(_ar1_times, rho))
-    return _linear_sample(rng, columns, n, truth, errors, sigma)
+    return _linear_sample(locals(), columns, partial(_ar1_times, rho))
 
 
 def block_correlated(
@@ -116,16 +135,38 @@ def block_correlated(
     sigma: Noise = 1.0,
     beta: list[float] | None = None,
     block_size: Count = 4,
+    *,
+    between: Share = 0.0,
+    correlated: Count | None = None,
+    nonzero: Count | None = None,
+    slope: float = 1.0,
+    intercept: float = 0.0,
+    snr: Positive | None = None,
+    snr_of: Literal["population", "sample"] = "population",
+    x_df: Annotated[float, Field(gt=2)] | None = None,
+    mixture_share: Share = 0.3,
+    mixture_scale: Positive = 5.0,
+    test_rows: Rows = _TEST_ROWS,
 ) -> Sample:
-    """Columns have correlation rho within each run of ``block_size``, and none across runs."""
+    """Columns have correlation rho within each run of ``block_size``, and ``between`` across runs.
+
+    That holds for the first ``correlated`` columns, by default all. The rest are independent.
+    """
     labels = np.arange(p) // block_size
+    inside = np.arange(p) < (correlated or p)
+    within = (rho - between) * inside
+    across = between * inside
+    own = 1 - rho * inside
 
-    def columns(rows: int) -> Array:
+    def columns(rng: np.random.Generator, rows: int) -> Array:
         shared = rng.standard_normal((rows, labels[-1] + 1))[:, labels]
-        return np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.standard_normal((rows, p))
+        X = np.sqrt(within) * shared + np.sqrt(own) * rng.standard_normal((rows, p))
+        return X + np.sqrt(across) * rng.standard_normal((rows, 1)) if between else X
 
-    truth = Truth(coefficients(p, signal, blocks, beta), lambda v: (1 - rho) * v + rho * np.bincount(labels, v)[labels])
-    return _linear_sample(rng, columns, n, truth, errors, sigma)
+    def times_cov(vector: Array) -> Array:
+        return own * vector + within * np.bincount(labels, vector * inside)[labels] + across * (vector @ inside)
+
+    return _linear_sample(locals(), columns, times_cov)
 
 
 def equicorrelated(
@@ -138,6 +179,16 @@ def equicorrelated(
     rho: Share = 0.5,
     sigma: Noise = 1.0,
     beta: list[float] | None = None,
+    *,
+    nonzero: Count | None = None,
+    slope: float = 1.0,
+    intercept: float = 0.0,
+    snr: Positive | None = None,
+    snr_of: Literal["population", "sample"] = "population",
+    x_df: Annotated[float, Field(gt=2)] | None = None,
+    mixture_share: Share = 0.3,
+    mixture_scale: Positive = 5.0,
+    test_rows: Rows = _TEST_ROWS,
 ) -> Sample:
     """Every pair of columns has correlation rho."""
-    return block_correlated(rng, n, p, signal, blocks, errors, rho, sigma, beta, block_size=p)
+    return block_correlated(**locals(), block_size=p)
