@@ -23,6 +23,31 @@ def mse(fit: Fit, sample: Sample) -> float:
     return float(errors @ sample.truth.times_cov(errors)) * sample.y_unit**2
 
 
+def sse(fit: Fit, sample: Sample) -> float:
+    errors = _slope_errors(fit, sample)
+    return float(errors @ errors) * sample.y_unit**2
+
+
+def _signal_variance(sample: Sample) -> float:
+    assert sample.truth is not None and sample.truth.beta is not None
+    return float(sample.truth.beta @ sample.truth.times_cov(sample.truth.beta)) * sample.y_unit**2
+
+
+def _noise_variance(sample: Sample) -> float:
+    assert sample.truth is not None and sample.truth.sigma is not None
+    return (sample.truth.sigma * sample.y_unit) ** 2
+
+
+def relative_risk(fit: Fit, sample: Sample) -> float | None:
+    signal = _signal_variance(sample)
+    return mse(fit, sample) / signal if signal else None
+
+
+def variance_explained(fit: Fit, sample: Sample) -> float:
+    noise = _noise_variance(sample)
+    return 1 - (mse(fit, sample) + noise) / (_signal_variance(sample) + noise)
+
+
 def scaled_slope_error(fit: Fit, sample: Sample, rank: int) -> float | None:
     """n times the squared error of the true slope numbered ``rank``, from 0. Its mean tends to a constant."""
     assert sample.truth is not None
@@ -43,6 +68,10 @@ def _held_out_errors(fit: Fit, sample: Sample) -> Array:
 
 def rmse(fit: Fit, sample: Sample) -> float:
     return _rms(_held_out_errors(fit, sample), sample)
+
+
+def mspe_over_sigma2(fit: Fit, sample: Sample) -> float:
+    return rmse(fit, sample) ** 2 / _noise_variance(sample)
 
 
 def trimmed_rmse(fit: Fit, sample: Sample) -> float:

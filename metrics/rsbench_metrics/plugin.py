@@ -4,7 +4,7 @@ from functools import partial
 
 import rsbench
 from rsbench import Better, Fit, Metric, Sample, Stability
-from rsbench_metrics import accuracy, selection, stability
+from rsbench_metrics import accuracy, outliers, selection, stability
 
 _RATE = (0.0, 1.0)
 _CORRELATION = (-1.0, 1.0)
@@ -32,6 +32,50 @@ _DIAGNOSTICS = {
 def _diagnostic(name: str, fit: Fit, sample: Sample) -> float | None:
     value = fit.diagnostics.get(name)
     return float(value) if isinstance(value, int | float) else None
+
+
+def _on_request() -> list[Metric | Stability]:
+    """The measures of other papers, which a study gets only by naming them."""
+    known = ("coef", "truth")
+    loss = partial(Metric, default=False, bounds=_SIZE)
+    rate = partial(Metric, default=False, bounds=_RATE, better="higher")
+    across = partial(Stability, default=False, errors=True)
+    return [
+        loss("sse", accuracy.sse, needs=known, about="Sum of the slopes' squared errors"),
+        loss("relative_risk", accuracy.relative_risk, needs=(*known, "cov"), about="mse over that of the null model"),
+        loss("mspe_over_sigma2", accuracy.mspe_over_sigma2, needs=("test", "sigma"), about="(Held-out RMSE / sigma)^2"),
+        rate(
+            "pve",
+            accuracy.variance_explained,
+            needs=(*known, "cov", "sigma"),
+            bounds=(None, 1.0),
+            about="Proportion of variance explained",
+        ),
+        rate(
+            "precision",
+            partial(selection.on_columns, selection.precision),
+            needs=known,
+            about="Share of the selected columns that are true",
+        ),
+        rate(
+            "f1", partial(selection.on_columns, selection.f1), needs=known, about="Harmonic mean of tpr and precision"
+        ),
+        rate(
+            "outlier_tpr",
+            partial(outliers.on_rows, selection.tpr),
+            needs=("model",),
+            about="Share of contaminated rows rejected",
+        ),
+        rate(
+            "outlier_fpr",
+            partial(outliers.on_rows, selection.fpr),
+            needs=("model",),
+            better="lower",
+            about="Share of clean rows rejected",
+        ),
+        across("squared_bias", stability.inner_product, about="Squared bias, summed over the slopes"),
+        across("variance", stability.half_squared_distance, bounds=_SIZE, about="Variance, summed over the slopes"),
+    ]
 
 
 @rsbench.hookimpl
@@ -123,6 +167,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
             blocks=True,
             about="Correlation of the blocks' norms",
         ),
+        *_on_request(),
         Metric(
             "null_model",
             selection.null_model,

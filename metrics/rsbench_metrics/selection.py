@@ -21,6 +21,15 @@ def fpr(selected: Mask, true: Mask) -> float | None:
     return np.count_nonzero(selected > true) / negatives if negatives else None
 
 
+def precision(selected: Mask, true: Mask) -> float:
+    return np.count_nonzero(selected & true) / (np.count_nonzero(selected) or 1)
+
+
+def f1(selected: Mask, true: Mask) -> float:
+    total = np.count_nonzero(selected) + np.count_nonzero(true)
+    return 2 * np.count_nonzero(selected & true) / total if total else 1.0
+
+
 def exact(selected: Mask, true: Mask) -> float:
     return float(not np.count_nonzero(selected != true))
 

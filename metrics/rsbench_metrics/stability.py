@@ -35,3 +35,13 @@ def correlation(left: Array, right: Array) -> Array:
     left, right = (slopes - slopes.mean(axis=1, keepdims=True) for slopes in (left, right))
     norms = np.outer(np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1))
     return np.divide(left @ right.T, norms, out=np.full_like(norms, np.nan), where=norms > 0)
+
+
+def inner_product(left: Array, right: Array) -> Array:
+    """Of two independent errors. Its mean is the squared bias, with no part of the variance in it."""
+    return left @ right.T
+
+
+def half_squared_distance(left: Array, right: Array) -> Array:
+    """Between two independent errors. Its mean is the variance, summed over the slopes."""
+    return ((left**2).sum(axis=1)[:, None] + (right**2).sum(axis=1)) / 2 - left @ right.T

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ COLUMNS = ["scenario", "other", "method", "metric", "mean", "mcse", "spread", "m
 _BLOCK = 500
 
 Slopes = tuple[Integers, Array]
+# From a scenario and a replication.
+TrueSlopes = Callable[[int, int], Array | None]
 
 
 def between_replications(metric: Stability, slopes: Array) -> dict[str, float] | None:
@@ -85,11 +88,25 @@ def _block_norms(fits: Slopes, blocks: list[str]) -> Slopes:
     return fits[0], np.sqrt(fits[1] ** 2 @ members)
 
 
+def _errors(fits: dict[int, Slopes], scenario: int, truth: TrueSlopes) -> dict[int, Slopes]:
+    """Each method's slopes less the true ones, if those are known."""
+    found = {}
+    for method, (replications, slopes) in fits.items():
+        true = [truth(scenario, int(replication)) for replication in replications]
+        if all(beta is not None for beta in true):
+            found[method] = replications, slopes - np.array(true)
+    return found
+
+
 def _family_rows(
-    manifest: Manifest, slopes: dict[int, dict[int, Slopes]], metric: Stability
+    manifest: Manifest, slopes: dict[int, dict[int, Slopes]], metric: Stability, truth: TrueSlopes
 ) -> Iterator[tuple[int, int, int, Any]]:
     """(scenario, other scenario or -1, method, statistics) among scenarios that share their clean samples."""
     first = manifest.scenarios[next(iter(slopes))]
+    if metric.errors:
+        # Folds are not independent, and each has units of its own.
+        drawn = next(iter(slopes))
+        slopes = {} if first.folds else {s: _errors(by_method, drawn, truth) for s, by_method in slopes.items()}
     if metric.blocks:
         blocks = first.data and manifest.datasets[first.data].blocks
         if not blocks:
@@ -109,7 +126,9 @@ def _family_rows(
             yield s, other, m, between_scenarios(metric, slopes[s][m], slopes[other][m])
 
 
-def stability_table(manifest: Manifest, table: FitTable, metrics: Sequence[Stability]) -> pd.DataFrame:
+def stability_table(
+    manifest: Manifest, table: FitTable, metrics: Sequence[Stability], truth: TrueSlopes = lambda *_: None
+) -> pd.DataFrame:
     """Scenarios and methods are given by key. ``other`` is empty for a comparison between replications."""
     families: dict[str, list[int]] = {}
     for index, scenario in enumerate(manifest.scenarios if metrics else ()):
@@ -120,6 +139,7 @@ def stability_table(manifest: Manifest, table: FitTable, metrics: Sequence[Stabi
     broken = set()
     for family in families.values():
         slopes = {scenario: _slopes(table, usable, scenario) for scenario in family}
+        own_truth = cache(truth)
         for metric in (metric for metric in metrics if metric.name not in broken):
             try:
                 rows += [
@@ -130,7 +150,7 @@ def stability_table(manifest: Manifest, table: FitTable, metrics: Sequence[Stabi
                         "metric": metric.name,
                         **found,
                     }
-                    for s, other, m, found in _family_rows(manifest, slopes, metric)
+                    for s, other, m, found in _family_rows(manifest, slopes, metric, own_truth)
                     if found
                 ]
             except Exception as error:
