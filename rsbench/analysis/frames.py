@@ -15,7 +15,7 @@ from rsbench.analysis.environments import environment_table, mixture
 from rsbench.analysis.means import BASIC, DETAIL, mean_and_error, summarize
 from rsbench.analysis.pairs import paired_difference
 from rsbench.analysis.ranking import best_set
-from rsbench.analysis.scenario_names import scenario_names, scenario_settings
+from rsbench.analysis.scenario_names import scenario_names, scenario_settings, swept_settings
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
@@ -65,6 +65,19 @@ class Analysis:
         return scenario_settings(self.manifest)
 
     @cached_property
+    def swept(self) -> dict[str, dict[str, Any]]:
+        """For each method, the values that a sweep gave its parameters."""
+        return swept_settings(self.manifest, self.settings)
+
+    def series_of(self, method: str, *axes: str) -> str:
+        """A method's label, without the values of the swept parameters that are drawn as axes."""
+        swept = self.swept[method]
+        if swept.keys().isdisjoint(axes):
+            return method
+        family = next(record.family for record in self.manifest.methods if record.label == method)
+        return " ".join([family or "", *(f"{name}={value}" for name, value in swept.items() if name not in axes)])
+
+    @cached_property
     def usable(self) -> np.ndarray:
         """Whether each slot of ``table`` holds a fit that has scores."""
         return self.table.has_status(*USABLE)
@@ -79,7 +92,11 @@ class Analysis:
         return pd.DataFrame(self.settings).rename_axis("scenario")
 
     def _described(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The frame with its scenarios' parameters after their numbers."""
+        """The frame with its scenarios' parameters after their numbers, and any swept ones after its methods."""
+        if "method" in frame and any(self.swept.values()):
+            swept = pd.DataFrame(self.swept.values(), index=list(self.swept)).loc[frame["method"]]
+            place = frame.columns.get_loc("method") + 1
+            frame = pd.concat((frame.iloc[:, :place], swept.set_axis(frame.index), frame.iloc[:, place:]), axis=1)
         settings = self.scenarios().iloc[frame["scenario"].to_numpy(np.int64)].reset_index()
         settings = settings.rename(columns={name: f"scenario_{name}" for name in frame.columns.drop("scenario")})
         return pd.concat((settings, frame.drop(columns="scenario").reset_index(drop=True)), axis=1)
@@ -104,6 +121,15 @@ class Analysis:
         if any(scenario.capped is not None for scenario in scenarios):
             summary["capped"] = [bool(scenarios[index].capped) for index in summary["scenario"]]
         return summary if detail else summary.drop(columns="scenario")
+
+    def check_place(self, scenario: int, replication: int = 0) -> None:
+        """Raise `UsageError` unless these results have that scenario and replication."""
+        scenarios = self.manifest.scenarios
+        if not 0 <= scenario < len(scenarios):
+            raise UsageError(f"the scenarios are numbered from 0 to {len(scenarios) - 1}, so there is no {scenario}")
+        count = scenarios[scenario].replications
+        if not 0 <= replication < count:
+            raise UsageError(f"the replications are numbered from 0 to {count - 1}, so there is no {replication}")
 
     def slots(self, scenario: int, method: str) -> Integers:
         """A method's places in ``table``, one for each replication."""

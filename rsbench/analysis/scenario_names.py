@@ -33,6 +33,16 @@ def scenario_settings(manifest: Manifest) -> list[dict[str, Any]]:
     return settings
 
 
+def swept_settings(manifest: Manifest, settings: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Each method's swept parameters. One whose name is taken, also by a scenario's, gets a prefix."""
+    taken = _RESERVED | {"lower", "upper", "leader", "tied", "column", "minimum", "sign", "frequency"}
+    taken |= {metric.name for metric in manifest.metrics} | {name for setting in settings for name in setting}
+    return {
+        method.label: {f"method_{name}" if name in taken else name: _cell(v) for name, v in method.swept.items()}
+        for method in manifest.methods
+    }
+
+
 def varying(settings: Sequence[dict[str, Any]]) -> list[str]:
     """The names that take more than one value among the scenarios that have them."""
     values: dict[str, set[Any]] = {}

@@ -169,7 +169,7 @@ def replay(
     import pdb
     import traceback
 
-    from rsbench.execution.one_fit import score
+    from rsbench.execution.one_fit import score, widened
     from rsbench.storage.fit_row import pack
     from rsbench.workflows.replay import find_replay
 
@@ -199,5 +199,5 @@ def replay(
         if metric.name in errors or value == value:
             print(printable(f"{metric.name}: {errors.get(metric.name) or f'{value:.6g}'}"))
     if row.coef:
-        verb = "are identical to" if row.coef == pack(fit.intercept, fit.coef) else "differ from"
+        verb = "are identical to" if row.coef == pack(fit.intercept, widened(fit.coef, found.sample)) else "differ from"
         print(f"The coefficients {verb} the stored ones.")

@@ -23,10 +23,19 @@ from rsbench.errors import NotApplicable, describe
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.current_fit import Activity, Phase
 from rsbench.execution.job import Job, Unit
-from rsbench.execution.one_fit import BadFit, encode_diagnostics, fit_sample, in_original_units, path_digest, score
+from rsbench.execution.one_fit import (
+    BadFit,
+    encode_diagnostics,
+    fit_sample,
+    in_original_units,
+    narrowed,
+    path_digest,
+    score,
+    widened,
+)
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
-from rsbench.storage.fit_row import Row, join_message, pack, split_message, unpack
+from rsbench.storage.fit_row import Row, join_message, pack, split_message
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
 # wakes the supervisor less often. If the process dies, the group's fits are simply made again.
@@ -157,7 +166,11 @@ class Fitter:
                 (self._quick.discard if result.seconds > _GROUP_SECONDS else self._quick.add)((unit.scenario, method))
                 yield result._replace(sample=total) if isinstance(result, Row) else result._replace(checksum=total)
             for row in unit.stored:
-                fit = Fit(*unpack(row.coef), *unpack(row.initial_coef), json.loads(row.diagnostics or "{}"))
+                fit = Fit(
+                    *narrowed(row.coef, sample),
+                    *narrowed(row.initial_coef, sample),
+                    json.loads(row.diagnostics or "{}"),
+                )
                 message = split_message(row.message)[0] if row.failed_metrics else row.message
                 yield Attempt(row.place, row.status, message, row.seconds, fit, sample, total, row.environment)
 
@@ -224,8 +237,8 @@ class Fitter:
             status,
             message,
             seconds,
-            pack(fit.intercept, fit.coef),
-            pack(fit.initial_intercept, fit.initial_coef),
+            pack(fit.intercept, widened(fit.coef, sample)),
+            pack(fit.initial_intercept, widened(fit.initial_coef, sample)),
             in_original_units(fit, sample),
             diagnostics,
             scores,

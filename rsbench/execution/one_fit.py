@@ -1,9 +1,12 @@
 """Fitting one method to one sample, checking what it returns, and scoring it."""
 
+import copy
 import json
 import math
 import random
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
@@ -12,9 +15,11 @@ import numpy as np
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
 from rsbench.core.linear_part import recover_coefficients
+from rsbench.core.path_choice import OUTSIDE_RULES, oracle_errors, validation_errors
 from rsbench.core.samples import Array, Fit, Sample
+from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
-from rsbench.storage.fit_row import pack
+from rsbench.storage.fit_row import pack, unpack
 
 
 class BadFit(ValueError):
@@ -38,15 +43,18 @@ def _linear_part(model: Any, prefix: str, p: int) -> tuple[Array | None, float]:
     return slopes.ravel(), intercept
 
 
-def _unchanged(copy: Array, original: Array) -> bool:
-    return copy.shape == original.shape and copy.tobytes() == original.tobytes()
+def _unchanged(given: Array, original: Array) -> bool:
+    return given.shape == original.shape and given.tobytes() == original.tobytes()
 
 
-def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
-    """The fit, and the seconds that it took. Raises whatever the method raises, or ``BadFit``."""
-    if "truth" in recipe.needs and "truth" not in sample.offers:
+def _supply(need: str, sample: Sample) -> Any:
+    if need == "truth" and need not in sample.offers:
         raise NotApplicable("it needs the true coefficients, and this design has none")
-    needs = {name: getattr(sample, name) for name in recipe.needs}
+    return tuple(part.copy() for part in sample.validation_rows) if need == "validation" else getattr(sample, need)
+
+
+def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
+    needs = {name: _supply(name, sample) for name in recipe.needs}
     # Read-only arrays stop most writes. Copies contain those that compiled code makes regardless.
     X = sample.X.copy()
     y = sample.y.copy()
@@ -71,6 +79,68 @@ def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
         fit.predict(sample.X)
         fit.coef, fit.intercept = recover_coefficients(model, sample.X) or (None, math.nan)
     return fit, getattr(model, "seconds_", seconds)
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """As a stage's argument, it is equal for all the tunings of one method."""
+
+    key: str
+    recipe: Recipe = field(compare=False)
+
+
+def _shared_fit(shared: _Shared, sample: Sample, seed: int) -> tuple[Fit, list[Warning]]:
+    with warnings.catch_warnings(record=True) as caught:
+        fit, _ = _own_fit(shared.recipe, sample, seed)
+    return fit, [record.message for record in caught if isinstance(record.message, Warning)]
+
+
+def _tuned(fit: Fit, rule: str, evidence: Any, p: int) -> Fit:
+    """The best fit on the model's path, with a copy of the model that holds it."""
+    path = np.asarray(getattr(fit.model, "coef_path_", ()), dtype=np.float64)
+    if path.ndim != 2 or path.shape[1] != p + 1 or not len(path):
+        found = f"shape {path.shape}" if hasattr(fit.model, "coef_path_") else "none"
+        raise BadFit(f"tuning = '{rule}' needs a coef_path_ of shape (L, {p + 1}), intercept first, but it has {found}")
+    if not np.isfinite(path).all():
+        raise BadFit("coef_path_ holds NaN or infinity")
+    selected = int(np.argmin(oracle_errors(path, evidence) if rule == "oracle" else validation_errors(path, *evidence)))
+    slopes = path[selected, 1:].copy()
+    intercept = float(path[selected, 0])
+    model = copy.copy(fit.model)
+    vars(model).update(coef_=slopes, intercept_=intercept, selected_=selected)
+    # Those were the flags of another fit.
+    vars(model).pop("outliers_", None)
+    diagnostics = {**fit.diagnostics, "selected": selected, "endpoint": selected in (0, len(path) - 1)}
+    return Fit(slopes, intercept, fit.initial_coef, fit.initial_intercept, diagnostics, model)
+
+
+def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
+    """The fit, and the seconds that it took. Raises whatever the method raises, or ``BadFit``."""
+    if not (recipe.path_key or recipe.tuning):
+        return _own_fit(recipe, sample, seed)
+    evidence = recipe.tuning and _supply(OUTSIDE_RULES[recipe.tuning], sample)
+    start = perf_counter()
+    fit, caught = stage(_shared_fit, _Shared(recipe.path_key or "", recipe), sample, seed)
+    for warning in caught:
+        warnings.warn(warning, stacklevel=2)
+    if recipe.tuning:
+        fit = _tuned(fit, recipe.tuning, evidence, sample.X.shape[1])
+    return fit, perf_counter() - start
+
+
+def widened(slopes: Array | None, sample: Sample) -> Array | None:
+    """Slopes as they are stored: for all of a data set's columns, also where a screen has left some out."""
+    if slopes is None or sample.screened is None:
+        return slopes
+    whole = np.zeros(sample.screened.size)
+    whole[sample.screened] = slopes
+    return whole
+
+
+def narrowed(packed: bytes | None, sample: Sample) -> tuple[Array | None, float]:
+    """Stored slopes for the sample's own columns, and the intercept."""
+    slopes, intercept = unpack(packed)
+    return slopes if slopes is None or sample.screened is None else slopes[sample.screened], intercept
 
 
 def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[float, ...], dict[str, str]]:
@@ -99,7 +169,9 @@ def in_original_units(fit: Fit, sample: Sample) -> bytes | None:
     if scaling is None or fit.coef is None:
         return None
     slopes = fit.coef * scaling.y_scale / scaling.x_scale
-    return pack(scaling.y_center + scaling.y_scale * fit.intercept - float(slopes @ scaling.x_center), slopes)
+    return pack(
+        scaling.y_center + scaling.y_scale * fit.intercept - float(slopes @ scaling.x_center), widened(slopes, sample)
+    )
 
 
 def path_digest(fit: Fit) -> dict[str, Any]:

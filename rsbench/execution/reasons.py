@@ -18,7 +18,7 @@ def reasons(earlier: Manifest, manifest: Manifest, backlog: Backlog) -> Iterator
     layout = backlog.table.layout
     to_fit = backlog.fit.reshape(-1, layout.width).sum(axis=0)
     unseen = [s for k, s in enumerate(layout.scenarios) if (layout.block(backlog.table.status, k) == MISSING).all()]
-    of_scenarios = {name for s in unseen for name in (f"design {s.design}", f"contamination {s.contamination}")}
+    of_scenarios = {name for s in unseen for name in s.entries(manifest.ingredients)}
     affected = {f"method {label}" for label, column in layout.column_of.items() if to_fit[column]} | of_scenarios
     if (backlog.table.has_status(*USABLE) & ~backlog.table.scored).any():
         affected |= {f"metric {metric.name}" for metric in manifest.metrics}

@@ -182,7 +182,7 @@ class Session:
 
     def finish(self, plan: Plan, manifest: Manifest, table: FitTable) -> None:
         self.close()
-        self.store.write_stability(stability_table(manifest, table, plan.similarities))
+        self.store.write_stability(stability_table(manifest, table, plan.similarities, plan.true_slopes))
         self.store.write_manifest(manifest)
         run = manifest.run
         reused = max(0, int(table.layout.planned.sum()) - run.computed)

@@ -55,7 +55,7 @@ class Comparer:
 
     def _custom_parts(self, scenario: int) -> list[str]:
         record = self.plan.scenarios[scenario]
-        return list(filter(self._is_custom, (f"design {record.design}", f"contamination {record.contamination}")))
+        return list(filter(self._is_custom, record.entries(self.plan.ingredients)))
 
     def _method(self, column: int) -> Subject:
         record = self.methods[column].record

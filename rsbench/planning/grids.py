@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from rsbench.core.contracts import Contamination, Design
@@ -25,39 +26,57 @@ def entry_parameters(entry: Design | Contamination) -> dict[str, Parameter]:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A design or contamination with a value for every parameter."""
+    """A design or contamination with a value for every parameter, and the contaminations that follow it."""
 
     entry: Any
     params: dict[str, Any]
+    also: tuple["Setting", ...] = ()
 
-    @property
+    @cached_property
     def changed(self) -> dict[str, Any]:
         """The parameters that differ from their defaults."""
         known = entry_parameters(self.entry)
         return {name: v for name, v in self.params.items() if fingerprint(v) != fingerprint(known[name].default)}
 
+    def essential(self, built_in: bool, given: Collection[str] = ()) -> dict[str, Any]:
+        """The parameters, less a built-in entry's keyword-only ones that are at their defaults and not ``given``.
+
+        So an entry can gain a parameter without changing its keys, or adding a column to every summary.
+        """
+        known = entry_parameters(self.entry)
+        return {
+            name: value
+            for name, value in self.params.items()
+            if not (built_in and known[name].keyword_only) or name in self.changed or name in given
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """One table of a grid: an entry, and the values that each parameter takes."""
+    """One table of a grid: an entry, the values that each parameter takes, and which of them the table gives."""
 
     entry: Any
     values: dict[str, list[Any]]
+    given: frozenset[str] = frozenset()
+    also: tuple["Axes", ...] = ()
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, self.values.values()))
+        return math.prod(map(len, self.values.values())) * math.prod(other.size for other in self.also)
 
     def settings(self) -> Iterator[Setting]:
         for combination in itertools.product(*self.values.values()):
-            yield Setting(self.entry, dict(zip(self.values, combination, strict=True)))
+            for also in itertools.product(*(other.settings() for other in self.also)):
+                yield Setting(self.entry, dict(zip(self.values, combination, strict=True)), also)
 
 
 def _axis(parameter: Parameter, value: Any) -> list[Any]:
     if not isinstance(value, list):
         values = [value]
     elif parameter.is_vector or (parameter.name == "beta" and parameter.annotation is Any):
-        values = value if value and all(isinstance(item, list) for item in value) else [value]
+        # A list of vectors is an axis. So is one of names, where a parameter takes either a name or a vector.
+        is_axis = value and all(isinstance(item, list) or item in parameter.choices for item in value)
+        values = value if is_axis else [value]
     elif not value:
         raise UsageError(f"{parameter.name} is an empty list, which leaves no scenario")
     else:
@@ -66,6 +85,17 @@ def _axis(parameter: Parameter, value: Any) -> list[Any]:
         if item is not parameter.default:
             parameter.check(item)
     return values
+
+
+def _following(tables: Any, registry: Registry) -> tuple[Axes, ...]:
+    """The value of a contamination's key ``also``: one name or table, or a list of them."""
+    found = []
+    for table in tables if isinstance(tables, list) else [tables]:
+        table = {"name": table} if isinstance(table, str) else table
+        if not isinstance(table, Mapping) or "also" in table or isinstance(table.get("name"), list):
+            raise UsageError("also takes a contamination with one name, or a list of those, and none with its own also")
+        found += read_axes("contaminations", table, registry)
+    return tuple(found)
 
 
 def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str | None = None) -> list[Axes]:
@@ -80,9 +110,16 @@ def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str
         entry = registry.get(kind, name)
         known = entry_parameters(entry)
         own = {**given, "path": data} if data and "path" in known else given
+        combines = kind == "contaminations" and "also" not in known
         try:
-            check_names(own, known)
-            found.append(Axes(entry, {key: _axis(p, own.get(key, p.default)) for key, p in known.items()}))
+            check_names([key for key in own if not (combines and key == "also")], known)
+            for new, old in getattr(entry, "replaces", {}).items():
+                if new in own and old in own:
+                    raise UsageError(f"{new} replaces {old}, so give only one of them")
+            values = {key: _axis(p, own.get(key, p.default)) for key, p in known.items()}
+            found.append(
+                Axes(entry, values, frozenset(own), _following(own.get("also", []) if combines else [], registry))
+            )
         except UsageError as error:
             raise UsageError(f"{singular(kind)} '{name}': {error}") from None
     return found

@@ -1,16 +1,18 @@
 """Resolving a study's methods: registered names, import paths, estimator objects and functions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rsbench.core.adapters import Recipe, import_regressor, make_recipe, method_parameters
 from rsbench.core.contracts import Method
+from rsbench.core.keys import content_key, plain
 from rsbench.core.messages import say
 from rsbench.core.registry import Origin, Registry, load_registry
 from rsbench.errors import UsageError, suggest
 from rsbench.planning.ingredients import method_ingredients
 from rsbench.planning.study_file import StudyFile
+from rsbench.planning.sweeps import Variant, label_of, variants
 from rsbench.storage.manifest import Ingredients, MethodRecord
 
 
@@ -50,9 +52,16 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
     if not isinstance(label, str) or not label.strip():
         raise UsageError(f"the label {label!r} of method '{method.name}' must be text")
     recipe = _recipe(method, overrides)
-    params = {name: parameter.default for name, parameter in method_parameters(method).items()} | overrides
+    known = method_parameters(method)
+    if "tuning" not in known and (recipe.tuning or overrides.get("tuning") == "default"):
+        del overrides["tuning"]
+    params = {name: parameter.default for name, parameter in known.items()} | overrides
     params = {name: value for name, value in params.items() if name not in recipe.seeded}
     ingredients = method_ingredients(method, origin, recipe, params, registry)
+    if recipe.tuning:
+        recipe = replace(recipe, path_key=ingredients.key)
+        ingredients.key = content_key(ingredients.key, recipe.tuning)
+        ingredients.params["tuning"] = recipe.tuning
     record = MethodRecord(
         label=label,
         name=method.name,
@@ -60,7 +69,7 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
         version=str(method.version),
         params=ingredients.params,
         package=f"{origin.package} {origin.version}" if origin else "",
-        oracle="truth" in method.needs,
+        oracle=recipe.tuning == "oracle" or not {"truth", "contaminated"}.isdisjoint(recipe.needs),
         unavailable=method.unavailable and method.unavailable(),
     )
     return PlannedMethod(record, recipe, origin, ingredients)
@@ -69,7 +78,25 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
 def make_method(name: str, /, **params: Any) -> Any:
     """A registered method, or a regressor named by its import path, as an unfitted estimator."""
     params.pop("label", None)
-    return _recipe(find_method(name, load_registry())[0], params).build()
+    recipe = _recipe(find_method(name, load_registry())[0], params)
+    if recipe.tuning:
+        raise UsageError(f"'{name}' has no parameter tuning: only a study can tune it on its coef_path_")
+    return recipe.build()
+
+
+def _plan_variant(variant: Variant, registry: Registry) -> PlannedMethod:
+    method = plan_method(variant.entry, registry)
+    method.record.family = variant.family
+    method.record.swept = plain(variant.swept)
+    return method
+
+
+def _sharing_paths(methods: list[PlannedMethod]) -> list[PlannedMethod]:
+    """A method whose path the harness also tunes shares its fit with the tuned ones."""
+    shared = {method.recipe.path_key for method in methods}
+    return [
+        replace(m, recipe=replace(m.recipe, path_key=m.record.key)) if m.record.key in shared else m for m in methods
+    ]
 
 
 def plan_methods(
@@ -81,24 +108,22 @@ def plan_methods(
     def labels(entries: Sequence[Any], by_label: bool) -> list[str]:
         found = []
         for entry in entries:
-            method = (
-                known[entry] if by_label and isinstance(entry, str) and entry in known else plan_method(entry, registry)
-            )
-            label = method.record.label
-            if label in found or known.setdefault(label, method).record.key != method.record.key:
-                raise UsageError(f"two methods have the label '{label}'; give each its own label")
-            found.append(label)
+            named = [m for m in known.values() if isinstance(entry, str) and entry in (m.record.label, m.record.family)]
+            for method in named if by_label and named else [_plan_variant(v, registry) for v in variants(entry)]:
+                label = method.record.label
+                if label in found or known.setdefault(label, method).record.key != method.record.key:
+                    raise UsageError(f"two methods have the label '{label}'; give each its own label")
+                found.append(label)
         return found
-
-    def label_of(entry: Any) -> Any:
-        return entry.get("label", entry.get("name")) if isinstance(entry, Mapping) else entry
 
     if chosen is None:
         common = labels(study.methods, by_label=False)
         per_grid = [labels(grid.methods, by_label=True) if grid.methods else common for grid in study.grid]
     else:
         listed = [entry for grid in study.grid for entry in grid.methods or () if isinstance(entry, Mapping)]
-        own = {label_of(entry): entry for entry in reversed([*study.methods, *listed])}
+        own: dict[Any, Any] = {}
+        for entry in reversed([*study.methods, *listed]):
+            own |= {label_of(variant.entry): variant for variant in variants(entry)} | {label_of(entry): entry}
         for entry in chosen:
             if (
                 isinstance(entry, str)
@@ -121,4 +146,4 @@ def plan_methods(
         if not all(per_grid):
             raise UsageError("a grid has no method that is available")
     used = {label for grid in per_grid for label in grid}
-    return [method for label, method in known.items() if label in used], per_grid
+    return _sharing_paths([method for label, method in known.items() if label in used]), per_grid

@@ -7,10 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rsbench.core.contracts import Metric, Stability
-from rsbench.core.keys import content_key, plain
+from rsbench.core.contracts import Better, Metric, Stability
+from rsbench.core.keys import content_key
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Origin, Registry
+from rsbench.core.samples import Array
 from rsbench.errors import UsageError, suggest
 from rsbench.planning import study_file
 from rsbench.planning.data import Library
@@ -18,6 +19,7 @@ from rsbench.planning.grids import Axes, Setting, read_axes
 from rsbench.planning.ingredients import Identities
 from rsbench.planning.methods import PlannedMethod, plan_methods
 from rsbench.planning.sample_source import Source
+from rsbench.planning.scenario_records import describe_scenario, given_parameters
 from rsbench.planning.study_file import StudyFile
 from rsbench.storage.manifest import SECONDS, Ingredients, MetricRecord, ScenarioRecord
 
@@ -57,6 +59,10 @@ class Plan:
     own: frozenset[str]
     keeps_paths: bool = False
 
+    def true_slopes(self, scenario: int, replication: int) -> Array | None:
+        truth = self.sources[scenario].clean(replication, self.library.datasets).truth
+        return truth.beta if truth else None
+
 
 @contextmanager
 def _within(where: str) -> Iterator[None]:
@@ -80,28 +86,6 @@ def _source(design: Setting, contamination: Setting, seed: int, library: Library
     return Source(design.entry.generate, params, contamination.entry.apply, contamination.params, root, seed, data)
 
 
-def _scenario(
-    design: Setting, contamination: Setting, source: Source, library: Library, identities: Identities
-) -> ScenarioRecord:
-    columns = library.records[source.data].columns if source.data else None
-    drawn_by = identities.of("designs", design.entry, source.generate, (source.design_params, columns))
-    corrupted_by = identities.of("contaminations", contamination.entry, source.contaminate, contamination.params)
-    clean = content_key(source.root, drawn_by, source.design_params, source.data)
-    return ScenarioRecord(
-        key=content_key(clean, corrupted_by, contamination.params),
-        clean_key=clean,
-        design=design.entry.name,
-        design_params=plain(design.params),
-        contamination=contamination.entry.name,
-        contamination_params=plain(contamination.params),
-        changed=[*design.changed, *contamination.changed],
-        data=source.data,
-        folds=design.entry.folds is not None,
-        replications=design.entry.folds(design.params) if design.entry.folds else 0,
-        methods=[],
-    )
-
-
 def _plan_metrics(
     names: list[str] | None, identities: Identities
 ) -> tuple[list[MetricRecord], dict[str, Metric], list[Stability]]:
@@ -116,9 +100,10 @@ def _plan_metrics(
             raise UsageError(f"unknown metric '{name}'. {suggest(name, [*entries, SECONDS.name])}")
         elif isinstance(entry := entries[name], Stability):
             similarities.append(entry)
+            better: Better = "lower" if entry.errors else "higher"
             records.append(
                 MetricRecord(
-                    name=name, key="", better="higher", about=entry.about, across=entry.across, bounds=entry.bounds
+                    name=name, key="", better=better, about=entry.about, across=entry.across, bounds=entry.bounds
                 )
             )
         else:
@@ -155,6 +140,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     methods, labels = plan_methods(study, overrides.methods, registry)
     identities = Identities(registry)
     metrics, scorers, similarities = _plan_metrics(study.metrics, identities)
+    given = given_parameters(axes for designs, schemes in grids for axes in (*designs, *schemes))
     scenarios = dict[str, ScenarioRecord]()
     sources = []
     for number, (grid, (designs, schemes)) in enumerate(zip(study.grid, grids, strict=True)):
@@ -164,9 +150,12 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
                 first = _source(design, contaminations[0], study.seed, library)
             for contamination in contaminations:
                 source = replace(
-                    first, contaminate=contamination.entry.apply, contamination_params=contamination.params
+                    first,
+                    contaminate=contamination.entry.apply,
+                    contamination_params=contamination.params,
+                    also=tuple((other.entry.apply, other.params) for other in contamination.also),
                 )
-                new = _scenario(design, contamination, source, library, identities)
+                new = describe_scenario(design, contamination, source, library, identities, given)
                 scenario = scenarios.setdefault(new.key, new)
                 if scenario is new:
                     sources.append(source)
@@ -177,10 +166,10 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     check_size(sum(scenario.replications for scenario in scenarios.values()), len(methods))
     origins = {method.origin for method in methods if method.origin}
     origins |= {registry.origins["metrics", metric.name] for metric in scorers.values()}
-    for scenario in scenarios.values():
+    for designs, schemes in grids:
+        origins |= {registry.origins["designs", axes.entry.name] for axes in designs}
         origins |= {
-            registry.origins["designs", scenario.design],
-            registry.origins["contaminations", scenario.contamination],
+            registry.origins["contaminations", own.entry.name] for axes in schemes for own in (axes, *axes.also)
         }
     ingredients = identities.ingredients | {f"method {method.record.label}": method.ingredients for method in methods}
     return Plan(

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rsbench.core.keys import derive_seed
 from rsbench.core.parameters import parameters_of
 from rsbench.core.samples import Array, Dataset, Sample
+from rsbench.errors import NotApplicable
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A scenario's design and contamination. ``root`` seeds the design alone, so contaminations share samples."""
+    """A scenario's design and contamination. ``root`` seeds the design alone, so contaminations share samples.
+
+    ``also`` holds further contaminations with their parameters, which follow in turn.
+    """
 
     generate: Callable[..., Sample]
     design_params: Mapping[str, Any]
@@ -23,24 +28,57 @@ class Source:
     root: str
     study_seed: int
     data: str | None
+    also: tuple[tuple[Callable[..., Sample], Mapping[str, Any]], ...] = ()
 
     def method_seed(self, replication: int) -> int:
         return derive_seed(self.root, replication, "method") % (2**31 - 1)
 
-    def draw(self, replication: int, datasets: Mapping[str, Dataset]) -> Sample:
+    def clean(self, replication: int, datasets: Mapping[str, Dataset], purpose: str = "design") -> Sample:
         wanted = parameters_of(self.generate)
         supplied: dict[str, Any] = {}
         if "rng" in wanted:
-            supplied["rng"] = np.random.default_rng(derive_seed(self.root, replication, "design"))
+            supplied["rng"] = np.random.default_rng(derive_seed(self.root, replication, purpose))
         if "replication" in wanted:
             supplied["replication"] = replication
         if "seed" in wanted:
             supplied["seed"] = derive_seed(str(self.study_seed), 0, "study") % 2**63
         if "data" in wanted:
             supplied["data"] = datasets[self.data or ""]
-        clean = _checked(self.generate(**supplied, **self.design_params), "design")
-        rng = np.random.default_rng(derive_seed(self.root, replication, "contamination"))
-        return _checked(self.contaminate(clean, rng, **self.contamination_params), "contamination")
+        return _checked(self.generate(**supplied, **self.design_params), "design")
+
+    def _second_draw(self, replication: int, datasets: Mapping[str, Dataset], first: Sample) -> tuple[Array, Array]:
+        """A validation set for a simulated design that gives none."""
+        second = self.clean(replication, datasets, "validation")
+        slopes = [sample.truth and sample.truth.beta for sample in (first, second)]
+        if first.scaling or not np.array_equal(*slopes) or np.array_equal(first.y, second.y):  # type: ignore[arg-type]
+            raise NotApplicable("it needs a validation set, but the design gives none, and a second draw would not do")
+        return second.X, second.y
+
+    def draw(self, replication: int, datasets: Mapping[str, Dataset]) -> Sample:
+        sample = clean = self.clean(replication, datasets)
+        for k, (contaminate, params) in enumerate(((self.contaminate, self.contamination_params), *self.also)):
+            rng = np.random.default_rng(derive_seed(self.root, replication, f"contamination{k or ''}"))
+            sample = _checked(contaminate(sample, rng, **params), "contamination")
+        validation = sample.validation or clean.validation
+        if validation is None and "rng" in parameters_of(self.generate):
+            validation = partial(self._second_draw, replication, datasets, clean)
+        return replace(sample, contaminated=_changed_rows(clean, sample), validation=validation)
+
+
+def _changed_rows(clean: Sample, sample: Sample) -> NDArray[np.bool_]:
+    """Those that the sample records, and those that differ from the clean ones."""
+    if sample.X.shape == clean.X.shape:
+        changed = sample.y != clean.y
+        if sample.X is not clean.X:
+            changed |= (sample.X != clean.X).any(axis=1)
+    else:
+        # Rows were added or removed, so they cannot be compared by position.
+        known = {(row.tobytes(), value) for row, value in zip(clean.X, clean.y, strict=True)}
+        changed = np.array([(row.tobytes(), value) not in known for row, value in zip(sample.X, sample.y, strict=True)])
+    if sample.contaminated is not None and np.shape(sample.contaminated) == changed.shape:
+        changed |= np.asarray(sample.contaminated, dtype=bool)
+    changed.flags.writeable = False
+    return changed
 
 
 def _checked(sample: Any, maker: str) -> Sample:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Container
 from importlib import metadata
 from typing import Any, Literal
 
@@ -40,13 +41,24 @@ class ScenarioRecord(BaseModel):
     methods: list[str]
     capped: bool | None = None
 
+    def entries(self, known: Container[str]) -> list[str]:
+        """Its design and contaminations, as ingredients are named. One plugin's name may itself hold a plus sign."""
+        whole = f"contamination {self.contamination}"
+        parts = [whole] if whole in known else [f"contamination {name}" for name in self.contamination.split("+")]
+        return [f"design {self.design}", *(part for part in parts if part in known)]
+
     @property
     def is_clean(self) -> bool:
-        return self.contamination == "none" or self.contamination_params.get("fraction") == 0
+        fractions = [value for name, value in self.contamination_params.items() if name.endswith("_fraction")]
+        is_idle = self.contamination_params.get("fraction") == 0 and not any(fractions)
+        return self.contamination == "none" or is_idle
 
 
 class MethodRecord(BaseModel):
-    """Rows are stored under ``key``, which covers the version and parameters but not the label."""
+    """Rows are stored under ``key``, which covers the version and parameters but not the label.
+
+    A method that a sweep made has the label of the sweep's entry as its ``family``, and its own values in ``swept``.
+    """
 
     label: str
     name: str
@@ -56,6 +68,8 @@ class MethodRecord(BaseModel):
     package: str
     oracle: bool
     unavailable: str | None = None
+    family: str | None = None
+    swept: dict[str, Any] = {}
 
 
 class MetricRecord(BaseModel):

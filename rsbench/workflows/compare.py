@@ -130,6 +130,8 @@ def compare(
         Its `recommended` is a method's label, or None.
     """
     resources = make_resources(**{name: options.pop(name) for name in parameters_of(make_resources) if name in options})
+    if unsuited := options.keys() & {"train_size", "validation_size", "screen"}:
+        raise UsageError(f"a comparison uses folds on all columns, so {min(unsuited)} is only for a study")
     entries = as_entries(methods)
     if entries == []:
         raise UsageError("the list of methods is empty")

@@ -15,6 +15,7 @@ from rsbench.errors import UsageError
 from rsbench.execution.one_fit import fit_sample
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
+from rsbench.planning.sweeps import label_of, variants
 from rsbench.results import Results
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING
@@ -51,9 +52,7 @@ def _matches(
 
 def _choose(results: Results, scenario: int | None, replication: int | None, method: str | None) -> tuple[int, str]:
     """The slot and label of the first failed fit that matches, or else of the first that matches."""
-    count = len(results.names)
-    if scenario is not None and not 0 <= scenario < count:
-        raise UsageError(f"the scenarios are numbered from 0 to {count - 1}, so there is no {scenario}")
+    results.check_place(scenario or 0)
     matches = list(_matches(results, scenario, replication, method))
     if not matches:
         raise UsageError("no stored fit has that scenario, replication and method")
@@ -81,7 +80,7 @@ def find_replay(
     if not record.package and "." not in record.name and ":" not in record.name:
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")
     tables = [entry for entry in manifest.overrides["methods"] or () if isinstance(entry, Mapping)]
-    entry = next((table for table in tables if table.get("label", table["name"]) == label), label)
+    entry = next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
     overrides = Overrides(methods=[entry], data=manifest.overrides["data"])
     plan = make_plan(
         manifest.study, overrides, load_registry(plugins or manifest.plugins), Library(Path(manifest.base))

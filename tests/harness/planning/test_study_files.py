@@ -36,7 +36,7 @@ def plan(spec, **overrides):
         ('"mse"', '"msee"', "Did you mean 'mse'?"),
         ('"ar1"', '"ar2"', "Did you mean 'ar1'?"),
         ("errors", "error", "design 'ar1': unknown parameter 'error'. Did you mean 'errors'?"),
-        ('"t3"', '"t4"', "Did you mean 't3'?"),
+        ('"t3"', '"tt4"', "t with its degrees of freedom"),
         ("[30, 40]", "[]", "n is an empty list"),
         ("[30, 40]", "30.5", "n = 30.5 is not valid"),
         ("p = 6", "p = 3", "needs p >= 5"),
