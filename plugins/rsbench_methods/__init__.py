@@ -9,7 +9,7 @@ from rsbench_methods.estimators.huber_penalized import HuberPenalized
 from rsbench_methods.estimators.lasso_cv import LassoCV
 from rsbench_methods.estimators.lsa import LSA
 from rsbench_methods.estimators.median_scad import MedianSCAD
-from rsbench_methods.estimators.oracles import Oracle, OracleBranch
+from rsbench_methods.estimators.oracles import CleanOracle, Oracle, OracleBranch
 from rsbench_methods.estimators.pense import AdaptivePENSE
 from rsbench_methods.estimators.rlars import RLARS
 from rsbench_methods.estimators.scad import SCAD
@@ -30,6 +30,7 @@ __all__ = [
     "SCAD",
     "AdaptivePENSE",
     "AutoDistilled",
+    "CleanOracle",
     "Distilled",
     "DistilledSpline",
     "FitWarning",

@@ -58,6 +58,12 @@ def rsbench_methods() -> list[Method]:
         Method("d-spline-gcv", m.DistilledSpline, params={"selector": "gcv"}, about="Distilled median spline, by GCV"),
         Method("oracle-ls", m.Oracle, needs=("truth",), about="Least squares on the true support"),
         Method("oracle-mm", m.Oracle, params={"loss": "mm"}, needs=("truth",), about="MM on the true support"),
+        Method(
+            "oracle-clean",
+            m.CleanOracle,
+            needs=("truth", "contaminated"),
+            about="Least squares on the true support and the clean rows",
+        ),
         Method("oracle-branch-mm", m.OracleBranch, needs=("truth",), about="MM projected on the true support"),
         Method(
             "oracle-truncated-mm",

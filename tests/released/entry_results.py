@@ -100,14 +100,15 @@ def _design(entry):
 
 
 def _contamination(entry):
-    return _draws([{"name": "ar1", "n": 40}, {"name": "diabetes"}], entry.name)
+    needs_truth = entry.name in ("active-leverage", "replaced-cells")
+    return _draws([{"name": "ar1", "n": 40}, *[{"name": "diabetes"}] * (not needs_truth)], entry.name)
 
 
 @cache
 def _scored_fit():
     X, y, beta = linear_sample(50, 6)
-    truth = rsbench.Truth(beta, np.eye(6) + 0.2, 1.0, 1 + X @ beta)
-    sample = rsbench.Sample(X, y, truth, linear_sample(20, 6, seed=1)[:2], blocks=np.arange(6) // 2)
+    truth = rsbench.Truth(beta, np.eye(6) + 0.2, 1.0, 1 + X @ beta, sigma=1.0)
+    sample = rsbench.Sample(X, y, truth, linear_sample(20, 6, seed=1)[:2], blocks=np.arange(6) // 2, contaminated=y > 4)
     slopes = np.array([2.5, 0, 0.3, 0, 2.2, 0])
     return rsbench.Fit(slopes, 0.7, slopes + 0.1, 0.5), sample
 

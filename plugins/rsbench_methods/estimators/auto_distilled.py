@@ -3,15 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from rsbench import NotApplicable
+from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.distilled import Distillation
-from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, Rate, Ratio
-from rsbench_methods.kernels.compile import EXACT, Array
+from rsbench_methods.estimators.distilled import Distillation, Surface
+from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Rate, Ratio
+from rsbench_methods.kernels.compile import EXACT
 from rsbench_methods.solvers.alternating_screen import alternate
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.scad_path import options_of
+from rsbench_methods.solvers.scad_path import PathOptions, options_of
 from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
+from rsbench_methods.tuning.rules import Tuning
 
 
 class AutoDistilled(Distillation):
@@ -39,6 +40,10 @@ class AutoDistilled(Distillation):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -77,6 +82,8 @@ class AutoDistilled(Distillation):
     certificate_ : bool
         Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
         fitted values is at most lambda sqrt(p (a + 1)).
+    outliers_ : ndarray of shape (n,)
+        The rows that the screen rejects.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -111,6 +118,9 @@ class AutoDistilled(Distillation):
         min_ratio: Ratio | None = None,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -118,16 +128,21 @@ class AutoDistilled(Distillation):
         self.min_ratio = min_ratio
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
 
-    def _solve(self, problem: Problem) -> Array:
+    def _options(self) -> PathOptions:
+        return replace(options_of(self), min_ratio=self.min_ratio or 1e-6)
+
+    def _surface(self, problem: Problem) -> Surface:
         if problem.n < 8:
             raise NotApplicable(f"the data-driven screen needs at least 8 rows, but n = {problem.n}")
-        best = alternate(problem, seed_of(self.random_state))
+        best = stage(alternate, problem, seed_of(self.random_state))
         start = InitialFit("s", best.coef, best.scale if best.scale > 1e3 * EXACT else 0.0)
         mm = raise_efficiency(problem.restrict(best.columns), start, BISQUARE_CONSTANT, MAX_ITER)
         self.screen_ = problem.columns[best.columns]
         self.inliers_ = best.rows
+        self.outliers_ = ~best.rows
         self.diagnostics_.update(screen_size=best.columns.size, outliers=int(problem.n - best.rows.sum()))
         fit = InitialFit("mm", problem.embed(best.columns, mm.coef), mm.scale, mm.converged)
-        options = replace(options_of(self), min_ratio=self.min_ratio or 1e-6)
-        return self._distill(problem, fit, best.rows / best.rows.mean(), mm.scale, options)
+        return Surface(fit, best.rows / best.rows.mean(), mm.scale)

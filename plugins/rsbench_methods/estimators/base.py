@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import check_attributes, stage
+from rsbench import check_attributes, flag_outliers, stage
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem, prepare
 
@@ -67,9 +67,14 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             y = y.astype(np.float64)
             if not np.isfinite(y).all():
                 raise ValueError("Input y contains NaN or infinity.")
+        self.__dict__.pop("outliers_", None)
         self.converged_ = True
         self.diagnostics_: dict[str, Real | float | str] = {}
         return X, y
+
+    def _reject_beyond(self, problem: Problem, coef: Array, limit: float) -> None:
+        """Flag outliers by the method's own rule, in place of the common one. Rounding errors are never flagged."""
+        self.outliers_ = np.abs(problem.y - coef @ problem.Z) > max(limit, 1e-8)
 
     def _finish(self, problem: Problem, coef: Array) -> Self:
         intercept, slopes = problem.to_caller(coef)
@@ -77,6 +82,8 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             raise FloatingPointError("the coefficients overflow in these units; rescale the columns or the response")
         self.intercept_ = float(intercept)
         self.coef_ = slopes
+        if "outliers_" not in vars(self):
+            self.outliers_ = flag_outliers(problem.y - coef @ problem.Z)
         if not self.converged_:
             warnings.warn(f"{type(self).__name__} stopped at its iteration limit", ConvergenceWarning, stacklevel=3)
         return self

@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from rsbench import NotApplicable, UsageError, describe, import_regressor, stage, suggest
@@ -13,6 +13,7 @@ from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import (
     Concavity,
     Count,
+    Folds,
     NonNegative,
     PathLength,
     Positive,
@@ -25,51 +26,46 @@ from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.scad import total_penalty
 from rsbench_methods.solvers.distillation import distillation_path, operational_scale
 from rsbench_methods.solvers.doubts import FitWarning
-from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, path_continued
 from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
-from rsbench_methods.tuning.criteria import complexity_price
-from rsbench_methods.tuning.path_end import Candidates
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """What is distilled. ``noise`` replaces the residuals' MAD as the GIC's scale, where there is a better estimate."""
+
+    fit: InitialFit
+    weights: Array | None = None
+    noise: float = 0.0
 
 
 class Distillation(PathEstimator):
     """The second stage, whatever the initial fit."""
 
-    kappa: float
-    rate: str
+    def _surface(self, problem: Problem) -> Surface:
+        raise NotImplementedError
 
-    def _distill(
-        self,
-        problem: Problem,
-        fit: InitialFit,
-        weights: Array | None = None,
-        noise: float = 0.0,
-        options: PathOptions | None = None,
-    ) -> Array:
-        """``noise`` replaces the residuals' MAD as the GIC's scale, where the caller has a better estimate."""
-        options = options_of(self) if options is None else options
+    def _options(self) -> PathOptions:
+        return options_of(self)
+
+    def _candidates(self, problem: Problem) -> Solve:
+        surface = self._surface(problem)
+        fit = surface.fit
+        options = self._options()
         residuals = problem.y - fit.coef @ problem.Z
         # An ill-conditioned fit has huge slopes, and rounding errors to match.
         zero = EXACT * max(1.0, float(np.abs(fit.coef).sum()))
         scale, source = operational_scale(residuals, 1.0 / problem.y_scale, zero)
-        scale = noise if noise > EXACT and source == "mad" else scale
+        scale = surface.noise if surface.noise > EXACT and source == "mad" else scale
         # On an exact fit, rather than an interpolation of q rows, a fallback scale says nothing about noise, and the
         # GIC would trade away true slopes. Judge fidelity at the solver's precision instead.
         rows_on_fit = np.count_nonzero(np.abs(residuals) < 1e3 * EXACT)
         exact = source != "mad" and 2 * rows_on_fit >= problem.n + np.count_nonzero(fit.coef)
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        paths = path_continued(lambda own: stage(distillation_path, problem, fit, own, weights), options)
-
-        def candidates(further: float) -> Candidates[Path]:
-            path = paths(further)[0]
-            yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
-            criterion = problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df
-            return Candidates(path, path.coef, criterion, floor=price * path.df[-1])
-
-        found = self._follow(problem, candidates)
-        path = found.path
-        coef = self._select(problem, path, found.criterion)
-
+        price = self._price(problem)
+        paths = path_continued(lambda own: stage(distillation_path, problem, fit, own, surface.weights), options)
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
         self.initial_intercept_ = float(intercept)
         self.initial_name_ = fit.name
@@ -78,23 +74,35 @@ class Distillation(PathEstimator):
         self.scale_source_ = source
         # The response has unit MAD here, so a scale well above one is worse than fitting nothing.
         self.scale_inflated_ = not exact and (source == "rms" or scale > 1.5)
-        penalized = fit.coef[1:] * path.units
-        ceiling = total_penalty(penalized, path.lambdas[self.selected_], float(options.a))
-        self.certificate_ = bool(path.retained_objective[self.selected_] <= ceiling + 1e-12 * path.misfit[0])
-        criterion_drop = self.criterion_[0] - self.criterion_[-1]
-        cost_of_path = price * (path.df[-1] - 1)
-        self.diagnostics_.update(
-            initial=fit.name,
-            scale=self.scale_,
-            scale_source=source,
-            scale_inflated=self.scale_inflated_,
-            certificate=self.certificate_,
-            drop_over_cost=float(criterion_drop / (cost_of_path or math.inf) + 1),
-        )
         warn_if_degenerate(problem, fit)
         if self.scale_inflated_:
             message = "the initial fit's residual scale looks inflated, which favours the null model"
             warnings.warn(message, FitWarning, stacklevel=4)
+
+        def candidates(further: float) -> Candidates[Path]:
+            path = paths(further)[0]
+            yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
+            criterion = problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df
+            return Candidates(path, path.coef, criterion, floor=price * path.df[-1])
+
+        return candidates
+
+    def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
+        coef = super()._conclude(problem, found)
+        path = self.path_
+        ceiling = total_penalty(self.initial_coef_ * path.units, self.lambda_, float(self._options().a))
+        self.certificate_ = bool(path.retained_objective[self.selected_] <= ceiling + 1e-12 * path.misfit[0])
+        self.diagnostics_.update(
+            initial=self.initial_name_,
+            scale=self.scale_,
+            scale_source=self.scale_source_,
+            scale_inflated=self.scale_inflated_,
+            certificate=self.certificate_,
+        )
+        if self.tuning in ("bic", "gic"):
+            criterion_drop = self.criterion_[0] - self.criterion_[-1]
+            cost_of_path = self._price(problem) * (path.df[-1] - 1)
+            self.diagnostics_["drop_over_cost"] = float(criterion_drop / (cost_of_path or math.inf) + 1)
         return coef
 
 
@@ -141,6 +149,10 @@ class Distilled(Distillation):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -175,6 +187,8 @@ class Distilled(Distillation):
     certificate_ : bool
         Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
         fitted values is at most lambda sqrt(p (a + 1)).
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -218,6 +232,9 @@ class Distilled(Distillation):
         max_sweeps: Count = 10_000,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
     ) -> None:
         self.initial = initial
         self.start = start
@@ -232,18 +249,20 @@ class Distilled(Distillation):
         self.max_sweeps = max_sweeps
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to X of shape (n, p) and y of shape (n,)."""
+    def _validate(self, X: Any, y: Any) -> tuple[Array, Array]:
         self._validate_params()
-        X, y = self._validate(X, y)
-        problem = stage(prepare, X, y)
+        return super()._validate(X, y)
+
+    def _surface(self, problem: Problem) -> Surface:
         seed = seed_of(self.random_state)
         if self.initial in CASCADE:
             fit = fit_with_cascade(problem, self.initial, self.start, seed)
         else:
-            fit = _fit_regressor(self.initial, problem, X, y, seed) or fit_with_cascade(problem, "mm", self.start, seed)
-        return self._finish(problem, self._distill(problem, fit, self._row_weights(problem, seed)))
+            fit = _fit_regressor(self.initial, problem, seed) or fit_with_cascade(problem, "mm", self.start, seed)
+        return Surface(fit, self._row_weights(problem, seed))
 
     def _validate_params(self) -> None:
         """scikit-learn's hook for checking parameters, which the harness calls before a study runs."""
@@ -258,10 +277,12 @@ class Distilled(Distillation):
         return None
 
 
-def _fit_regressor(regressor: Any, problem: Problem, X: Array, y: Array, seed: int) -> InitialFit | None:
+def _fit_regressor(regressor: Any, problem: Problem, seed: int) -> InitialFit | None:
     """A caller's regressor as an initial fit, or None after a warning if it fails."""
     model = import_regressor(regressor)() if isinstance(regressor, str) else clone(regressor)
     name = type(model).__name__
+    assert problem.original is not None
+    X, y = problem.original()
     if model.get_params().get("random_state", 0) is None:
         model.set_params(random_state=seed)
     try:

@@ -1,17 +1,19 @@
 """The Huber-loss lasso."""
 
+from typing import Any
+
 import numpy as np
 
 from rsbench import stage
-from rsbench_methods.estimators.parameter_types import NonNegative, PathLength, Positive, Rate, Ratio
+from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Positive, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.doubts import warn_if_swamped
 from rsbench_methods.solvers.huber_path import HuberPath, huber_lasso_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
-from rsbench_methods.tuning.criteria import complexity_price
-from rsbench_methods.tuning.path_end import Candidates
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 
 class HuberPenalized(GridEstimator):
@@ -38,6 +40,12 @@ class HuberPenalized(GridEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds.
 
     Attributes
     ----------
@@ -57,6 +65,8 @@ class HuberPenalized(GridEstimator):
         The penalties.
     gamma_ : float
         The threshold.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -92,6 +102,10 @@ class HuberPenalized(GridEstimator):
         min_ratio: Ratio | None = None,
         tol: Positive = 3e-4,
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
+        random_state: Any = None,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -99,11 +113,14 @@ class HuberPenalized(GridEstimator):
         self.min_ratio = min_ratio
         self.tol = tol
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
+        self.random_state = random_state
 
-    def _solve(self, problem: Problem) -> Array:
+    def _candidates(self, problem: Problem) -> Solve | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
+        price = self._price(problem)
         grid = self.n_lambdas, float(self.min_ratio or 0.05), float(self.tol)
 
         def candidates(further: float) -> Candidates[HuberPath]:
@@ -111,10 +128,13 @@ class HuberPenalized(GridEstimator):
             criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
             return Candidates(path, path.coef, criterion)
 
-        found = self._follow(problem, candidates)
+        return candidates
+
+    def _conclude(self, problem: Problem, found: Candidates[HuberPath]) -> Array:
         self.gamma_ = found.path.gamma * problem.y_scale
         self.lambdas_ = found.path.lambdas
         self.converged_ = found.path.converged
-        coef = self._choose(problem, found.coef, found.criterion)
-        warn_if_swamped(problem, coef)
+        coef = super()._conclude(problem, found)
+        if self.tuning in ("bic", "gic"):
+            warn_if_swamped(problem, coef)
         return coef

@@ -1,19 +1,18 @@
 """The lasso, tuned by cross-validation that keeps groups intact."""
 
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.model_selection import GroupKFold, KFold
 
-from rsbench import NotApplicable, stage
-from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
 from rsbench_methods.estimators.path_base import PathEstimator
-from rsbench_methods.solvers.problem import prepare
-from rsbench_methods.solvers.scad_path import Path, PathOptions, path_continued, scad_path
-from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.scad_path import Path, PathOptions, scad_path
+from rsbench_methods.tuning.criteria import scad_candidates
+from rsbench_methods.tuning.folds import SQUARED, Fold, HeldOutLoss
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 # SCAD is the lasso up to a lambda, and bends away from it only by 1 / a. So the SCAD solver, whose Newton steps cope
 # with nearly collinear columns, serves here too.
@@ -44,6 +43,8 @@ class LassoCV(PathEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+        The rule that chooses from the path. Folds are scored by squared error.
 
     Attributes
     ----------
@@ -63,6 +64,8 @@ class LassoCV(PathEstimator):
         The states, with the solver's audit of each.
     lambda_ : float
         The chosen penalty.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -97,6 +100,8 @@ class LassoCV(PathEstimator):
         standardize: bool = True,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "cv",
     ) -> None:
         self.cv = cv
         self.n_lambdas = n_lambdas
@@ -104,32 +109,20 @@ class LassoCV(PathEstimator):
         self.standardize = standardize
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Fit to X of shape (n, p) and y of shape (n,). Rows with the same label in ``groups`` share a fold."""
-        problem = stage(prepare, *self._validate(X, y))
-        if problem.trivial:
-            return self._finish(problem, np.concatenate(([problem.y.mean()], np.zeros(problem.p))))
-        available = problem.n if groups is None else np.unique(groups).size
-        if available < self.cv:
-            kind = "rows" if groups is None else "groups"
-            raise NotApplicable(f"{self.cv}-fold cross-validation needs {self.cv} {kind}, but there are {available}")
-        splitter = (KFold if groups is None else GroupKFold)(
-            self.cv, shuffle=True, random_state=seed_of(self.random_state)
-        )
+    def _options(self, problem: Problem) -> PathOptions:
         last = self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
-        options = PathOptions(_LASSO, self.n_lambdas, last, standardize=self.standardize, tol=1e-6)
-        paths = path_continued(lambda own: scad_path(problem, problem.y, own), options)
+        return PathOptions(_LASSO, self.n_lambdas, last, standardize=self.standardize, tol=1e-6)
 
-        def candidates(further: float) -> Candidates[Path]:
-            path, tol = paths(further)
-            errors = np.zeros(path.lambdas.size)
-            for train, test in splitter.split(problem.y, groups=groups):
-                weights = np.bincount(train, minlength=problem.n) * (problem.n / train.size)
-                coef = scad_path(problem, problem.y, replace(options, tol=tol), weights, path.lambdas).coef
-                errors += ((problem.y[test] - coef @ problem.Z[:, test]) ** 2).sum(axis=1)
-            errors = errors * problem.y_scale**2 / problem.n
-            return Candidates(path, path.coef, errors, FLAT_ERROR * errors.min(), robust=False)
+    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+        return SQUARED
 
-        found = self._follow(problem, candidates)
-        return self._finish(problem, self._select(problem, found.path, found.criterion))
+    def _candidates(self, problem: Problem) -> Solve | Array:
+        if problem.trivial:
+            return np.concatenate(([problem.y.mean()], np.zeros(problem.p)))
+        return scad_candidates(problem, self._options(problem), self._price(problem))
+
+    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[Path], further: float) -> Array:
+        part = fold.training
+        return problem.adopt(part, scad_path(part, part.y, self._options(problem), None, found.path.lambdas).coef)

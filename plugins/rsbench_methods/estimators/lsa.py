@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Start
+from rsbench_methods.estimators.parameter_types import Concavity, Folds, NonNegative, PathLength, Rate, Ratio, Start
 from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.problem import Problem
@@ -23,8 +23,8 @@ from rsbench_methods.solvers.unpenalized import (
     fit_named,
     warn_if_degenerate,
 )
-from rsbench_methods.tuning.criteria import complexity_price
-from rsbench_methods.tuning.path_end import Candidates
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 
 class LSA(PathEstimator):
@@ -60,6 +60,10 @@ class LSA(PathEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -83,6 +87,8 @@ class LSA(PathEstimator):
         The initial fit's slopes.
     initial_intercept_ : float
         Its intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -122,6 +128,9 @@ class LSA(PathEstimator):
         standardize: bool = True,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
     ) -> None:
         self.initial = initial
         self.start = start
@@ -133,8 +142,17 @@ class LSA(PathEstimator):
         self.standardize = standardize
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
 
-    def _solve(self, problem: Problem) -> Array:
+    def _usable_part(self, problem: Problem) -> Problem:
+        problem.require_tall("LSA")
+        return problem if problem.independent.size == problem.p else problem.restrict(problem.independent)
+
+    def _objective_unit(self, problem: Problem) -> float:
+        return 1.0
+
+    def _candidates(self, problem: Problem) -> Solve | Array:
         fit = fit_named(problem, self.initial, self.start, seed_of(self.random_state))
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
         self.initial_intercept_ = float(intercept)
@@ -143,18 +161,16 @@ class LSA(PathEstimator):
         if problem.trivial or fit.scale < EXACT:
             # An exact fit has no variance, so moving any slope costs infinitely much.
             return np.where(np.abs(fit.coef) > 1e3 * EXACT, fit.coef, 0.0)
-        columns = problem.independent
-        reduced = problem.restrict(columns)
-        center = fit.coef[1:][columns]
-        W = sandwich_precision(reduced.Z, reduced.y, fit, np.concatenate((fit.coef[:1], center)))
+        center = fit.coef[1:]
+        W = sandwich_precision(problem.Z, problem.y, fit, fit.coef)
         # Profiling out the intercept leaves the Schur complement.
         lean = W[0, 1:] / W[0, 0]
         W = W[1:, 1:] - np.outer(W[0, 1:], lean)
-        units = np.sqrt(W.diagonal()) if self.standardize else problem.y_scale / reduced.scales
+        units = np.sqrt(W.diagonal()) if self.standardize else problem.y_scale / problem.scales
         G = W / units / units[:, None]
         target = center * units
         c = G @ target
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
+        price = self._price(problem)
 
         def solve(options: PathOptions) -> Path:
             lambdas = lambda_grid(c, G.diagonal(), options, wide=False)
@@ -167,6 +183,4 @@ class LSA(PathEstimator):
             path = paths(further)[0]
             return Candidates(path, path.coef, problem.n * path.misfit + price * path.df, floor=price * path.df[-1])
 
-        found = self._follow(reduced, candidates)
-        coef = self._select(reduced, found.path, found.criterion, objective_unit=1.0)
-        return problem.embed(columns, coef)
+        return candidates

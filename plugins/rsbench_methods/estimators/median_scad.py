@@ -1,13 +1,16 @@
 """SCAD-penalised median regression, by one local linear approximation from the median lasso."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio
+from rsbench_methods.estimators.parameter_types import Concavity, Folds, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import warn_if_swamped
+from rsbench_methods.solvers.median_path import MedianPath
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.criteria import complexity_price, median_candidates
+from rsbench_methods.tuning.criteria import median_candidates
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 
 class MedianSCAD(GridEstimator):
@@ -38,6 +41,12 @@ class MedianSCAD(GridEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds.
 
     Attributes
     ----------
@@ -55,6 +64,8 @@ class MedianSCAD(GridEstimator):
         Whether that is the first or the last.
     lambdas_ : ndarray of shape (L,)
         The penalties.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -91,6 +102,10 @@ class MedianSCAD(GridEstimator):
         min_ratio: Ratio | None = None,
         solver: Literal["exact", "smoothed"] = "exact",
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
+        random_state: Any = None,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -99,13 +114,18 @@ class MedianSCAD(GridEstimator):
         self.min_ratio = min_ratio
         self.solver = solver
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
+        self.random_state = random_state
 
-    def _solve(self, problem: Problem) -> Array:
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
+    def _candidates(self, problem: Problem) -> Solve:
         grid = float(self.a), self.n_lambdas, self.min_ratio
-        found = self._follow(problem, median_candidates(problem, self.solver == "smoothed", *grid, price))
+        return median_candidates(problem, self.solver == "smoothed", *grid, self._price(problem))
+
+    def _conclude(self, problem: Problem, found: Candidates[MedianPath]) -> Array:
         self.lambdas_ = found.path.lambdas
         self.converged_ = found.path.converged
-        coef = self._choose(problem, found.coef, found.criterion)
-        warn_if_swamped(problem, coef)
+        coef = super()._conclude(problem, found)
+        if self.tuning in ("bic", "gic"):
+            warn_if_swamped(problem, coef)
         return coef

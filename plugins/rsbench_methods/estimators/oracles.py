@@ -5,14 +5,14 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsbench import Truth, UsageError, stage
+from rsbench import NotApplicable, Truth, UsageError, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import Start
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.distillation import distillation_path
 from rsbench_methods.solvers.problem import Problem, prepare
 from rsbench_methods.solvers.scad_path import PathOptions
-from rsbench_methods.solvers.unpenalized import fit_named, least_squares, warn_if_degenerate
+from rsbench_methods.solvers.unpenalized import fit_named, fit_ols, least_squares, warn_if_degenerate
 
 
 class _Told(LinearEstimator):
@@ -59,6 +59,8 @@ class Oracle(_Told):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -135,6 +137,8 @@ class OracleBranch(_Told):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -193,3 +197,63 @@ class OracleBranch(_Told):
         kept = np.flatnonzero(true)
         kept = kept[problem.restrict(kept).independent]
         return problem, problem.embed(kept, least_squares(problem.restrict(kept).Z, fit.coef @ problem.Z))
+
+
+class CleanOracle(LinearEstimator):
+    """Least squares on the true support and the clean rows. It is a yardstick, not a method.
+
+    It minimises
+
+        sum r^2
+
+    over the rows that `fit` is told are not contaminated, with every other slope at zero. Told nothing, it takes all
+    columns as true and all rows as clean.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    outliers_ : ndarray of shape (n,)
+        The contaminated rows.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Insolia, L., Kenney, A., Chiaromonte, F. and Felici, G. (2021). Simultaneous feature selection and outlier detection
+    with optimality guarantees. Biometrics.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench import Truth
+    >>> from rsbench_methods import CleanOracle
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 3))
+    >>> bad = np.arange(100) < 10
+    >>> y = 3 * X[:, 0] + 0.5 * rng.standard_normal(100) + 10 * bad
+    >>> model = CleanOracle().fit(X, y, Truth(np.array([3, 0, 0])), bad)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, 0]
+    """
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, truth: Truth | None = None, contaminated: ArrayLike | None = None
+    ) -> Self:
+        """Fit to X of shape (n, p) and y of shape (n,). `contaminated` marks the rows to leave out."""
+        X, y = self._validate(X, y)
+        columns = np.arange(X.shape[1]) if truth is None else np.flatnonzero(truth.support)
+        self.outliers_ = np.zeros(len(y), bool) if contaminated is None else np.array(contaminated, dtype=bool)
+        clean = ~self.outliers_
+        if not clean.any():
+            raise NotApplicable("it needs clean rows, and every row is contaminated")
+        problem = prepare(X[np.ix_(clean, columns)], y[clean]).placed(columns, X.shape[1])
+        return self._finish(problem, fit_ols(problem).coef)

@@ -1,5 +1,6 @@
 """Adaptive PENSE (Kepplinger), tuned by robust information-sharing cross-validation."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,10 @@ from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.s_minima import ROUGH
-from rsbench_methods.tuning.pense_folds import adaptive_path, best_minima
+from rsbench_methods.tuning.criteria import log_criterion
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.pense_folds import AdaptivePath, adaptive_path, best_minima
+from rsbench_methods.tuning.rules import Rule, Tuning
 
 
 class AdaptivePENSE(GridEstimator):
@@ -49,6 +53,8 @@ class AdaptivePENSE(GridEstimator):
     tol : float, default=0.001
         The search ends once a step moves the fit by less than this many scales. The chosen fit is always refined to
         1e-6.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+        The rule that chooses from the path. Folds are scored by the selector.
 
     Attributes
     ----------
@@ -64,6 +70,8 @@ class AdaptivePENSE(GridEstimator):
         The position of the chosen fit.
     endpoint_ : bool
         Whether that is the first or the last.
+    outliers_ : ndarray of shape (n,)
+        The rows of zero weight, beyond 2.937 scales.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -102,6 +110,8 @@ class AdaptivePENSE(GridEstimator):
         random_state: Any = None,
         extend: bool = True,
         tol: Positive = ROUGH,
+        *,
+        tuning: Tuning = "cv",
     ) -> None:
         self.selector = selector
         self.n_lambdas = n_lambdas
@@ -112,8 +122,9 @@ class AdaptivePENSE(GridEstimator):
         self.random_state = random_state
         self.extend = extend
         self.tol = tol
+        self.tuning = tuning
 
-    def _solve(self, problem: Problem) -> Array:
+    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
         if problem.p == 0:
@@ -122,13 +133,25 @@ class AdaptivePENSE(GridEstimator):
             raise NotApplicable(f"{self.cv}-fold PENSE needs at least {max(self.cv, 5)} rows, but n = {problem.n}")
         options = bool(self.standardize), self.n_lambdas, self.cv, self.n_minima, self.fold_fits
         search = seed_of(self.random_state), float(self.tol), bool(self.extend)
-        found = self._follow(
-            problem,
-            lambda further: best_minima(stage(adaptive_path, problem, *options, *search, further), self.selector),
-        )
-        path = found.path
-        coef = self._choose(problem, found.coef, found.criterion * problem.y_scale).copy()
-        l1 = path.minima.lambdas[self.selected_] * path.l1
+
+        def scored(further: float) -> Candidates[AdaptivePath]:
+            path = stage(adaptive_path, problem, *options, *search, further)
+            found = best_minima(path, self.selector)
+            if rule.uses_folds:
+                slack = path.scores[f"{self.selector}-se"][:, 0] * problem.y_scale if rule.name == "cv-1se" else None
+                scores = found.criterion * problem.y_scale
+                return replace(found, criterion=scores, flat=found.flat * problem.y_scale, slack=slack)
+            coef = path.minima.pools[:, 0]
+            criterion = log_criterion(problem, path.minima.values[:, 0, 1] ** 2, coef, self._price(problem))
+            found = Candidates(path, coef, criterion)
+            return found if rule.is_criterion else rule.by_outside_evidence(problem, found)
+
+        return scored
+
+    def _conclude(self, problem: Problem, found: Candidates[AdaptivePath]) -> Array:
+        coef = super()._conclude(problem, found).copy()
+        l1 = found.path.minima.lambdas[self.selected_] * found.path.l1
         work = np.zeros((3, problem.n))
-        s_lasso.local_minimum(problem.Z, problem.y, l1, np.zeros(l1.size), coef, 1.0, 1e-6, 500, work)
+        scale = s_lasso.local_minimum(problem.Z, problem.y, l1, np.zeros(l1.size), coef, 1.0, 1e-6, 500, work)[1]
+        self._reject_beyond(problem, coef, s_lasso.CONSTANT * scale)
         return coef

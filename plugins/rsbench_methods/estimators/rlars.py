@@ -1,33 +1,37 @@
 """Robust least-angle regression (Khan, Van Aelst and Zamar), with MM fits on its leading sets."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from rsbench import stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Size
+from rsbench_methods.estimators.parameter_types import Folds, Size
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
-from rsbench_methods.solvers.doubts import CUT_SHORT, FitWarning
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.robust_lars import robust_order
 from rsbench_methods.solvers.unpenalized import (
     BISQUARE_CONSTANT,
     MAX_ITER,
+    OUTLYING,
     InitialFit,
     fit_s,
     raise_efficiency,
     warn_if_degenerate,
 )
-from rsbench_methods.tuning.path_end import Candidates, cut_short
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 
 def _leading_fit(problem: Problem, columns: Indices, seed: int) -> tuple[Problem, InitialFit]:
     leading = problem.restrict(columns)
     return leading, fit_s(leading, "auto", seed)
+
+
+def _efficient(leading: Problem, start: InitialFit) -> InitialFit:
+    return raise_efficiency(leading, start, BISQUARE_CONSTANT, MAX_ITER)
 
 
 class RLARS(GridEstimator):
@@ -46,6 +50,10 @@ class RLARS(GridEstimator):
         The largest set. None means min(p, n // 2).
     random_state : int, RandomState or None, default=None
         Seeds the random search.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -54,7 +62,7 @@ class RLARS(GridEstimator):
     intercept_ : float
         The intercept.
     coef_path_ : ndarray of shape (L, p + 1)
-        The S-estimate of each set, from the empty one, intercept first.
+        The S-estimate of each set, from the empty one, intercept first. Unless the tuning is a criterion, its MM fit.
     criterion_ : ndarray of shape (L,)
         Their criterion. A tie goes to the earlier fit.
     selected_ : int
@@ -65,6 +73,8 @@ class RLARS(GridEstimator):
         The columns in their order of entry.
     scales_ : ndarray of shape (L,)
         The S-scales.
+    outliers_ : ndarray of shape (n,)
+        The rows beyond 2.5 S-scales.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -92,26 +102,40 @@ class RLARS(GridEstimator):
     [0, 2]
     """
 
-    def __init__(self, max_size: Size | None = None, random_state: Any = None) -> None:
+    def __init__(
+        self,
+        max_size: Size | None = None,
+        random_state: Any = None,
+        *,
+        tuning: Tuning = "bic",
+        cv: Folds = 5,
+    ) -> None:
         self.max_size = max_size
         self.random_state = random_state
+        self.tuning = tuning
+        self.cv = cv
 
-    def _solve(self, problem: Problem) -> Array:
+    def _candidates(self, problem: Problem) -> Solve:
         n = problem.n
-        seed = seed_of(self.random_state)
         size = min(n // 2 if self.max_size is None else self.max_size, problem.p, n - 2)
-        order = robust_order(problem, size)
-        fits = [stage(_leading_fit, problem, order[:k], seed) for k in range(size + 1)]
-        scales = np.array([fit.scale for _, fit in fits])
+        order = stage(robust_order, problem, size)
+        seed = seed_of(self.random_state)
+        sets = [stage(_leading_fit, problem, order[:k], seed) for k in range(size + 1)]
+        scales = np.array([fit.scale for _, fit in sets])
         self.order_ = problem.columns[order]
         self.scales_ = scales * problem.y_scale
-        criterion = 2 * n * np.log(np.maximum(scales, EXACT)) + math.log(n) * np.arange(1, size + 2)
-        coef = np.array([problem.embed(order[:k], fit.coef) for k, (_, fit) in enumerate(fits)])
-        self._choose(problem, coef, criterion)
-        if size < problem.p and cut_short(problem, Candidates(None, coef, criterion)):
-            warnings.warn(CUT_SHORT, FitWarning, stacklevel=3)
-        leading, start = fits[self.selected_]
-        fit = raise_efficiency(leading, start, BISQUARE_CONSTANT, MAX_ITER)
+        criterion = 2 * n * np.log(np.maximum(scales, EXACT)) + self._price(problem) * np.arange(1, size + 2)
+        # A criterion needs only the scales. The other rules judge the fit itself.
+        fits = [fit if self.tuning in ("bic", "gic") else _efficient(leading, fit) for leading, fit in sets]
+        coef = np.array([problem.embed(order[:k], fit.coef) for k, fit in enumerate(fits)])
+        found = Candidates(sets, coef, criterion, floor=math.inf if size == problem.p else -math.inf)
+        return lambda further: found
+
+    def _conclude(self, problem: Problem, found: Candidates[list[tuple[Problem, InitialFit]]]) -> Array:
+        super()._conclude(problem, found)
+        leading, start = found.path[self.selected_]
+        fit = _efficient(leading, start)
         warn_if_degenerate(problem, fit)
         self.converged_ = fit.converged
-        return problem.embed(order[: self.selected_], fit.coef)
+        self._reject_beyond(leading, fit.coef, OUTLYING * fit.scale)
+        return problem.embed(np.searchsorted(problem.columns, leading.columns), fit.coef)

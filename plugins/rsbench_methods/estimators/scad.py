@@ -1,11 +1,24 @@
 """SCAD least squares on the observed response."""
 
-from rsbench_methods.estimators.parameter_types import Concavity, Count, NonNegative, PathLength, Positive, Rate, Ratio
+from typing import Any
+
+from rsbench_methods.estimators.parameter_types import (
+    Concavity,
+    Count,
+    Folds,
+    NonNegative,
+    PathLength,
+    Positive,
+    Rate,
+    Ratio,
+)
 from rsbench_methods.estimators.path_base import PathEstimator
-from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import options_of
 from rsbench_methods.tuning.criteria import complexity_price, scad_candidates
+from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.path_end import Solve
+from rsbench_methods.tuning.rules import Tuning
 
 
 class SCAD(PathEstimator):
@@ -20,7 +33,7 @@ class SCAD(PathEstimator):
     Parameters
     ----------
     kappa : float, default=1.0
-        Multiplies the price of a degree of freedom.
+        Multiplies the price of a degree of freedom, which the tuning "gic" doubles.
     rate : {"log-n", "fan-tang", "extended"}, default="log-n"
         That price, over kappa: log n, log log n log p, or log max(n, 4 p).
     a : float, default=3.7
@@ -38,6 +51,12 @@ class SCAD(PathEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
+        The rule that chooses from the path. Folds are scored by squared error.
+    cv : int, default=5
+        The number of folds.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds.
 
     Attributes
     ----------
@@ -57,6 +76,8 @@ class SCAD(PathEstimator):
         The states, with the solver's audit of each.
     lambda_ : float
         The chosen penalty.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -94,6 +115,10 @@ class SCAD(PathEstimator):
         tol: Positive = 1e-5,
         max_sweeps: Count = 10_000,
         extend: bool = True,
+        *,
+        tuning: Tuning = "bic",
+        cv: Folds = 5,
+        random_state: Any = None,
     ) -> None:
         self.kappa = kappa
         self.rate = rate
@@ -104,8 +129,15 @@ class SCAD(PathEstimator):
         self.tol = tol
         self.max_sweeps = max_sweeps
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
+        self.random_state = random_state
 
-    def _solve(self, problem: Problem) -> Array:
-        price = complexity_price(self.kappa, self.rate, problem.n, problem.width)
-        found = self._follow(problem, scad_candidates(problem, options_of(self), price))
-        return self._select(problem, found.path, found.criterion)
+    def _price(self, problem: Problem) -> float:
+        return complexity_price(self.kappa * (1 + (self.tuning == "gic")), self.rate, problem.n, problem.width)
+
+    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+        return SQUARED
+
+    def _candidates(self, problem: Problem) -> Solve:
+        return scad_candidates(problem, options_of(self), self._price(problem))

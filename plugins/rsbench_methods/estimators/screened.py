@@ -5,12 +5,22 @@ from typing import Any, Literal
 
 from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
-from rsbench_methods.estimators.distilled import Distillation
-from rsbench_methods.estimators.parameter_types import Concavity, NonNegative, PathLength, Rate, Ratio, Size, Start
+from rsbench_methods.estimators.distilled import Distillation, Surface
+from rsbench_methods.estimators.parameter_types import (
+    Concavity,
+    Folds,
+    NonNegative,
+    PathLength,
+    Rate,
+    Ratio,
+    Size,
+    Start,
+)
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import FitWarning, warn_if_swamped
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.unpenalized import InitialFit, fit_on_columns, warn_if_degenerate
+from rsbench_methods.solvers.unpenalized import OUTLYING, InitialFit, fit_on_columns, warn_if_degenerate
+from rsbench_methods.tuning.rules import Tuning
 from rsbench_methods.tuning.screens import run_screen
 
 ScreenName = Literal["median", "smoothed-median", "ls"]
@@ -88,6 +98,8 @@ class ScreenedMM(_Screening):
         Their number.
     cap_bound_ : bool
         Whether the screen chose more than the cap.
+    outliers_ : ndarray of shape (n,)
+        The rows beyond 2.5 S-scales.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -139,6 +151,7 @@ class ScreenedMM(_Screening):
         fit = self._screened_fit(problem)
         warn_if_degenerate(problem, fit)
         self.converged_ = self.converged_ and fit.converged
+        self._reject_beyond(problem, fit.coef, OUTLYING * fit.scale)
         return fit.coef
 
 
@@ -180,6 +193,10 @@ class ScreenedDistilled(_Screening, Distillation):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -220,6 +237,8 @@ class ScreenedDistilled(_Screening, Distillation):
         Their number.
     cap_bound_ : bool
         Whether the screen chose more than the cap.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -260,6 +279,9 @@ class ScreenedDistilled(_Screening, Distillation):
         standardize: bool = True,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "gic",
+        cv: Folds = 5,
     ) -> None:
         self.screen = screen
         self.cap = cap
@@ -273,6 +295,8 @@ class ScreenedDistilled(_Screening, Distillation):
         self.standardize = standardize
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
 
-    def _solve(self, problem: Problem) -> Array:
-        return self._distill(problem, self._screened_fit(problem))
+    def _surface(self, problem: Problem) -> Surface:
+        return Surface(self._screened_fit(problem))

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rsbench import NotApplicable, UsageError
+from rsbench import NotApplicable, UsageError, stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Count
+from rsbench_methods.estimators.parameter_types import Count, Folds
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.winsorize import largest_winsorized_score
@@ -16,10 +16,13 @@ from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.trimmed_lasso import (
+    CUTOFF,
     TrimmedFit,
     trimmed_fits,
 )
-from rsbench_methods.tuning.path_end import Candidates
+from rsbench_methods.tuning.folds import HeldOutLoss, trimmed
+from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.rules import Tuning
 
 _FRACTIONS = (0.2, 0.1, 0.05, 0.025, 0.0125)
 
@@ -49,6 +52,12 @@ class SparseLTS(GridEstimator):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
+        The rule that chooses from the path. Folds are scored by the mean square of as many errors as it covers.
+    cv : int, default=5
+        The number of folds.
+    reweight : bool, default=True
+        If false, the raw fits are the candidates, and their own scales enter the criterion.
 
     Attributes
     ----------
@@ -76,6 +85,8 @@ class SparseLTS(GridEstimator):
         Their residual scales.
     scales_ : ndarray of shape (L,)
         Those of the refits.
+    outliers_ : ndarray of shape (n,)
+        The rows beyond 2.24 scales of the fit that is returned.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -103,6 +114,8 @@ class SparseLTS(GridEstimator):
     [0, 2]
     """
 
+    _continues_if_in_doubt = False
+
     def __init__(
         self,
         fractions: tuple[float, ...] | list[float] = _FRACTIONS,
@@ -111,6 +124,10 @@ class SparseLTS(GridEstimator):
         n_best: Count = 30,
         random_state: Any = None,
         extend: bool = True,
+        *,
+        tuning: Tuning = "bic",
+        cv: Folds = 5,
+        reweight: bool = True,
     ) -> None:
         self.fractions = fractions
         self.coverage = coverage
@@ -118,8 +135,14 @@ class SparseLTS(GridEstimator):
         self.n_best = n_best
         self.random_state = random_state
         self.extend = extend
+        self.tuning = tuning
+        self.cv = cv
+        self.reweight = reweight
 
-    def _solve(self, problem: Problem) -> Array:
+    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+        return trimmed(1 - self.coverage)
+
+    def _candidates(self, problem: Problem) -> Solve:
         if not len(self.fractions) or not min(self.fractions) > 0:
             raise UsageError(f"fractions = {self.fractions!r} is not valid: give one or more positive numbers")
         if problem.n < 4:
@@ -131,14 +154,18 @@ class SparseLTS(GridEstimator):
 
         def candidates(further: float) -> Candidates[tuple[Array, list[TrimmedFit]]]:
             lambdas = continued(grid, further)
-            fits = trimmed_fits(problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
-            coef = np.array([fit.coef for fit in fits])
-            scales = np.maximum([fit.scale for fit in fits], EXACT)
-            criterion = 2 * problem.n * np.log(scales) + math.log(problem.n) * count_df(coef)
+            fits = stage(trimmed_fits, problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
+            coef = np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits])
+            scales = np.maximum([fit.scale if self.reweight else fit.raw_scale for fit in fits], EXACT)
+            criterion = 2 * problem.n * np.log(scales) + self._price(problem) * count_df(coef)
             # Its few penalties are far apart, and the last often wins. Only signal that is left counts against it.
-            return Candidates((lambdas, fits), coef, criterion, flat=math.inf)
+            floor = math.inf if len(fits) == 1 else -math.inf
+            return Candidates((lambdas, fits), coef, criterion, flat=math.inf, floor=floor)
 
-        found = self._follow(problem, candidates, if_in_doubt=False)
+        return candidates
+
+    def _conclude(self, problem: Problem, found: Candidates[tuple[Array, list[TrimmedFit]]]) -> Array:
+        coef = super()._conclude(problem, found)
         lambdas, fits = found.path
         s = problem.y_scale
         self.lambdas_ = s * lambdas
@@ -146,7 +173,9 @@ class SparseLTS(GridEstimator):
         self.objectives_ = s * s * np.array([fit.objective for fit in fits])
         self.raw_scales_ = s * np.array([fit.raw_scale for fit in fits])
         self.scales_ = s * np.array([fit.scale for fit in fits])
-        return self._choose(problem, found.coef, found.criterion)
+        chosen = fits[self.selected_]
+        self._reject_beyond(problem, coef, CUTOFF * (chosen.scale if self.reweight else chosen.raw_scale))
+        return coef
 
     def _may_extend(self) -> bool:
         return self.extend and tuple(self.fractions) == _FRACTIONS

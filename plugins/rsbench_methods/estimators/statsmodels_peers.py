@@ -52,6 +52,8 @@ class StatsmodelsRLM(_Statsmodels):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -104,6 +106,8 @@ class StatsmodelsDetSMM(_Statsmodels):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict

@@ -10,6 +10,7 @@ from rsbench_methods.estimators.parameter_types import Count, Positive, Start
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers import unpenalized
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.trimmed_lasso import CUTOFF, consistency
 from rsbench_methods.solvers.unpenalized import InitialFit
 
 
@@ -41,6 +42,8 @@ class OLS(_Unpenalized):
         The residual standard error.
     n_iter_ : int
         Zero, since it is solved directly.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -97,6 +100,8 @@ class Huber(_Unpenalized):
         The scale s.
     n_iter_ : int
         The reweighting steps taken.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -161,6 +166,8 @@ class LTS(_Unpenalized):
         The root of its mean.
     n_iter_ : int
         Zero, since nothing is reweighted.
+    outliers_ : ndarray of shape (n,)
+        The rows beyond 2.24 scales, once the scale is made consistent.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -195,6 +202,7 @@ class LTS(_Unpenalized):
         coef = self._adopt(problem, stage(unpenalized.fit_lts, problem, self.n_starts, seed_of(self.random_state)))
         self.h_ = unpenalized.lts_size(problem)
         self.objective_ = self.h_ * self.scale_**2
+        self._reject_beyond(problem, coef, CUTOFF * consistency(self.h_, problem.n) * self.scale_ / problem.y_scale)
         return coef
 
 
@@ -229,6 +237,8 @@ class MM(_Unpenalized):
         The scale s.
     n_iter_ : int
         The reweighting steps taken.
+    outliers_ : ndarray of shape (n,)
+        The rows beyond 2.5 S-scales.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict
@@ -270,7 +280,9 @@ class MM(_Unpenalized):
 
     def _solve(self, problem: Problem) -> Array:
         seed = seed_of(self.random_state)
-        return self._adopt(problem, stage(unpenalized.fit_mm, problem, self.start, seed, float(self.c), self.max_iter))
+        fit = stage(unpenalized.fit_mm, problem, self.start, seed, float(self.c), self.max_iter)
+        self._reject_beyond(problem, fit.coef, unpenalized.OUTLYING * fit.scale)
+        return self._adopt(problem, fit)
 
 
 class NullModel(LinearEstimator):
@@ -288,6 +300,8 @@ class NullModel(LinearEstimator):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict

@@ -77,6 +77,10 @@ class WeightedDistilled(Distilled):
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
+        The rule that chooses from the path. Folds are scored by the tau-scale.
+    cv : int, default=5
+        The number of folds.
 
     Attributes
     ----------
@@ -114,6 +118,8 @@ class WeightedDistilled(Distilled):
     certificate_ : bool
         Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
         fitted values is at most lambda sqrt(p (a + 1)).
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
     converged_ : bool
         Whether every solver behind the fit converged.
     diagnostics_ : dict

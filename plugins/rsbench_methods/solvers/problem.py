@@ -1,5 +1,6 @@
 """A regression problem in well-conditioned units, and the way back to the caller's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -27,6 +28,7 @@ class Problem:
     y : (n,)
     columns, centers, scales : (q - 1,) the kept columns' positions in X, and their medians and scales
     width : the number of columns in X
+    original : gives X and y, for a caller's own regressor
     """
 
     Z: Array
@@ -37,6 +39,7 @@ class Problem:
     y_center: float
     y_scale: float
     width: int
+    original: Callable[[], tuple[Array, Array]] | None = None
 
     @property
     def n(self) -> int:
@@ -77,7 +80,27 @@ class Problem:
 
     def on_rows(self, rows: NDArray[np.bool_]) -> "Problem":
         """The problem on some of its rows, in the same units."""
-        return replace(self, Z=np.ascontiguousarray(self.Z[:, rows]), y=self.y[rows])
+        whole = self.original
+
+        def original() -> tuple[Array, Array]:
+            assert whole is not None
+            X, y = whole()
+            return X[rows], y[rows]
+
+        return replace(self, Z=np.compress(rows, self.Z, axis=1), y=self.y[rows], original=original)
+
+    def varying(self) -> "Problem":
+        """Without the columns that have become constant on its rows."""
+        kept = np.flatnonzero(self.deviations > 1e-9)
+        return self if kept.size == self.p else self.restrict(kept)
+
+    def adopt(self, part: "Problem", coef: Array) -> Array:
+        """Rows of coefficients on a problem that has only some of these columns, as rows on this one."""
+        if part.p == self.p:
+            return coef
+        whole = np.zeros((len(coef), self.p + 1))
+        whole[:, np.concatenate(([0], 1 + np.searchsorted(self.columns, part.columns)))] = coef
+        return whole
 
     def placed(self, positions: Indices, width: int) -> "Problem":
         """The same problem, when its X was the columns at ``positions`` of a matrix that is ``width`` wide."""
@@ -155,4 +178,5 @@ def prepare(X: Array, y: Array) -> Problem:
     columns = _distinct(rows[1:])
     Z = rows if columns.size == p else rows[np.concatenate(([0], columns + 1))]
     y_scale = float(scales[0]) or 1.0
-    return Problem(Z, response, columns, centers[1:][columns], scales[1:][columns], float(centers[0]), y_scale, p)
+    kept = centers[1:][columns], scales[1:][columns]
+    return Problem(Z, response, columns, *kept, float(centers[0]), y_scale, p, lambda: (X, y))

@@ -14,7 +14,7 @@ from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import Problem
 
 # The 0.9875 normal quantile: rows within this many raw scales are kept for the refit.
-_CUTOFF = 2.241402727604947
+CUTOFF = 2.241402727604947
 # Starts are ranked on this many rows at most, and by lassos this precise. The survivors are solved exactly.
 _RANKING_ROWS = 1500
 _ROUGH, _FINE = 1e-4, 1e-14
@@ -56,7 +56,7 @@ def reweight(problem: Problem, w: Array, lam: float, start: Array) -> TrimmedFit
     h = int(w.sum())
     centered = r - r @ w / h
     raw_scale = math.sqrt(np.partition(centered**2, h - 1)[:h].mean()) * consistency(h, problem.n)
-    kept = np.abs(centered) <= _CUTOFF * max(raw_scale, EXACT)
+    kept = np.abs(centered) <= CUTOFF * max(raw_scale, EXACT)
     coef, r, _ = lasso_on(problem, kept.astype(np.float64), lam, raw)
     scale = r[kept].std(ddof=1) * consistency(int(kept.sum()), problem.n)
     return TrimmedFit(np.flatnonzero(w), objective, raw, raw_scale, coef, scale)

@@ -17,6 +17,8 @@ from rsbench_methods.solvers.problem import Problem
 HUBER_CONSTANT = 1.345
 BISQUARE_CONSTANT = 4.685
 MAX_ITER = 200
+# MM rejects the rows beyond this many S-scales.
+OUTLYING = 2.5
 LTS_STARTS = 1000
 CASCADE = ("mm", "lts", "huber", "ols")
 

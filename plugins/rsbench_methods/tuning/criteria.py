@@ -23,6 +23,13 @@ def complexity_price(kappa: float, rate: str, n: int, p: int) -> float:
     return kappa * math.log(math.log(max(n, 3))) * math.log(max(p, 2))
 
 
+def log_criterion(problem: Problem, variances: Array, coef: Array, price: float) -> Array:
+    """n log(variance) + price df. Past half of the rows' degrees of freedom, the logarithm rewards interpolation."""
+    df = count_df(coef)
+    allowed = (df <= max(problem.n // 2, df[0])) | (problem.n > 2 * problem.p)
+    return np.where(allowed, problem.n * np.log(np.maximum(variances, EXACT**2)) + price * df, math.inf)
+
+
 def _raw_path(problem: Problem, options: PathOptions) -> Path:
     return scad_path(problem, problem.y, options)
 

@@ -6,7 +6,7 @@ One dominant predictor is enough for that. It sets the first penalty, and so the
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Candidates(Generic[T]):
     floor : a value that the criterion cannot go below later on, if one is known
     robust : whether the loss resists outliers, so that their rows are no evidence of signal
     continued : whether a longer path has been seen to end well
+    slack : for the one-standard-error rule, the criterion's standard errors
     """
 
     path: T
@@ -42,10 +43,17 @@ class Candidates(Generic[T]):
     floor: float = -math.inf
     robust: bool = True
     continued: bool = False
+    slack: Array | None = None
 
     @property
     def selected(self) -> int:
         return int(np.argmin(self.criterion))
+
+    @property
+    def chosen(self) -> int:
+        """The first fit that comes within the slack of the best."""
+        best = self.selected
+        return best if self.slack is None else int(np.argmax(self.criterion <= self.criterion[best] + self.slack[best]))
 
     @property
     def falling(self) -> bool:
@@ -57,6 +65,10 @@ class Candidates(Generic[T]):
         if self.criterion[self.selected] - FLAT_CRITERION <= self.floor:
             return True
         return bool(count_df(self.coef[-1]) > count_df(self.coef[self.selected]))
+
+
+# From the factor by which a path is continued, to its candidates.
+Solve = Callable[[float], Candidates[Any]]
 
 
 def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench import stage
+from rsbench import stage, tau_losses
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.s_minima import ROUGH, Minima, find_minima, null_penalty
+from rsbench_methods.tuning.folds import fold_means
 from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, follow
 
 # Held-out residuals are scored in blocks of at most this many numbers.
@@ -44,6 +45,7 @@ def cross_validate(
     cutoffs = s_lasso.CONSTANT * np.maximum(minima.values[found][:, 1:], EXACT)
     weighted = np.empty(len(coef))
     tau = np.empty(len(coef))
+    spreads = np.empty((2, len(coef)))
     block = max(1, _BLOCK // problem.n)
     for start in range(0, len(coef), block):
         part = slice(start, start + block)
@@ -53,9 +55,15 @@ def cross_validate(
             errors[:, rows] = problem.y[rows] - fits[part] @ problem.Z[:, rows]
         weighted[part] = np.sqrt((weights * errors**2).sum(axis=1) / weights.sum(axis=1))
         tau[part] = tau_scale(errors)
+        tests = [np.flatnonzero(rows) for rows, _ in held_out]
+        spreads[0, part] = fold_means(weights * errors**2 / weights.mean(axis=1, keepdims=True), tests)[1]
+        spreads[1, part] = fold_means(tau_losses(errors), tests)[1]
     scores = {"wrmspe": np.full(found.shape, np.inf), "tau": np.full(found.shape, np.inf)}
     scores["wrmspe"][found] = weighted
     scores["tau"][found] = tau
+    for name, spread in zip(list(scores), spreads, strict=True):
+        scores[f"{name}-se"] = np.zeros(found.shape)
+        scores[f"{name}-se"][found] = spread / (2 * np.maximum(scores[name][found], EXACT))
     return scores
 
 

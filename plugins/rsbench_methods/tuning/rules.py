@@ -1,0 +1,68 @@
+"""The rules that choose one fit from a path. They know nothing of the solver that made it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsbench import Truth, UsageError, oracle_errors, stage, validation_errors
+from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.tuning.folds import Fold, deal_folds, fold_means
+from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, T
+
+Tuning = Literal["bic", "gic", "cv", "cv-1se", "validation", "oracle"]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A rule's name, and what it needs besides the path."""
+
+    name: str
+    fold_count: int = 5
+    seed: int = 0
+    groups: NDArray[np.generic] | None = None
+    truth: Truth | None = None
+    validation: tuple[Any, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.name == "oracle" and (self.truth is None or self.truth.beta is None):
+            raise UsageError("tuning = 'oracle' needs the true slopes: call fit(X, y, truth=rsbench.Truth(beta, cov))")
+        if self.name == "validation" and self.validation is None:
+            raise UsageError("tuning = 'validation' needs a validation set: call fit(X, y, validation=(X2, y2))")
+
+    @property
+    def is_criterion(self) -> bool:
+        return self.name in ("bic", "gic")
+
+    @property
+    def uses_folds(self) -> bool:
+        return self.name in ("cv", "cv-1se")
+
+    def folds(self, problem: Problem) -> tuple[Fold, ...]:
+        return stage(deal_folds, problem, self.fold_count, self.seed, self.groups)
+
+    def by_folds(self, found: Candidates[T], losses: Array, tests: Sequence[Indices]) -> Candidates[T]:
+        """``losses`` has a row for each candidate and a column for each held-out row."""
+        means, errors = fold_means(losses, tests)
+        return _rescored(found, means, errors if self.name == "cv-1se" else None)
+
+    def by_outside_evidence(self, problem: Problem, found: Candidates[T]) -> Candidates[T]:
+        path = problem.stack_for_caller(found.coef)
+        if self.name == "oracle":
+            assert self.truth is not None
+            return _rescored(found, oracle_errors(path, self.truth))
+        X, y = (np.asarray(part, dtype=np.float64) for part in self.validation or ())
+        if X.shape != (y.size, problem.width) or not (y.size and np.isfinite(X).all() and np.isfinite(y).all()):
+            raise UsageError(f"the validation set must hold finite X with {problem.width} columns, and y to match")
+        return _rescored(found, validation_errors(path, X, y.ravel()))
+
+
+def _rescored(found: Candidates[T], errors: Array, slack: Array | None = None) -> Candidates[T]:
+    """An infinite ``flat`` or ``floor`` says something of the path, and so holds under any rule."""
+    flat = found.flat if found.flat == math.inf else FLAT_ERROR * errors.min()
+    floor = found.floor if found.floor == math.inf else -math.inf
+    return replace(found, criterion=errors, flat=flat, floor=floor, slack=slack)
