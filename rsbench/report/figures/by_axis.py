@@ -1,18 +1,17 @@
 """Each metric against each axis that the study varies."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rsbench.analysis.intervals import Bounds
 from rsbench.analysis.scenario_names import name_parts
-from rsbench.report.figures.style import Exhibit, Look, evenly, legend, literal, looks, panels, scale
+from rsbench.report.figures.lines import Series, draw_lines, fit_values
+from rsbench.report.figures.style import Exhibit, evenly, legend, literal, looks, panels
+from rsbench.report.tables.cells import DASH
 from rsbench.report.tables.summary import Summary
+from rsbench.storage.manifest import ScenarioRecord
 
 _SLICES = 3
 _MAX_METRICS = 16
@@ -64,59 +63,53 @@ def slices(places: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, 
             yield axis, found
 
 
-def _bar(entry: dict[str, Any], bounds: Bounds) -> tuple[float, float]:
-    """The 95% interval or, for folds, one standard deviation each way as far as the metric can go."""
-    if math.isnan(entry.get("spread", math.nan)):
-        return entry.get("lower", math.nan), entry.get("upper", math.nan)
-    low, high = bounds or (None, None)
-    lower, upper = entry["mean"] - entry["spread"], entry["mean"] + entry["spread"]
-    return lower if low is None else max(lower, low), upper if high is None else min(upper, high)
-
-
-def _panel(axes: Axes, summary: Summary, metric: str, levels: Levels, methods: list[str]) -> None:
-    numeric = all(isinstance(level, int | float) for level in levels.values())
-    order = sorted(levels, key=levels.__getitem__) if numeric else list(levels)
-    positions = np.array([levels[index] for index in order] if numeric else range(len(order)), dtype=float)
-    log_x = numeric and positions[0] > 0 and positions[-1] >= 4 * positions[0]
-    styles = looks(summary.results.methods)
-    seen = []
-    bounds = next(record.bounds for record in summary.results.manifest.metrics if record.name == metric)
-    for k, method in enumerate(methods):
-        entries = [summary.entries.get((index, method, metric), {}) for index in order]
-        means = np.array([entry.get("mean", math.nan) for entry in entries])
-        lower, upper = np.array([_bar(entry, bounds) for entry in entries]).T
-        nudge = 0.5 * (k - (len(methods) - 1) / 2) / len(methods) if not numeric else 0.0
-        axes.vlines(positions + nudge, lower, upper, color=styles[method]["color"], linewidth=1)
-        axes.plot(
-            positions + nudge, means, linestyle="-" if numeric else "none", linewidth=1, markersize=4, **styles[method]
-        )
-        seen += list(means)
-    if log_x:
-        axes.set_xscale("log")
-        axes.minorticks_off()
-    shown = evenly(range(len(order)), 8 if numeric else 24)
-    labels = [literal(levels[order[k]], 32) for k in shown]
-    slant: Look = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
-    axes.set_xticks(positions[shown], labels, **slant)
-    if not numeric:
-        axes.grid(False, axis="x")
-        axes.set_xlim(-0.5, len(order) - 0.5)
-    if scale(axes.yaxis, axes.set_yscale, seen):
-        axes.set_ylim(np.nanmin(seen) / 1.6, np.nanmax(seen) * 1.6)
-    axes.set_title(literal(metric), fontsize=10, loc="left")
+def series_figure(summary: Summary, axis: str, series: Series, metrics: list[str]) -> Figure:
+    figure, axes = panels(len(metrics), 3 if len(metrics) != 4 else 2, 2.5)
+    styles = looks(summary.results.methods if series.keys() <= set(summary.results.methods) else list(series))
+    for panel, metric in zip(axes, metrics, strict=True):
+        fit_values(panel, draw_lines(panel, summary, metric, series, styles))
+        panel.set_title(literal(metric), fontsize=10, loc="left")
+    for panel in axes[-3:]:
+        panel.set_xlabel(literal(axis), fontsize=9)
+    legend(figure, {name: styles[name] for name in series})
+    return figure
 
 
 def axis_figure(summary: Summary, axis: str, levels: Levels, metrics: list[str]) -> Figure:
-    records = summary.results.manifest.scenarios
-    methods = list(dict.fromkeys(label for index in levels for label in records[index].methods))
-    figure, axes = panels(len(metrics), 3 if len(metrics) != 4 else 2, 2.5)
-    for panel, metric in zip(axes, metrics, strict=True):
-        _panel(panel, summary, metric, levels, methods)
-    for panel in axes[-3:]:
-        panel.set_xlabel(literal(axis), fontsize=9)
-    styles = looks(summary.results.methods)
-    legend(figure, {method: styles[method] for method in methods})
-    return figure
+    series: dict[str, dict[Any, tuple[int, str]]] = {}
+    for index, level in levels.items():
+        for label in summary.results.manifest.scenarios[index].methods:
+            series.setdefault(label, {})[level] = index, label
+    return series_figure(summary, axis, series, metrics)
+
+
+def _file_name(axis: str, k: int) -> str:
+    return "by-" + "".join(c if c.isalnum() else "-" for c in axis) + (f"-{k + 1}" if k else "")
+
+
+def _bars(record: ScenarioRecord) -> str:
+    return "one standard deviation across folds" if record.folds else "95% Monte Carlo intervals"
+
+
+def sweep_exhibits(summary: Summary) -> Iterator[Exhibit]:
+    """Each metric against each swept parameter, in a few scenarios."""
+    results = summary.results
+    records = results.manifest.scenarios
+    for axis in dict.fromkeys(name for swept in results.swept.values() for name in swept):
+        having = [index for index, s in enumerate(records) if any(axis in results.swept[m] for m in s.methods)]
+        chosen = evenly(having, _SLICES)
+        for k, index in enumerate(chosen):
+            series: dict[str, dict[Any, tuple[int, str]]] = {}
+            for label in records[index].methods:
+                if axis in results.swept[label]:
+                    series.setdefault(results.series_of(label, axis), {})[results.swept[label][axis]] = index, label
+            labels = [label for points in series.values() for _, label in points.values()]
+            metrics = [m for m in summary.metrics if any(summary.text(index, label, m) != DASH for label in labels)]
+            others = f" This is one of {len(having)} scenarios." if len(having) > len(chosen) else ""
+            caption = f"Against the methods' {axis} ({results.names[index]}). Bars are {_bars(records[index])}.{others}"
+            if metrics:
+                draw = partial(series_figure, summary, axis, series, metrics[:_MAX_METRICS])
+                yield Exhibit(_file_name(axis, k), "axes", caption, draw, extra=k > 0)
 
 
 def axis_exhibits(summary: Summary) -> Iterator[Exhibit]:
@@ -131,11 +124,10 @@ def axis_exhibits(summary: Summary) -> Iterator[Exhibit]:
             metrics = [name for name in summary.metrics if any((index, name) in present for index in levels)][
                 :_MAX_METRICS
             ]
-            folds = records[next(iter(levels))].folds
-            bars = "one standard deviation across folds" if folds else "95% Monte Carlo intervals"
+            bars = _bars(records[next(iter(levels))])
             where = f" ({fixed})" if fixed else ""
             others = f" This is one of {len(found)} such slices of the grid." if len(found) > len(chosen) else ""
-            name = "by-" + "".join(c if c.isalnum() else "-" for c in axis) + (f"-{k + 1}" if k else "")
+            name = _file_name(axis, k)
             if metrics:
                 caption = f"Against {axis}{where}. Bars are {bars}.{others}"
                 yield Exhibit(name, "axes", caption, partial(axis_figure, summary, axis, levels, metrics), extra=k > 0)

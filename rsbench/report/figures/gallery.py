@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rsbench.analysis.frames import Analysis
 from rsbench.errors import UsageError
-from rsbench.report.figures.by_axis import axis_exhibits
+from rsbench.report.figures.by_axis import axis_exhibits, sweep_exhibits
 from rsbench.report.figures.diagnostics import advice_exhibits
 from rsbench.report.figures.overview import overview_exhibits
 from rsbench.report.figures.real_data import data_exhibits
@@ -54,6 +54,7 @@ def gallery(summary: Summary, families: list[Family] | None = None) -> list[Exhi
     return [
         *advice_exhibits(summary.results.manifest.advice),
         *overview_exhibits(summary),
+        *sweep_exhibits(summary),
         *axis_exhibits(summary),
         *data_exhibits(families),
     ]
