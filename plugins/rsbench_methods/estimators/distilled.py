@@ -90,7 +90,7 @@ class Distillation(PathEstimator):
     def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
         coef = super()._conclude(problem, found)
         path = self.path_
-        ceiling = total_penalty(self.initial_coef_ * path.units, self.lambda_, float(self._options().a))
+        ceiling = total_penalty(self.initial_coef_ * path.units, self.lambda_, float(self._options().a), 1.0)
         self.certificate_ = bool(path.retained_objective[self.selected_] <= ceiling + 1e-12 * path.misfit[0])
         self.diagnostics_.update(
             initial=self.initial_name_,

@@ -1,6 +1,7 @@
 """The safeguarded SCAD path of Shin and Park's Algorithm 1, on a Gram matrix.
 
 The objective is Q(b) = (total - 2 c'b + b'Gb) / 2 + sum scad(|b_j|; lambda, a). The kernels keep g = c - Gb.
+The penalty is the lasso up to ``knot`` times lambda. With a knot of zero in place of one, it is MCP.
 """
 
 import numpy as np
@@ -15,40 +16,40 @@ ACCEPTED, NOT_FINITE, NOT_CONVERGED, INCREASED = range(4)
 
 
 @kernel
-def penalty(t: float, lam: float, a: float) -> float:
-    """The SCAD penalty at t >= 0."""
-    if t <= lam:
+def penalty(t: float, lam: float, a: float, knot: float = 1.0) -> float:
+    """The penalty at t >= 0."""
+    if t <= knot * lam:
         return lam * t
     if t <= a * lam:
-        return (2.0 * a * lam * t - t * t - lam * lam) / (2.0 * (a - 1.0))
-    return 0.5 * (a + 1.0) * lam * lam
+        return (2.0 * a * lam * t - t * t - (knot * lam) ** 2) / (2.0 * (a - knot))
+    return 0.5 * (a + knot) * lam * lam
 
 
 @kernel
-def total_penalty(b: Array, lam: float, a: float) -> float:
+def total_penalty(b: Array, lam: float, a: float, knot: float = 1.0) -> float:
     total = 0.0
     for j in range(b.size):
-        total += penalty(abs(b[j]), lam, a)
+        total += penalty(abs(b[j]), lam, a, knot)
     return total
 
 
 @kernel
-def scalar_update(z: float, v: float, lam: float, a: float, current: float) -> float:
+def scalar_update(z: float, v: float, lam: float, a: float, current: float, knot: float = 1.0) -> float:
     """The global minimiser of v b^2 / 2 - z b + scad(|b|). A tie keeps ``current``."""
     u = abs(z)
     sign = 1.0 if z >= 0.0 else -1.0
-    if v * (a - 1.0) > 1.0:
+    if v * (a - knot) > 1.0:
         # The problem is convex, so its one stationary point is the minimum.
-        if u <= lam * (1.0 + v):
+        if u <= lam * (1.0 + knot * v):
             return sign * max(u - lam, 0.0) / v
         if u <= a * lam * v:
-            return sign * (u - a * lam / (a - 1.0)) / (v - 1.0 / (a - 1.0))
+            return sign * (u - a * lam / (a - knot)) / (v - 1.0 / (a - knot))
         return z / v
     # The middle piece is concave. Its minimum is at an end, which each outer piece's clipped minimiser covers.
     best = current
-    lowest = 0.5 * v * current * current - z * current + penalty(abs(current), lam, a)
-    for t in (min(max(u - lam, 0.0) / v, lam), max(u / v, a * lam)):
-        value = 0.5 * v * t * t - u * t + penalty(t, lam, a)
+    lowest = 0.5 * v * current * current - z * current + penalty(abs(current), lam, a, knot)
+    for t in (min(max(u - lam, 0.0) / v, knot * lam), max(u / v, a * lam)):
+        value = 0.5 * v * t * t - u * t + penalty(t, lam, a, knot)
         if value < lowest or (value == lowest and sign * t * current > 0.0):
             best = sign * t
             lowest = value
@@ -56,14 +57,14 @@ def scalar_update(z: float, v: float, lam: float, a: float, current: float) -> f
 
 
 @kernel
-def _sweep(G: Array, b: Array, g: Array, lam: float, a: float, move: Flag) -> float:
+def _sweep(G: Array, b: Array, g: Array, lam: float, a: float, knot: float, move: Flag) -> float:
     """The largest scalar update, scaled by its column's norm. With ``move``, a Gauss-Seidel sweep makes them."""
     largest = 0.0
     for j in range(b.size):
         v = G[j, j]
-        if v <= 0.0 or (b[j] == 0.0 and abs(g[j]) <= lam and v * (a + 1.0) >= 1.0):
+        if v <= 0.0 or (b[j] == 0.0 and abs(g[j]) <= lam and v * (a + knot) >= 1.0):
             continue
-        step = scalar_update(g[j] + v * b[j], v, lam, a, b[j]) - b[j]
+        step = scalar_update(g[j] + v * b[j], v, lam, a, b[j], knot) - b[j]
         if step != 0.0:
             largest = max(largest, v * step * step)
             if move:
@@ -73,7 +74,7 @@ def _sweep(G: Array, b: Array, g: Array, lam: float, a: float, move: Flag) -> fl
 
 
 @kernel
-def _newton(G: Array, b: Array, g: Array, lam: float, a: float) -> None:
+def _newton(G: Array, b: Array, g: Array, lam: float, a: float, knot: float) -> None:
     """Step towards the stationary point of the quadratic piece that holds b, as far as the piece extends.
 
     This is where the sweeps are heading while no coefficient changes piece. On ill-conditioned designs they need
@@ -92,9 +93,9 @@ def _newton(G: Array, b: Array, g: Array, lam: float, a: float) -> None:
         for i in range(k + 1):
             H[k, i] = G[j, active[i]]
         t = abs(b[j])
-        if lam < t < a * lam:
-            H[k, k] -= 1.0 / (a - 1.0)
-        direction[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - t, 0.0) / (a - 1.0))
+        if knot * lam < t < a * lam:
+            H[k, k] -= 1.0 / (a - knot)
+        direction[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - t, 0.0) / (a - knot))
     if cholesky(H, size):
         return
     cholesky_solve(H, size, direction)
@@ -102,9 +103,9 @@ def _newton(G: Array, b: Array, g: Array, lam: float, a: float) -> None:
     for k in range(size):
         t = abs(b[active[k]])
         rate = direction[k] * np.sign(b[active[k]])
-        for knot in (0.0, lam, a * lam):
-            if (knot - t) * rate > 0.0:
-                step = min(step, (knot - t) / rate)
+        for end in (0.0, knot * lam, a * lam):
+            if (end - t) * rate > 0.0:
+                step = min(step, (end - t) / rate)
     for k in range(size):
         b[active[k]] += step * direction[k]
         add_row(G, active[k], -step * direction[k], g)
@@ -128,7 +129,16 @@ def _misfit(c: Array, total: float, b: Array, g: Array) -> float:
 
 @kernel
 def scad_path(
-    G: Array, c: Array, total: float, lambdas: Array, a: float, tol: float, max_sweeps: int, max_size: int, start: Array
+    G: Array,
+    c: Array,
+    total: float,
+    lambdas: Array,
+    a: float,
+    tol: float,
+    max_sweeps: int,
+    max_size: int,
+    start: Array,
+    knot: float = 1.0,
 ) -> tuple[Array, Array]:
     """Follow ``lambdas`` from ``start``. Returns the retained states, shape (L, p), and their audit, shape (L, 7).
 
@@ -150,22 +160,22 @@ def scad_path(
         waited = 0
         gap = np.inf
         while sweeps < max_sweeps and not converged:
-            change = _sweep(G, b, g, lam, a, Flag(True))
+            change = _sweep(G, b, g, lam, a, knot, Flag(True))
             sweeps += 1
             waited += 1
             if change < tol or sweeps == max_sweeps:
                 residuals(G, c, b, g)
-                gap = _sweep(G, b, g, lam, a, Flag(False))
+                gap = _sweep(G, b, g, lam, a, knot, Flag(False))
                 converged = change < tol and gap < tol
             elif waited >= 20:
                 size = _size(b)
                 # Factor only once the sweeps have cost as much as a factorisation will.
                 if 2 * waited * p >= size * size:
-                    _newton(G, b, g, lam, a)
+                    _newton(G, b, g, lam, a, knot)
                     waited = 0
-        before = 0.5 * misfit + total_penalty(retained, lam, a)
+        before = 0.5 * misfit + total_penalty(retained, lam, a, knot)
         candidate_misfit = _misfit(c, total, b, g)
-        after = 0.5 * candidate_misfit + total_penalty(b, lam, a)
+        after = 0.5 * candidate_misfit + total_penalty(b, lam, a, knot)
         reason = ACCEPTED
         if not np.isfinite(after):
             reason = NOT_FINITE

@@ -17,13 +17,16 @@ ZERO = 1e-10
 REASONS = ("", "not finite", "not converged", "objective increased")
 # Past this many columns, only those that have ever been active enter the Gram matrix.
 _WHOLE_GRAM = 300
+# The most columns that join it at a time. Among thousands of correlated ones, nearly all can seem worth entering.
+_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
 class PathOptions:
     """See ``Distilled``. With ``max_size``, the path ends before it has more slopes than that.
 
-    ``further`` continues the grid by that factor.
+    ``further`` continues the grid by that factor. The penalty is the lasso up to ``knot`` times lambda: 1 is SCAD, and
+    0 is MCP.
     """
 
     a: float = 3.7
@@ -35,6 +38,7 @@ class PathOptions:
     max_sweeps: int = 10_000
     max_size: int = 2**62
     further: float = 1.0
+    knot: float = 1.0
 
     def ratios(self, wide: bool) -> Array:
         """The grid as fractions of lambda_max."""
@@ -111,13 +115,13 @@ def count_df(coef: Array) -> Indices:
     return 1 + (np.abs(coef[..., 1:]) > ZERO).sum(axis=-1)
 
 
-def _entry_levels(scores: Array, norms: Array, a: float) -> Array:
+def _entry_levels(scores: Array, norms: Array, options: PathOptions) -> Array:
     """For each column at zero, the lambda above which zero is its global scalar minimum."""
-    return np.abs(scores) / np.minimum(1.0, np.sqrt((a + 1) * norms + 1e-300))
+    return np.abs(scores) / np.minimum(1.0, np.sqrt((options.a + options.knot) * norms + 1e-300))
 
 
 def lambda_grid(scores: Array, norms: Array, options: PathOptions, wide: bool) -> Array:
-    largest = _entry_levels(scores, norms, options.a).max(initial=0.0)
+    largest = _entry_levels(scores, norms, options).max(initial=0.0)
     return (largest * (1 + 1e-4) if largest > 0 else 1e-6) * options.ratios(wide)
 
 
@@ -126,7 +130,14 @@ def solve_gram(
 ) -> tuple[Array, Array]:
     tol = options.tol * (math.sqrt(total) or 1.0)
     start = np.zeros(c.size) if start is None else start
-    return scad.scad_path(G, c, total, lambdas, float(options.a), tol, options.max_sweeps, options.max_size, start)
+    return scad.scad_path(
+        G, c, total, lambdas, float(options.a), tol, options.max_sweeps, options.max_size, start, options.knot
+    )
+
+
+def _entering(levels: Array, lam: float) -> Indices:
+    columns = np.flatnonzero(levels > lam)
+    return columns if columns.size <= _AT_ONCE else np.sort(np.argpartition(levels, -_AT_ONCE)[-_AT_ONCE:])
 
 
 def _solve_growing(X: Array, target: Array, lambdas: Array, options: PathOptions) -> tuple[Array, Array]:
@@ -141,12 +152,15 @@ def _solve_growing(X: Array, target: Array, lambdas: Array, options: PathOptions
     inside = X[:0]
     G = np.empty((0, 0))
     b = np.zeros(p)
-    levels = _entry_levels(c, norms, options.a)
+    levels = _entry_levels(c, norms, options)
     for index in range(lambdas.size):
         lam = lambdas[index : index + 1]
         warm_objective = None
         sweeps = 0.0
-        entering = np.flatnonzero(levels > lam)
+        if members.size > 4 * _AT_ONCE + 2 * np.count_nonzero(b):
+            used = np.flatnonzero(b[members])
+            members, inside, G = members[used], inside[used], G[np.ix_(used, used)]
+        entering = _entering(levels, lam[0])
         while True:
             if entering.size:
                 members = np.concatenate((members, entering))
@@ -159,10 +173,11 @@ def _solve_growing(X: Array, target: Array, lambdas: Array, options: PathOptions
             b[members] = state[0]
             sweeps += record[0, scad.SWEEPS]
             warm_objective = record[0, scad.START] if warm_objective is None else warm_objective
-            levels = _entry_levels(X @ (target - state[0] @ inside) / n, norms, options.a)
+            levels = _entry_levels(X @ (target - state[0] @ inside) / n, norms, options)
             levels[members] = 0.0
-            entering = np.flatnonzero(levels > lam)
-            if not entering.size:
+            entering = _entering(levels, lam[0])
+            # A rejected state has not moved, and would call in every other column in turn.
+            if not entering.size or record[0, scad.REASON] != scad.ACCEPTED:
                 break
         states[index] = b
         audit[index] = record[0]
@@ -210,6 +225,25 @@ def assemble(lambdas: Array, states: Array, units: Array, level: float, means: A
     slopes = states / units
     slopes[np.abs(slopes) <= ZERO] = 0.0
     coef = np.concatenate(((level - slopes @ means)[:, None], slopes), axis=1)
+    return Path(lambdas, coef, count_df(coef), audit, units)
+
+
+def lasso_record(problem: Problem, lambdas: Array, coef: Array, standardize: bool) -> Path:
+    """Another solver's lasso path, with its objectives and the gaps in its active columns' conditions."""
+    units = problem.units(standardize)
+    residuals = problem.residuals(coef)
+    misfit = (residuals**2).mean(axis=1)
+    sizes = np.abs(coef[:, 1:]) @ units
+    used = np.flatnonzero(coef[:, 1:].any(axis=0))
+    slopes = coef[:, used + 1]
+    scores = residuals @ problem.centered[used].T / problem.n
+    gaps = np.abs(scores - np.sign(slopes) * np.outer(lambdas, units[used])) * (slopes != 0) / problem.deviations[used]
+    earlier = np.maximum(np.arange(lambdas.size) - 1, 0)
+    audit = np.zeros((lambdas.size, 7))
+    audit[:, scad.GAP] = gaps.max(axis=1, initial=0.0)
+    audit[:, scad.START] = misfit[earlier] / 2 + lambdas * sizes[earlier]
+    audit[:, scad.CANDIDATE] = audit[:, scad.RETAINED] = misfit / 2 + lambdas * sizes
+    audit[:, scad.MISFIT] = misfit
     return Path(lambdas, coef, count_df(coef), audit, units)
 
 
