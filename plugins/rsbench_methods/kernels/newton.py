@@ -1,0 +1,261 @@
+"""A loss of ``losses`` plus the elastic net sum_j (l1_j |b_j| + l2_j b_j^2 / 2), by proximal Newton steps.
+
+A step looks at a few promising columns, and a pass over all of them checks the result. A row whose loss has little
+curvature gets a share of its bound, and the share grows when a step overshoots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rsbench_methods.kernels.active_set import solve_model
+from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
+from rsbench_methods.kernels.dual_net import solve_dual
+from rsbench_methods.kernels.factor import refactor
+from rsbench_methods.kernels.losses import S_SCALE, SQUARED, evaluate
+from rsbench_methods.kernels.vectors import add_row, assign, dot, residuals, row_dot, select
+
+# A column is promising once its score has come this near to its penalty.
+_NEAR = 0.9
+# In a line search, residuals are pulled in to this size, or they would swamp the change in the loss.
+_FAR = 1e6
+
+
+class State(NamedTuple):
+    """What one solve leaves for the next. For squared loss, the caller sets the weights ``w``."""
+
+    r: Array
+    u: Array
+    w: Array
+    rows: Array  # (4, n)
+    scores: Array
+    signs: Array
+    columns: Array  # (3, q)
+    order: Indices
+    members: Indices
+    work: Array
+
+
+@kernel
+def new_state(Z: Array) -> State:
+    q, n = Z.shape
+    rows = np.zeros(n), np.zeros(n), np.ones(n), np.zeros((4, n))
+    columns = np.zeros(q), np.zeros(q), np.zeros((3, q)), np.zeros(q + 1, np.int64), np.zeros(q, np.int64)
+    return State(*rows, *columns, np.zeros((7, max(n, q) + 1)))
+
+
+@kernel
+def _in_use(b: Array, state: State) -> int:
+    size = 0
+    for j in range(b.size):
+        state.signs[j] = np.sign(b[j]) if j else 1.0
+        state.order[size] = j
+        size += state.signs[j] != 0.0
+    return size
+
+
+@kernel
+def _gap(score: float, l1: float, l2: float, b: float) -> float:
+    return abs(score) - l1 if b == 0.0 else abs(score - l1 * np.sign(b) - l2 * b)
+
+
+@kernel
+def _choose_members(l1: Array, l2: Array, b: Array, slack: Array, state: State) -> int:
+    """The columns in use and the most promising others. Returns their count, or zero if b is optimal."""
+    promise = state.columns[1]
+    ranked = state.columns[2]
+    optimal = True
+    used = 0
+    count = 0
+    for j in range(b.size):
+        optimal &= _gap(state.scores[j], l1[j], l2[j], b[j]) <= slack[j]
+        promise[j] = np.inf if b[j] != 0.0 or j == 0 else abs(state.scores[j]) / (l1[j] + slack[j])
+        used += b[j] != 0.0
+        ranked[count] = promise[j]
+        count += promise[j] >= _NEAR
+    if optimal:
+        return 0
+    most = 2 * used + 40
+    least = select(ranked[:count], count - most) if count > most else _NEAR
+    count = 0
+    for j in range(b.size):
+        state.members[count] = j
+        count += promise[j] >= least
+    return count
+
+
+@kernel
+def penalty(l1: Array, l2: Array, b: Array, members: Indices) -> float:
+    total = 0.0
+    for j in members:
+        total += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
+    return total
+
+
+@kernel
+def _step_back(
+    Z: Array, loss: int, constants: Array, l1: Array, l2: Array, b: Array, members: Indices, state: State, old: float
+) -> tuple[float, float]:
+    """Halve the step from the earlier b until the objective is below ``old``. Returns its length and the objective."""
+    start = state.columns[1]
+    move = state.rows[2]
+    trial = state.rows[3]
+    move.fill(0.0)
+    for j in members:
+        add_row(Z, j, b[j] - start[j], move)
+    length = 1.0
+    while True:
+        for i in range(move.size):
+            trial[i] = state.r[i] - length * move[i]
+        objective = evaluate(loss, constants, trial, state.w, state.u, state.rows[0], state.rows[1])
+        objective += penalty(l1, l2, b, members)
+        if objective <= old + 1e-13 * abs(old) or length == 0.0:
+            assign(state.r, trial)
+            return length, objective
+        length = 0.5 * length if length > 1e-3 else 0.0
+        for j in members:
+            b[j] = 0.5 * (b[j] + start[j]) if length else start[j]
+
+
+@kernel
+def descend_from(
+    Z: Array,
+    y: Array,
+    loss: int,
+    constants: Array,
+    l1: Array,
+    l2: Array,
+    norms: Array,
+    b: Array,
+    tol: float,
+    steps: int,
+    state: State,
+    L: Array,
+    size: int,
+    has_scores: Flag,
+) -> tuple[Array, int, float, bool]:
+    """Descend from b, in place, until no optimality condition fails by more than ``tol`` standard errors of a score.
+
+    ``norms`` are the columns' lengths. For squared loss, L may hold the factor of ``size`` columns from an earlier
+    call. Returns the factor, its size, the loss, and whether it converged within ``steps``.
+    """
+    r = state.r
+    u = state.u
+    w = state.w
+    curvatures = state.rows[0]
+    bounds = state.rows[1]
+    slack = state.columns[0]
+    share = 0.1
+    objective = np.inf
+    converged = False
+    while True:
+        residuals(Z, y, b, r)
+        for i in range(r.size if loss != SQUARED else 0):
+            r[i] = min(max(r[i], -_FAR), _FAR)
+        value = evaluate(loss, constants, r, w, u, curvatures, bounds)
+        if not has_scores:
+            np.dot(Z, u, state.scores)
+        has_scores = Flag(False)
+        unit = tol * np.sqrt(dot(u, u) / u.size) + (1e-13 if loss != S_SCALE else 1e-13 / u.size)
+        for j in range(b.size):
+            slack[j] = unit * norms[j]
+        count = _choose_members(l1, l2, b, slack, state)
+        if count == 0 or converged or steps <= 0:
+            return L, size, value, count == 0 or converged
+        members = state.members[:count]
+        previous = objective
+        objective = value + penalty(l1, l2, b, members)
+        if loss == SQUARED and not objective < previous:
+            return L, size, value, True
+        while steps > 0:
+            steps -= 1
+            for i in range(r.size if loss != SQUARED else 0):
+                w[i] = max(curvatures[i], share * bounds[i])
+            used = 0
+            has_ridge = True
+            for j in members:
+                state.columns[1, j] = b[j]
+                used += b[j] != 0.0
+                has_ridge &= l2[j] > 0.0 or j == 0
+            if has_ridge and used > r.size + 1:
+                solve_dual(Z, w, u, l1, l2, b, members[1:])
+                size = np.int64(0)
+            else:
+                if loss != SQUARED or size == 0:
+                    size = _in_use(b, state)
+                    L = refactor(Z, w, l2, state.order, size, L)
+                L, size = solve_model(Z, w, u, l1, l2, b, slack, members, state.signs, state.order, size, L, state.work)
+            if loss == SQUARED:
+                break
+            length, lower = _step_back(Z, loss, constants, l1, l2, b, members, state, objective)
+            # If even the bounds give no descent, what is left is rounding error.
+            converged = share == 1.0 and not lower < objective
+            share = (
+                max(0.3 * share, 1e-4)
+                if length == 1.0 and lower < objective
+                else min(1.0, 5.0 * share / max(length, 0.1))
+            )
+            objective = lower
+            settled = True
+            for j in members:
+                settled = settled and _gap(row_dot(Z, j, u), l1[j], l2[j], b[j]) <= slack[j]
+            if settled or converged:
+                break
+
+
+@kernel
+def minimize(
+    Z: Array,
+    y: Array,
+    loss: int,
+    constants: Array,
+    l1: Array,
+    l2: Array,
+    b: Array,
+    tol: float,
+    steps: int,
+    state: State,
+) -> float:
+    """``descend_from`` on its own, for columns of unit spread. Returns the loss, and leaves the residuals in state."""
+    norms = np.full(b.size, np.sqrt(y.size))
+    none = np.empty((0, 0))
+    return descend_from(Z, y, loss, constants, l1, l2, norms, b, tol, steps, state, none, np.int64(0), Flag(False))[2]
+
+
+@kernel
+def solve_along(
+    Z: Array,
+    y: Array,
+    w: Array,
+    loss: int,
+    constants: Array,
+    l1: Array,
+    l2: Array,
+    norms: Array,
+    starts: Array,
+    tol: float,
+) -> tuple[Array, Array, bool]:
+    """The minimum at each row of l1 and l2, the losses there, and whether all converged.
+
+    Each descends from its own row of ``starts`` or, once those run out, from the last minimum.
+    """
+    state = new_state(Z)
+    assign(state.w, w)
+    states = np.zeros(l1.shape)
+    values = np.zeros(len(l1))
+    L = np.empty((0, 0))
+    size = np.int64(0)
+    factored = 0
+    all_converged = True
+    for index in range(len(l1)):
+        b = states[index]
+        is_warm = Flag(index >= len(starts))
+        assign(b, states[index - 1] if is_warm else starts[index])
+        if not (is_warm and l2[index, -1] <= l2[factored, -1] <= 1.3 * l2[index, -1]):
+            size = 0
+            factored = index
+        L, size, values[index], converged = descend_from(
+            Z, y, loss, constants, l1[index], l2[index], norms, b, tol, np.int64(300), state, L, size, is_warm
+        )
+        all_converged &= converged
+    return states, values, all_converged
