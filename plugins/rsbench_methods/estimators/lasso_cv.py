@@ -2,24 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
+from rsbench_methods.estimators.convex_base import ConvexPath, LeastSquares
 from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
-from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.scad_path import Path, PathOptions, scad_path
-from rsbench_methods.tuning.criteria import scad_candidates
-from rsbench_methods.tuning.folds import SQUARED, Fold, HeldOutLoss
-from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.solvers.scad_path import lasso_record
+from rsbench_methods.tuning.path_end import Candidates
 from rsbench_methods.tuning.rules import Tuning
 
-# SCAD is the lasso up to a lambda, and bends away from it only by 1 / a. So the SCAD solver, whose Newton steps cope
-# with nearly collinear columns, serves here too.
-_LASSO = 1e12
 
-
-class LassoCV(PathEstimator):
+class LassoCV(LeastSquares):
     """The cross-validated lasso, which is not robust.
 
     It minimises
@@ -45,6 +37,8 @@ class LassoCV(PathEstimator):
         ends too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by squared error.
+    stop_early : bool, default=True
+        End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
 
     Attributes
     ----------
@@ -62,6 +56,8 @@ class LassoCV(PathEstimator):
         Whether that is the first or the last.
     path_ : Path
         The states, with the solver's audit of each.
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
     lambda_ : float
         The chosen penalty.
     outliers_ : ndarray of shape (n,)
@@ -102,6 +98,7 @@ class LassoCV(PathEstimator):
         extend: bool = True,
         *,
         tuning: Tuning = "cv",
+        stop_early: bool = True,
     ) -> None:
         self.cv = cv
         self.n_lambdas = n_lambdas
@@ -110,19 +107,11 @@ class LassoCV(PathEstimator):
         self.random_state = random_state
         self.extend = extend
         self.tuning = tuning
+        self.stop_early = stop_early
 
-    def _options(self, problem: Problem) -> PathOptions:
-        last = self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
-        return PathOptions(_LASSO, self.n_lambdas, last, standardize=self.standardize, tol=1e-6)
-
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return SQUARED
-
-    def _candidates(self, problem: Problem) -> Solve | Array:
-        if problem.trivial:
-            return np.concatenate(([problem.y.mean()], np.zeros(problem.p)))
-        return scad_candidates(problem, self._options(problem), self._price(problem))
-
-    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[Path], further: float) -> Array:
-        part = fold.training
-        return problem.adopt(part, scad_path(part, part.y, self._options(problem), None, found.path.lambdas).coef)
+    def _conclude(self, problem: Problem, found: Candidates[ConvexPath]) -> Array:
+        coef = super()._conclude(problem, found)
+        self._record_path(
+            problem, lasso_record(problem, found.path.lambdas, found.coef, self.standardize), problem.y_scale
+        )
+        return coef

@@ -12,7 +12,7 @@ from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.distillation import distillation_path
 from rsbench_methods.solvers.problem import Problem, prepare
 from rsbench_methods.solvers.scad_path import PathOptions
-from rsbench_methods.solvers.unpenalized import fit_named, fit_ols, least_squares, warn_if_degenerate
+from rsbench_methods.solvers.unpenalized import fit_median, fit_named, fit_ols, least_squares, warn_if_degenerate
 
 
 class _Told(LinearEstimator):
@@ -34,18 +34,18 @@ class _Told(LinearEstimator):
 
 
 class Oracle(_Told):
-    """Least squares or MM on the true support. It is a yardstick, not a method.
+    """Least squares, MM or median regression on the true support. It is a yardstick, not a method.
 
     It minimises
 
-        sum r^2,  or  sum bisquare(r / s; 4.685)
+        sum r^2,  sum bisquare(r / s; 4.685),  or  sum |r|
 
     with every other slope at zero.
 
     Parameters
     ----------
-    loss : {"ols", "mm"}, default="ols"
-        Which of the two.
+    loss : {"ols", "mm", "median"}, default="ols"
+        Which of the three.
     start : {"auto", "mass"}, default="auto"
         The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
     support : list of int or None, default=None
@@ -90,7 +90,7 @@ class Oracle(_Told):
 
     def __init__(
         self,
-        loss: Literal["ols", "mm"] = "ols",
+        loss: Literal["ols", "mm", "median"] = "ols",
         start: Start = "auto",
         support: list[int] | None = None,
         random_state: Any = None,
@@ -102,7 +102,8 @@ class Oracle(_Told):
 
     def _fit_told(self, X: Array, y: Array, columns: Indices) -> tuple[Problem, Array]:
         problem = prepare(X[:, columns], y).placed(columns, X.shape[1])
-        fit = fit_named(problem, self.loss, self.start, seed_of(self.random_state))
+        seed = seed_of(self.random_state)
+        fit = fit_median(problem) if self.loss == "median" else fit_named(problem, self.loss, self.start, seed)
         warn_if_degenerate(problem, fit)
         self.converged_ = fit.converged
         return problem, fit.coef

@@ -75,7 +75,11 @@ class GridEstimator(LinearEstimator):
 
     def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
         solve = self._candidates(problem)
-        if isinstance(solve, np.ndarray) or rule.is_criterion:
+        return solve if isinstance(solve, np.ndarray) else self._judged(problem, rule, solve)
+
+    def _judged(self, problem: Problem, rule: Rule, solve: Solve) -> Solve:
+        """The same path, with the rule's criterion."""
+        if rule.is_criterion:
             return solve
         if not rule.uses_folds:
             return lambda further: rule.by_outside_evidence(problem, solve(further))
@@ -118,24 +122,25 @@ class GridEstimator(LinearEstimator):
         self.diagnostics_.update(selected=self.selected_, endpoint=self.endpoint_)
         return found.coef[self.selected_]
 
-
-class PathEstimator(GridEstimator):
-    """Chooses from a safeguarded SCAD path."""
-
-    def _objective_unit(self, problem: Problem) -> float:
-        """That of the root of the path's objective."""
-        return problem.y_scale
-
-    def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
-        coef = super()._conclude(problem, found)
-        path = found.path
+    def _record_path(self, problem: Problem, path: Path, unit: float) -> None:
+        """Keep a path with its audit, in the caller's units. ``unit`` is that of the root of its objective."""
         index = self.selected_
         accepted = path.accepted
-        unit = self._objective_unit(problem)
         units = np.zeros(problem.width)
         units[problem.columns] = path.units * problem.scales * (unit / problem.y_scale)
         self.path_ = Path(path.lambdas * unit, self.coef_path_, path.df, path.audit_in(unit), units)
         self.lambda_ = float(self.path_.lambdas[index])
         self.converged_ = self.converged_ and bool(accepted[index])
         self.diagnostics_.update(gap=float(self.path_.gap[index]), rejected=int(accepted.size - accepted.sum()))
+
+
+class PathEstimator(GridEstimator):
+    """Chooses from a safeguarded SCAD path."""
+
+    def _objective_unit(self, problem: Problem) -> float:
+        return problem.y_scale
+
+    def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
+        coef = super()._conclude(problem, found)
+        self._record_path(problem, found.path, self._objective_unit(problem))
         return coef

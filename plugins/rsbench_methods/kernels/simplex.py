@@ -23,19 +23,20 @@ class Vertex(NamedTuple):
     scores: Array  # (q,) Z signs
 
 
-def null_vertex(Z: Array, y: Array) -> Vertex:
-    """The intercept through the median observation."""
+def null_vertex(Z: Array, y: Array, row: int | None = None) -> Vertex:
+    """The intercept through one observation, by default the median."""
     q, n = Z.shape
     limit = min(q, n)
-    middle = np.argpartition(y, n // 2)[n // 2]
+    middle = np.argpartition(y, n // 2)[n // 2] if row is None else row
     rows = np.zeros(limit, np.int64)
     inverse = np.zeros((limit, limit))
     b = np.zeros(q)
     rows[0] = middle
     inverse[0, 0] = 1.0
     b[0] = y[middle]
-    signs = np.sign(y - y[middle])
-    return Vertex(np.ones(1, np.int64), rows, np.zeros(limit, np.int64), inverse, b, y - y[middle], signs, Z @ signs)
+    r = y - y[middle] * Z[0]
+    signs = np.sign(r)
+    return Vertex(np.ones(1, np.int64), rows, np.zeros(limit, np.int64), inverse, b, r, signs, Z @ signs)
 
 
 @kernel

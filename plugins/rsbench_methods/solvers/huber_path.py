@@ -24,17 +24,18 @@ class HuberPath:
     converged: bool
 
 
-def _interquartile_range(y: Array) -> float:
+def huber_threshold(y: Array) -> float:
+    """A tenth of the interquartile range, as in hqreg."""
     lower, upper = np.interp((0.25 * (y.size - 1), 0.75 * (y.size - 1)), np.arange(y.size), np.sort(y))
-    return float(upper - lower)
+    if upper - lower < 10 * EXACT:
+        raise NotApplicable("the Huber threshold is a tenth of the response's interquartile range, which is zero")
+    return float(upper - lower) / 10
 
 
 def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: float, further: float = 1.0) -> HuberPath:
     n = problem.n
     y = problem.y
-    gamma = _interquartile_range(y) / 10
-    if gamma < EXACT:
-        raise NotApplicable("the Huber threshold is a tenth of the response's interquartile range, which is zero")
+    gamma = huber_threshold(y)
     Z = np.concatenate((problem.Z[:1], problem.centered))
     norms = np.sqrt(n) * np.concatenate(([1.0], problem.deviations))
     start = np.zeros(problem.p + 1)

@@ -67,9 +67,18 @@ class Problem:
         """The columns' population standard deviations."""
         return np.sqrt(np.einsum("ji,ji->j", self.centered, self.centered) / self.n)
 
+    @cached_property
+    def squares(self) -> Array:
+        return self.Z**2
+
     def units(self, standardize: bool) -> Array:
         """The factors that turn slopes into those that a penalty sees: per standard deviation, or the caller's."""
         return self.deviations if standardize else 1.0 / self.scales
+
+    def residuals(self, coef: Array) -> Array:
+        """A row for each row of sparse coefficients."""
+        used = np.flatnonzero(coef.any(axis=0))
+        return self.y - coef[:, used] @ self.Z[used]
 
     def restrict(self, slopes: Indices) -> "Problem":
         """The problem on some of its columns."""

@@ -13,6 +13,7 @@ from rsbench_methods.kernels.reweighting import huber_fit, m_step
 from rsbench_methods.solvers.doubts import FitWarning
 from rsbench_methods.solvers.high_breakdown import least_trimmed_squares, s_estimate, s_estimate_mass
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.simplex_lasso import MedianLasso
 
 HUBER_CONSTANT = 1.345
 BISQUARE_CONSTANT = 4.685
@@ -67,6 +68,16 @@ def fit_huber(problem: Problem, k: float, max_iter: int) -> InitialFit:
         return InitialFit("huber", coef, scale, steps <= max_iter, min(steps, max_iter))
 
     return _on_independent_columns(problem, "Huber regression", solve)
+
+
+def fit_median(problem: Problem) -> InitialFit:
+    """The scale is the mean absolute residual."""
+    problem.require_tall("median regression")
+    solver = MedianLasso(problem.restrict(problem.independent))
+    coef = np.zeros(len(solver.Z))
+    scale = solver.solve(np.zeros(coef.size), coef)
+    coef[np.abs(coef) < 1e-14] = 0.0
+    return InitialFit("median", problem.embed(problem.independent, coef), scale, solver.converged)
 
 
 def lts_size(problem: Problem) -> int:

@@ -22,17 +22,22 @@ class Fold:
     test: Indices
 
 
-def deal_folds(problem: Problem, count: int, seed: int, groups: NDArray[np.generic] | None) -> tuple[Fold, ...]:
-    """Rows with one label in ``groups`` share a fold."""
-    available = problem.n if groups is None else np.unique(groups).size
+def fold_labels(n: int, count: int, seed: int, groups: NDArray[np.generic] | None) -> Indices:
+    """Each row's fold. Rows with one label in ``groups`` share it."""
+    available = n if groups is None else np.unique(groups).size
     if available < count:
         kind = "rows" if groups is None else "groups"
         raise NotApplicable(f"{count}-fold cross-validation needs {count} {kind}, but there are {available}")
+    labels = np.zeros(n, np.int64)
     splitter = (KFold if groups is None else GroupKFold)(count, shuffle=True, random_state=seed)
-    return tuple(
-        Fold(problem.on_rows(np.bincount(test, minlength=problem.n) == 0).varying(), test)
-        for _, test in splitter.split(problem.y, groups=groups)
-    )
+    for fold, (_, test) in enumerate(splitter.split(labels, groups=groups)):
+        labels[test] = fold
+    return labels
+
+
+def deal_folds(problem: Problem, count: int, seed: int, groups: NDArray[np.generic] | None) -> tuple[Fold, ...]:
+    labels = fold_labels(problem.n, count, seed, groups)
+    return tuple(Fold(problem.on_rows(labels != k).varying(), np.flatnonzero(labels == k)) for k in range(count))
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,14 @@ def trimmed(share: float) -> HeldOutLoss:
 
 def check_loss(quantile: float) -> HeldOutLoss:
     return HeldOutLoss(lambda errors: errors * (quantile - (errors < 0)), 1)
+
+
+def huber_loss(gamma: float) -> HeldOutLoss:
+    def of(errors: Array) -> Array:
+        inner = np.minimum(np.abs(errors), gamma)
+        return inner**2 / (2 * gamma) + np.abs(errors) - inner
+
+    return HeldOutLoss(of, 1)
 
 
 SQUARED = HeldOutLoss(np.square, 2)

@@ -1,0 +1,142 @@
+"""The path of a convex loss plus a penalty, solved a block of lambdas at a time."""
+
+import copy
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rsbench_methods.kernels import losses
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.newton import solve_along
+from rsbench_methods.solvers.penalties import Penalty
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.simplex_lasso import MedianLasso
+
+# No optimality condition may fail by more than this many standard errors of a score.
+TOL = 1e-5
+
+
+class Loss(NamedTuple):
+    """A code of ``kernels.losses`` and its constants. The smoothed loss of width zero is the check loss itself."""
+
+    code: int = losses.SQUARED
+    width: float = 0.0
+    quantile: float = 0.5
+
+    @property
+    def constants(self) -> Array:
+        return np.array([self.width, self.quantile, 0.0])
+
+    def slopes(self, r: Array) -> Array:
+        """The loss's derivative at each residual."""
+        u = np.empty(r.size)
+        losses.evaluate(self.code, self.constants, r, np.ones(r.size), u, np.empty(r.size), np.empty(r.size))
+        return u
+
+
+def _fewer_rows(Z: Array, y: Array) -> tuple[Array, Array]:
+    """q + 1 rows with the same sums of squares and products."""
+    rows = np.vstack((Z, y))
+    lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    rows /= lengths
+    values, vectors = np.linalg.eigh(rows @ rows.T)
+    rows = lengths * vectors * np.sqrt(np.maximum(values, 0.0))
+    return np.ascontiguousarray(rows[:-1]), rows[-1].copy()
+
+
+class NewtonSolver:
+    """Minimises a summed loss plus one elastic net after another, each from the last solution."""
+
+    def __init__(self, problem: Problem, loss: Loss) -> None:
+        is_tall = loss.code == losses.SQUARED and problem.n > 2 * (problem.p + 2)
+        self.Z, self.y = _fewer_rows(problem.Z, problem.y) if is_tall else (problem.Z, problem.y)
+        self.loss = loss
+        self.norms = np.sqrt(problem.n) * np.concatenate(([1.0], problem.deviations))
+        self.last = np.zeros((1, problem.p + 1))
+        self.converged = True
+
+    def copy(self) -> Self:
+        return copy.copy(self)
+
+    def solve(self, l1: Array, l2: Array) -> Array:
+        """A row of coefficients for each row of l1 and l2."""
+        loss = self.loss
+        ones = np.ones(self.y.size)
+        states, _, converged = solve_along(
+            self.Z, self.y, ones, loss.code, loss.constants, l1, l2, self.norms, self.last, TOL
+        )
+        self.last = states[-1:].copy()
+        self.converged &= converged
+        return states
+
+
+class ExactQuantileSolver:
+    """The same for the check loss, which takes no ridge."""
+
+    def __init__(self, problem: Problem, loss: Loss) -> None:
+        self._simplex = MedianLasso(problem, loss.quantile)
+
+    @property
+    def converged(self) -> bool:
+        return self._simplex.converged
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._simplex = self._simplex.copy()
+        return twin
+
+    def solve(self, l1: Array, l2: Array) -> Array:
+        states = np.zeros(l1.shape)
+        for weights, coef in zip(2 * l1, states, strict=True):
+            self._simplex.solve(weights, coef)
+        return states
+
+
+Solver = NewtonSolver | ExactQuantileSolver
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some lambdas' coefficients, and what is needed to go on. Each reweighting step has a solver of its own."""
+
+    problem: Problem
+    penalty: Penalty
+    l1: Array
+    l2: Array
+    solvers: list[Solver]
+    coef: Array
+
+    @property
+    def converged(self) -> bool:
+        return all(solver.converged for solver in self.solvers)
+
+
+def begin(problem: Problem, loss: Loss, penalty: Penalty) -> Block:
+    """The empty block before the first."""
+    is_exact = loss.code == losses.SMOOTHED and loss.width == 0
+    solver = (ExactQuantileSolver if is_exact else NewtonSolver)(problem, loss)
+    solvers = [solver] * (1 + penalty.steps)
+    return Block(problem, penalty, *penalty.factors(problem), solvers, np.zeros((0, problem.p + 1)))
+
+
+def advance(block: Block, lambdas: Array) -> Block:
+    """The next block. The earlier one stays as it is, so that several tuning rules can share it."""
+    solvers = [solver.copy() for solver in block.solvers]
+    l1 = np.outer(lambdas, block.l1)
+    l2 = np.outer(lambdas, block.l2)
+    coef = solvers[0].solve(l1, l2)
+    for solver in solvers[1:]:
+        coef = solver.solve(l1 * block.penalty.reweighting(block.problem, coef, lambdas), l2)
+    # A slope that stands at a knot of the path can be left with rounding error.
+    coef[:, 1:][np.abs(coef[:, 1:]) * block.problem.deviations <= 1e-10] = 0.0
+    return Block(block.problem, block.penalty, block.l1, block.l2, solvers, coef)
+
+
+def null_lambda(block: Block, loss: Loss) -> float:
+    """The least lambda at which every slope is zero. The loss is smooth."""
+    problem = block.problem
+    none = np.zeros((1, 1))
+    location = NewtonSolver(problem.restrict(np.arange(0)), loss).solve(none, none)[0, 0]
+    scores = problem.centered @ loss.slopes(problem.y - location)
+    return float(np.abs(scores / block.l1[1:]).max(initial=0.0)) * (1 + 1e-6) or 1e-6
