@@ -1,30 +1,31 @@
 """Adaptive PENSE (Kepplinger), tuned by robust information-sharing cross-validation."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength, Positive
+from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, PathLength, Positive
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.s_minima import ROUGH
+from rsbench_methods.solvers.s_minima import ROUGH, null_penalty
 from rsbench_methods.tuning.criteria import log_criterion
+from rsbench_methods.tuning.folds import fold_labels
 from rsbench_methods.tuning.path_end import Candidates, Solve
-from rsbench_methods.tuning.pense_folds import AdaptivePath, adaptive_path, best_minima
+from rsbench_methods.tuning.pense_folds import AdaptivePath, Search, adaptive_path, best_minima, ridge_slopes
 from rsbench_methods.tuning.rules import Rule, Tuning
 
 
 class AdaptivePENSE(GridEstimator):
-    """The adaptive lasso on the S-loss.
+    """The adaptive elastic net on the S-loss.
 
     It minimises
 
-        s^2 / 2 + lambda sum w_j |b_j|
+        s^2 / 2 + lambda sum w_j (alpha |b_j| + (1 - alpha) b_j^2 / 2)
 
     where s is the M-scale of the residuals at 25% breakdown, and 1 / w_j the size of a slope from a cross-validated
     ridge on the same loss. It selects among the local minima by robust cross-validation.
@@ -40,21 +41,23 @@ class AdaptivePENSE(GridEstimator):
     n_minima : int, default=5
         How many local minima are kept at each penalty.
     fold_fits : {"exact", "pense"}, default="exact"
-        "exact" minimises the objective in each fold, from each full-sample minimum. "pense" follows one path from the
-        null model with the scale held there. Like R's pense 2.5.2, that favours heavier penalties and breaks under bad
-        leverage.
+        "exact" minimises the objective in each fold, from each full-sample minimum. "pense" does as R's pense 2.5.2,
+        whose scale cannot fall from the null model's. That favours heavier penalties, and breaks under bad leverage.
     standardize : bool, default=True
-        Penalise the ridge's slopes per MAD of their column.
+        Take slopes in MADs of the response per MAD of their column, so that units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the starts and the folds.
     extend : bool, default=True
         Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
         ends too soon brings a warning.
     tol : float, default=0.001
-        The search ends once a step moves the fit by less than this many scales. The chosen fit is always refined to
-        1e-6.
+        A descent ends once no score is off by this many scales. The chosen fit is always refined to 1e-6.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the selector.
+    l1_ratio : float, default=1.0
+        alpha, above 0 and up to 1.
+    starts : {"central", "enpy"}, default="central"
+        Elastic nets on several sets of central rows, or pense's Pena-Yohai estimates, which take longer.
 
     Attributes
     ----------
@@ -112,6 +115,8 @@ class AdaptivePENSE(GridEstimator):
         tol: Positive = ROUGH,
         *,
         tuning: Tuning = "cv",
+        l1_ratio: Mixing = 1.0,
+        starts: Literal["central", "enpy"] = "central",
     ) -> None:
         self.selector = selector
         self.n_lambdas = n_lambdas
@@ -123,35 +128,48 @@ class AdaptivePENSE(GridEstimator):
         self.extend = extend
         self.tol = tol
         self.tuning = tuning
+        self.l1_ratio = l1_ratio
+        self.starts = starts
+
+    def _factors(self, problem: Problem, search: Search, last: float) -> tuple[Array, Array]:
+        """Those of each |b_j| and b_j^2 / 2."""
+        ratios = np.geomspace(100, last, self.n_lambdas)
+        slopes = stage(ridge_slopes, problem, bool(self.standardize), ratios, search, bool(self.extend))
+        loadings = 1 / np.maximum(np.abs(slopes), 1e-100)
+        return loadings, loadings * (1.0 if self.standardize else problem.y_scale / problem.scales)
 
     def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
         if problem.p == 0:
-            raise NotApplicable("adaptive PENSE needs a column that varies")
+            raise NotApplicable("PENSE needs a column that varies")
         if problem.n < max(self.cv, 5):
             raise NotApplicable(f"{self.cv}-fold PENSE needs at least {max(self.cv, 5)} rows, but n = {problem.n}")
-        options = bool(self.standardize), self.n_lambdas, self.cv, self.n_minima, self.fold_fits
-        search = seed_of(self.random_state), float(self.tol), bool(self.extend)
+        seed = seed_of(self.random_state)
+        folds = fold_labels(problem.n, self.cv, seed, rule.groups)
+        search = Search(folds, self.n_minima, self.starts, self.fold_fits, seed, float(self.tol))
+        last = 1e-3 if problem.n > problem.p else 1e-2
+        lasso, ridge = self._factors(problem, search, last)
+        l1 = np.concatenate(([0.0], self.l1_ratio * lasso))
+        l2 = np.concatenate(([0.0], (1 - self.l1_ratio) * ridge))
+        grid = null_penalty(problem, l1[1:]) * np.geomspace(1, last * self.l1_ratio, self.n_lambdas)
 
         def scored(further: float) -> Candidates[AdaptivePath]:
-            path = stage(adaptive_path, problem, *options, *search, further)
-            found = best_minima(path, self.selector)
+            path = stage(adaptive_path, problem, l1, l2, continued(grid, further), search)
             if rule.uses_folds:
-                slack = path.scores[f"{self.selector}-se"][:, 0] * problem.y_scale if rule.name == "cv-1se" else None
-                scores = found.criterion * problem.y_scale
-                return replace(found, criterion=scores, flat=found.flat * problem.y_scale, slack=slack)
+                return best_minima(problem, path, search, self.selector, rule.name == "cv-1se", problem.y_scale)
             coef = path.minima.pools[:, 0]
             criterion = log_criterion(problem, path.minima.values[:, 0, 1] ** 2, coef, self._price(problem))
-            found = Candidates(path, coef, criterion)
+            found = Candidates(path, coef, criterion, floor=path.minima.floor)
             return found if rule.is_criterion else rule.by_outside_evidence(problem, found)
 
         return scored
 
     def _conclude(self, problem: Problem, found: Candidates[AdaptivePath]) -> Array:
         coef = super()._conclude(problem, found).copy()
-        l1 = found.path.minima.lambdas[self.selected_] * found.path.l1
+        path = found.path
+        lam = path.minima.lambdas[self.selected_]
         work = np.zeros((3, problem.n))
-        scale = s_lasso.local_minimum(problem.Z, problem.y, l1, np.zeros(l1.size), coef, 1.0, 1e-6, 500, work)[1]
+        scale = s_lasso.local_minimum(problem.Z, problem.y, lam * path.l1, lam * path.l2, coef, 1.0, 1e-6, 500, work)[1]
         self._reject_beyond(problem, coef, s_lasso.CONSTANT * scale)
         return coef

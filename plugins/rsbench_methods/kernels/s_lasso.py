@@ -6,9 +6,10 @@ The scale s solves mean rho(r / (2.937 s)) = 0.25, with the bisquare rho.
 import numpy as np
 
 from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
-from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
-from rsbench_methods.kernels.lasso import descend, sweep
-from rsbench_methods.kernels.vectors import assign, residuals
+from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.losses import S_SCALE, SQUARED
+from rsbench_methods.kernels.newton import minimize, new_state, penalty
+from rsbench_methods.kernels.vectors import assign, median_deviation, residuals
 
 CONSTANT = 2.937
 BREAKDOWN = 0.25
@@ -38,26 +39,13 @@ def local_minimum(
 ) -> tuple[float, float]:
     """Descend from b, in place, with penalties already multiplied by lambda. Returns the objective and the scale.
 
-    ``scale`` is a guess. ``work`` has shape (3, n), and its first row is left holding the residuals.
+    It stops once no score is off by ``tol`` scales. ``scale`` is a guess. The first row of ``work`` is left holding
+    the residuals.
     """
-    r = work[0]
-    w = work[1]
-    u = work[2]
-    residuals(Z, y, b, r)
-    scale = robust_scale(r, scale)
-    for step in range(steps):
-        if scale == 0.0:
-            break
-        gradient_weights(r, scale, w, u)
-        # The weights change anyway, so one sweep is enough unless the design makes sweeps slow.
-        change = sweep(Z, w, u, l1, l2, b, Flag(True))
-        if step >= 8 and change > (tol * scale) ** 2:
-            descend(Z, w, u, l1, l2, b, 1e-3 * change)
-        residuals(Z, y, b, r)
-        scale = robust_scale(r, scale)
-        if change <= (tol * scale) ** 2:
-            break
-    objective = 0.5 * scale * scale
+    constants = np.array([CONSTANT, BREAKDOWN, scale])
+    objective = minimize(Z, y, np.int64(S_SCALE), constants, l1, l2, b, tol * np.sqrt(y.size), steps, new_state(Z))
+    scale = constants[2]
+    residuals(Z, y, b, work[0])
     for j in range(b.size):
         objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
     return objective, scale
@@ -97,13 +85,28 @@ def _admit(pool: Array, values: Array, b: Array, objective: float, scale: float)
 
 
 @kernel
+def _is_saturated(b: Array, l1: Array, l2: Array, shrinkage: float, n: int) -> bool:
+    """Whether the fit is on its way to interpolating three quarters of the rows, where the scale means nothing.
+
+    An elastic net is once it has n / 2 slopes, each counted by the share that its ridge leaves. A ridge with n
+    columns is once its scale has shrunk to a twentieth.
+    """
+    if l1[-1] == 0.0:
+        return b.size > n and shrinkage < 0.05
+    df = 0.0
+    for j in range(1, b.size):
+        df += (b[j] != 0.0) / (1.0 + l2[j])
+    return 2 * df > n
+
+
+@kernel
 def minima_path(
     Z: Array, y: Array, l1: Array, l2: Array, lambdas: Array, starts: Array, start_at: Indices, keep: int, tol: float
 ) -> tuple[Array, Array]:
     """Up to ``keep`` local minima at each lambda, shape (L, keep, q), with their objectives and scales.
 
     Row m of ``starts`` is tried at position ``start_at[m]``. Minima are followed down the path, and those not met on
-    the way down are followed back up.
+    the way down are followed back up. With more columns than half of the rows, the path ends once it saturates.
     """
     q, n = Z.shape
     count = lambdas.size
@@ -119,7 +122,9 @@ def minima_path(
         for k in range(keep if index else 0):
             if values[index - 1, k, 0] < np.inf:
                 assign(b, pools[index - 1, k])
-                objective, scale = local_minimum(Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, 200, work)
+                objective, scale = local_minimum(
+                    Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, np.int64(200), work
+                )
                 _admit(pools[index], values[index], b, objective, scale)
         for m in range(start_at.size):
             if start_at[m] != index:
@@ -129,9 +134,15 @@ def minima_path(
             for back in range(index, -1, -1):
                 _scaled(l1, lambdas[back], lasso)
                 _scaled(l2, lambdas[back], ridge)
-                objective, scale = local_minimum(Z, y, lasso, ridge, b, scale, tol, 200, work)
+                objective, scale = local_minimum(Z, y, lasso, ridge, b, scale, tol, np.int64(200), work)
                 if not _admit(pools[back], values[back], b, objective, scale):
                     break
+        if (
+            index
+            and 2 * q > n
+            and _is_saturated(pools[index, 0], l1, lambdas[index] * l2, values[index, 0, 1] / values[0, 0, 1], n)
+        ):
+            return pools[:index], values[:index]
     return pools, values
 
 
@@ -175,7 +186,7 @@ def fold_fits(
         size = 0
         while size < keep and values[index, size, 0] < np.inf:
             assign(fits[size], pools[index, size])
-            scale = local_minimum(Z, y, lasso, ridge, fits[size], values[index, size, 1], tol, 200, work)[1]
+            scale = local_minimum(Z, y, lasso, ridge, fits[size], values[index, size, 1], tol, np.int64(200), work)[1]
             bisquare_weights(work[0], CONSTANT * max(scale, 1e-10), theirs[size])
             size += 1
         for k in range(size):
@@ -194,25 +205,36 @@ def fold_fits(
 
 
 @kernel
-def fixed_scale_path(Z: Array, y: Array, l1: Array, l2: Array, lambdas: Array, tol: float) -> Array:
-    """The path from the null model, shape (L, q), reweighting as above but with the scale held at the null model's."""
+def fixed_scale_path(
+    Z: Array, y: Array, l1: Array, l2: Array, lambdas: Array, tol: float, breakdown: float = BREAKDOWN
+) -> Array:
+    """The path, shape (L, q), as pense 2.5.2 follows it in a fold: from zero, with a scale that can rise but not fall.
+
+    Its Newton iteration for the scale stops at once if the scale is too large. At each lambda it descends twice, each
+    time until the objective stops falling. With the scale stuck, a step only adds penalty, so a descent is one step.
+    """
     q, n = Z.shape
     states = np.zeros((lambdas.size, q))
     b = np.zeros(q)
     lasso = np.zeros(q)
     ridge = np.zeros(q)
-    work = np.zeros((3, n))
-    scale = max(local_minimum(Z[:1], y, lasso[:1], ridge[:1], b[:1], 1.0, tol, 200, work)[1], 1e-10)
-    r = work[0]
-    w = work[1]
-    u = work[2]
+    state = new_state(Z)
+    r = state.r
+    assign(r, y)
+    scale = max(1.4826 * median_deviation(y, 0.0, state.u), m_scale(y, CONSTANT, breakdown * n, 1.0), 1e-10)
+    columns = np.arange(q)
     for index in range(lambdas.size):
         _scaled(l1, lambdas[index], lasso)
         _scaled(l2, lambdas[index], ridge)
-        for _ in range(200):
-            residuals(Z, y, b, r)
-            gradient_weights(r, scale, w, u)
-            if sweep(Z, w, u, lasso, ridge, b, Flag(True)) <= (tol * scale) ** 2:
-                break
+        objective = 0.5 * scale * scale + penalty(lasso, ridge, b, columns)
+        descents = 0
+        # As the fit nears interpolation, the weights grow without bound.
+        while descents < 2 and median_deviation(r, 0.0, state.u) > 1e-4 * scale:
+            gradient_weights(r, scale, state.w, state.u)
+            minimize(Z, y, np.int64(SQUARED), np.zeros(3), lasso, ridge, b, tol, np.int64(200), state)
+            scale = max(scale, m_scale(r, CONSTANT, breakdown * n, scale))
+            previous = objective
+            objective = 0.5 * scale * scale + penalty(lasso, ridge, b, columns)
+            descents += not previous - objective >= 1e-6
         assign(states[index], b)
     return states

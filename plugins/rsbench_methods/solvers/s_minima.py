@@ -8,8 +8,8 @@ from rsbench import stage
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.columns import outlyingness
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.kernels.lasso import descend
 from rsbench_methods.kernels.reweighting import smallest_weights
+from rsbench_methods.solvers.pena_yohai import elastic_net_on, pena_yohai_starts
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import fit_s
 
@@ -24,9 +24,15 @@ class Minima:
     lambdas: Array
     pools: Array
     values: Array
+    saturated: bool = False
+
+    @property
+    def floor(self) -> float:
+        """For ``Candidates``: a path that has saturated goes no further."""
+        return np.inf if self.saturated else -np.inf
 
 
-def _start_subsets(problem: Problem, seed: int) -> Array:
+def start_subsets(problem: Problem, seed: int) -> Array:
     """Weights of all rows, and of several guesses at the clean ones."""
     distances = outlyingness(problem.Z, problem.y)
     if problem.n > 2 * (problem.p + 1):
@@ -49,17 +55,33 @@ def null_penalty(problem: Problem, loadings: Array) -> float:
 
 
 def find_minima(
-    problem: Problem, l1: Array, l2: Array, lambdas: Array, keep: int, seed: int, tol: float = ROUGH
+    problem: Problem,
+    l1: Array,
+    l2: Array,
+    lambdas: Array,
+    keep: int,
+    seed: int,
+    tol: float = ROUGH,
+    starts: str = "central",
 ) -> Minima:
-    """Minima from the null model and from elastic nets on ``_start_subsets``, at ten places on the path."""
+    """Minima from the null model and from other starts, at ten places on the path.
+
+    Those are "central", elastic nets on ``start_subsets``, or "enpy", the Pena-Yohai estimates.
+    """
     positions = np.unique(np.linspace(0, lambdas.size - 1, _START_POSITIONS).round().astype(np.int64))
-    subsets = stage(_start_subsets, problem, seed)
-    starts = np.zeros((positions.size, len(subsets) + 1, problem.p + 1))
-    for k, w in enumerate(subsets, start=1):
-        b = np.zeros(problem.p + 1)
-        for m, lam in enumerate(lambdas[positions]):
-            descend(problem.Z, w, w * (problem.y - b @ problem.Z), lam * l1, lam * l2, b, 1e-6)
-            starts[m, k] = b
-    start_at = np.repeat(positions, starts.shape[1])
-    flat = starts.reshape(-1, problem.p + 1)
-    return Minima(lambdas, *s_lasso.minima_path(problem.Z, problem.y, l1, l2, lambdas, flat, start_at, keep, tol))
+    subsets = stage(start_subsets, problem, seed) if starts == "central" else ()
+    fits = np.zeros((len(subsets), problem.p + 1))
+    groups = []
+    for lam in lambdas[positions]:
+        if starts == "central":
+            fits = np.array(
+                [elastic_net_on(problem, w, lam * l1, lam * l2, b) for w, b in zip(subsets, fits, strict=True)]
+            )
+        else:
+            fits = pena_yohai_starts(problem, lam * l1, lam * l2, 2 * keep)
+        groups.append(np.concatenate((np.zeros((1, problem.p + 1)), fits)))
+    start_at = np.repeat(positions, [len(group) for group in groups])
+    pools, values = s_lasso.minima_path(
+        problem.Z, problem.y, l1, l2, lambdas, np.concatenate(groups), start_at, keep, tol
+    )
+    return Minima(lambdas[: len(pools)], pools, values, len(pools) < lambdas.size)
