@@ -8,7 +8,7 @@ from pydantic import Field
 
 from rsbench import NotApplicable, UsageError, stage
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import Count, Folds
+from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.winsorize import largest_winsorized_score
@@ -18,9 +18,11 @@ from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.trimmed_lasso import (
     CUTOFF,
     TrimmedFit,
+    suits_sweeps,
     trimmed_fits,
 )
-from rsbench_methods.tuning.folds import HeldOutLoss, trimmed
+from rsbench_methods.solvers.trimmed_net import carried_fits, refits_on
+from rsbench_methods.tuning.folds import Fold, HeldOutLoss, trimmed
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -58,6 +60,8 @@ class SparseLTS(GridEstimator):
         The number of folds.
     reweight : bool, default=True
         If false, the raw fits are the candidates, and their own scales enter the criterion.
+    l1_ratio : float, default=1.0
+        Below 1 it is enet-LTS: the rest of the penalty is a ridge, on slopes in MADs of y per standard deviation.
 
     Attributes
     ----------
@@ -128,6 +132,7 @@ class SparseLTS(GridEstimator):
         tuning: Tuning = "bic",
         cv: Folds = 5,
         reweight: bool = True,
+        l1_ratio: Mixing = 1.0,
     ) -> None:
         self.fractions = fractions
         self.coverage = coverage
@@ -138,6 +143,7 @@ class SparseLTS(GridEstimator):
         self.tuning = tuning
         self.cv = cv
         self.reweight = reweight
+        self.l1_ratio = l1_ratio
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return trimmed(1 - self.coverage)
@@ -147,14 +153,18 @@ class SparseLTS(GridEstimator):
             raise UsageError(f"fractions = {self.fractions!r} is not valid: give one or more positive numbers")
         if problem.n < 4:
             raise NotApplicable(f"sparse LTS needs at least 4 rows, but n = {problem.n}")
-        largest = 2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6
+        largest = (2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6) / self.l1_ratio
         self.h_ = math.ceil(self.coverage * problem.n)
         seed = seed_of(self.random_state)
         grid = largest * np.sort(self.fractions)[::-1]
 
         def candidates(further: float) -> Candidates[tuple[Array, list[TrimmedFit]]]:
             lambdas = continued(grid, further)
-            fits = stage(trimmed_fits, problem, self.h_, lambdas, self.n_starts, self.n_best, seed)
+            search = self.n_starts, self.n_best, seed
+            if suits_sweeps(problem, self.l1_ratio):
+                fits = stage(trimmed_fits, problem, self.h_, lambdas, *search)
+            else:
+                fits = stage(carried_fits, problem, self.h_, lambdas, float(self.l1_ratio), largest, *search)
             coef = np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits])
             scales = np.maximum([fit.scale if self.reweight else fit.raw_scale for fit in fits], EXACT)
             criterion = 2 * problem.n * np.log(scales) + self._price(problem) * count_df(coef)
@@ -163,6 +173,18 @@ class SparseLTS(GridEstimator):
             return Candidates((lambdas, fits), coef, criterion, flat=math.inf, floor=floor)
 
         return candidates
+
+    def _on_fold(
+        self, problem: Problem, fold: Fold, found: Candidates[tuple[Array, list[TrimmedFit]]], further: float
+    ) -> Array:
+        """Concentration steps from the whole sample's raw fits, in place of a new search."""
+        lambdas, fits = found.path
+        part = fold.training
+        kept = np.concatenate(([True], np.isin(problem.columns, part.columns)))
+        starts = np.array([fit.raw_coef[kept] for fit in fits])
+        lambdas = lambdas * math.sqrt(problem.n / part.n)
+        fits = stage(refits_on, part, starts, float(self.coverage), lambdas, float(self.l1_ratio))
+        return problem.adopt(part, np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits]))
 
     def _conclude(self, problem: Problem, found: Candidates[tuple[Array, list[TrimmedFit]]]) -> Array:
         coef = super()._conclude(problem, found)

@@ -1,15 +1,17 @@
 """The search for sparse least trimmed squares, and its reweighting step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.kernels.lasso import NARROW
+from rsbench_methods.kernels.newton import new_state
 from rsbench_methods.kernels.subsets import State, draw_subsets
 from rsbench_methods.kernels.trimmed_lasso import concentrate_lasso, subset_lasso, three_row_fits, two_steps_narrow
+from rsbench_methods.kernels.trimmed_net import subset_net
 from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import Problem
 
@@ -30,9 +32,19 @@ def consistency(m: int, n: int) -> float:
     return 1 / math.sqrt(1 - 2 * n * z * NormalDist().pdf(z) / m)
 
 
-def lasso_on(problem: Problem, w: Array, lam: float, start: Array) -> tuple[Array, Array, float]:
-    """The coefficients, residuals and objective of the lasso on the rows where w = 1."""
+def suits_sweeps(problem: Problem, l1_ratio: float) -> bool:
+    """Whether coordinate descent on the Gram matrix is the quicker solver."""
+    return problem.p < NARROW and l1_ratio == 1
+
+
+def lasso_on(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float = 1.0) -> tuple[Array, Array, float]:
+    """The coefficients, residuals and objective of the lasso, or the elastic net, on the rows where w = 1."""
     coef = start.copy()
+    if not suits_sweeps(problem, l1_ratio):
+        state = new_state(problem.Z)
+        state.w[:] = w
+        objective = subset_net(problem.Z, problem.squares, problem.y, lam, l1_ratio, coef, 1e-7, state)
+        return coef, state.r, objective
     r = problem.y - start @ problem.Z
     objective = subset_lasso(problem.Z, problem.y, w, lam, coef, r, _FINE, np.zeros((3, max(problem.Z.shape))))
     return coef, r, objective
@@ -50,44 +62,45 @@ class TrimmedFit:
     scale: float
 
 
-def reweight(problem: Problem, w: Array, lam: float, start: Array) -> TrimmedFit:
+def reweight(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float = 1.0) -> TrimmedFit:
     """Fit the subset where w = 1, then refit on all rows that lie near that fit."""
-    raw, r, objective = lasso_on(problem, w, lam, start)
+    raw, r, objective = lasso_on(problem, w, lam, start, l1_ratio)
     h = int(w.sum())
     centered = r - r @ w / h
     raw_scale = math.sqrt(np.partition(centered**2, h - 1)[:h].mean()) * consistency(h, problem.n)
     kept = np.abs(centered) <= CUTOFF * max(raw_scale, EXACT)
-    coef, r, _ = lasso_on(problem, kept.astype(np.float64), lam, raw)
+    coef, r, _ = lasso_on(problem, kept.astype(np.float64), lam, raw, l1_ratio)
     scale = r[kept].std(ddof=1) * consistency(int(kept.sum()), problem.n)
     return TrimmedFit(np.flatnonzero(w), objective, raw, raw_scale, coef, scale)
 
 
-def _lowest_distinct(objectives: Array, count: int) -> Indices:
+def lowest_distinct(objectives: Array, count: int) -> Indices:
     """The positions of the lowest objectives. Those equal to about five digits are one minimum, reached twice."""
     magnitude = int(np.log10(objectives.max() or 1))
     _, firsts = np.unique(objectives.round(4 - magnitude), return_index=True)
     return firsts[:count]
 
 
+def ranking_problem(problem: Problem, h: int, lam: float, state: State) -> tuple[Problem, int, float]:
+    """Enough random rows to rank starts by, and the h and lambda that pose the same problem on them."""
+    if problem.n <= _RANKING_ROWS:
+        return problem, h, lam
+    rows = draw_subsets(state, problem.n, _RANKING_ROWS, 1)[0]
+    few = replace(problem, Z=problem.Z.take(rows, axis=1), y=problem.y[rows])
+    # The penalty grows as h^1.5 and the loss as h, so fewer rows need a larger lambda.
+    return few, h * few.n // problem.n, lam * math.sqrt(problem.n / few.n)
+
+
 def _best_starts(problem: Problem, h: int, lam: float, n_starts: int, n_best: int, state: State) -> Array:
     """The best distinct fits after two concentration steps from each random start, taken on to convergence."""
-    Z = problem.Z
-    y = problem.y
-    if problem.n > _RANKING_ROWS:
-        rows = draw_subsets(state, problem.n, _RANKING_ROWS, 1)[0]
-        Z = np.ascontiguousarray(Z[:, rows])
-        y = y[rows]
-    # The penalty grows as h^1.5 and the loss as h, so fewer rows need a larger lambda to pose the same problem.
-    h = h * y.size // problem.n
-    lam = lam * math.sqrt(problem.n / y.size)
+    few, h, lam = ranking_problem(problem, h, lam, state)
+    Z = few.Z
+    y = few.y
     starts = three_row_fits(Z, y, draw_subsets(state, y.size, 3, n_starts), lam)
-    if len(Z) <= NARROW:
-        objectives = two_steps_narrow(Z, y, starts, h, lam, _ROUGH)
-    else:
-        objectives = concentrate_lasso(Z, y, starts, h, lam, 2, _ROUGH)[0]
+    objectives = two_steps_narrow(Z, y, starts, h, lam, _ROUGH)
     starts = starts[np.argsort(objectives, kind="stable")[:n_best]]
     objectives = concentrate_lasso(Z, y, starts, h, lam, 500, 1e-7)[0]
-    return starts[_lowest_distinct(objectives, _POOLED)]
+    return starts[lowest_distinct(objectives, _POOLED)]
 
 
 def trimmed_fits(problem: Problem, h: int, lambdas: Array, n_starts: int, n_best: int, seed: int) -> list[TrimmedFit]:
