@@ -6,12 +6,15 @@ from scipy.linalg import lapack
 from rsbench_methods.kernels.columns import outlyingness
 from rsbench_methods.kernels.compile import Array, Flag, Indices
 from rsbench_methods.kernels.reweighting import concentrate, lowest_scales, s_refine, subset_fits
+from rsbench_methods.kernels.row_swaps import swap_rows
 from rsbench_methods.kernels.subsets import State, draw_subsets, nonsingular_fits, reduced_system, solve_subsets
 
 # Up to this many coefficients, solving subsets side by side beats LAPACK.
 _SIDE_BY_SIDE = 64
 # Past this many, the S-scale has so many local minima that more starts are refined, and for longer.
 _SMALL = 24
+# In each round of LTS: the concentration steps, and the share of all starts that goes on.
+_LTS_ROUNDS = ((0, 0.2), (1, 0.08), (2, 0.02))
 
 
 def random_state(seed: int) -> State:
@@ -120,60 +123,21 @@ def s_estimate_mass(Z: Array, y: Array, seed: int) -> tuple[Array, float]:
     return best[0], float(scale)
 
 
-def _exchange_rows(Z: Array, y: Array, fit: Array, h: int) -> float:
-    """Improve a concentrated fit, in place, by swapping single rows across the trimming boundary.
-
-    Concentration ignores how the fit would bend towards a new row, so it stops at subsets that one swap improves.
-    """
-    total = concentrate(Z, y, fit, h, 200)[0]
-    while True:
-        r = y - fit[0] @ Z
-        order = np.argsort(np.abs(r), kind="stable")
-        inside = Z[:, order[:h]]
-        leaving = order[max(0, h - 30) : h]
-        joining = order[h : h + 30]
-        edge = Z[:, np.concatenate((leaving, joining))]
-        try:
-            hat = edge.T @ np.linalg.solve(inside @ inside.T, edge)
-        except np.linalg.LinAlgError:
-            return total
-        k = leaving.size
-        out = 1 - hat.diagonal()[:k, None]
-        into = 1 + hat.diagonal()[k:]
-        cross = hat[:k, k:]
-        old = r[leaving, None]
-        new = r[joining]
-        gain = (old * old * into - new * new * out - 2 * old * new * cross) / np.maximum(out * into + cross**2, 1e-8)
-        if not gain.max(initial=0.0) > 1e-9 * total:
-            return total
-        i, j = np.unravel_index(np.argmax(gain), gain.shape)
-        distances = np.abs(r)
-        distances[leaving[i]] = np.inf
-        distances[joining[j]] = 0.0
-        trial = subset_fits(Z, y, distances[None], h)
-        improved = concentrate(Z, y, trial, h, 200)[0]
-        if not improved < total:
-            return total
-        fit[:] = trial
-        total = improved
-
-
 def least_trimmed_squares(Z: Array, y: Array, h: int, n_starts: int, seed: int) -> tuple[Array, float]:
     """FAST-LTS: the coefficients, and their sum of the h smallest squared residuals."""
     state = random_state(seed)
     few_Z, few_y = subsample(Z, y, state)
     few_h = max(h * few_y.size // y.size, Z.shape[0])
     starts = elemental_fits(few_Z, few_y, state, n_starts)
+    # A knockout: most exact fits are so poor that a step from them is wasted.
+    for steps, share in _LTS_ROUNDS:
+        sums = concentrate(few_Z, few_y, starts, few_h, steps)
+        starts = starts[np.argsort(sums, kind="stable")[: max(10, int(share * n_starts))]]
     if Z.shape[0] > 1:
         starts = np.concatenate((starts, _deterministic_starts(few_Z, few_y)))
-    sums = concentrate(few_Z, few_y, starts, few_h, 2)
-    starts = starts[np.argsort(sums, kind="stable")[: max(10, n_starts // 10)]]
-    sums = concentrate(few_Z, few_y, starts, few_h, 200)
-    # Sums that are equal in single precision are one minimum, reached twice.
-    _, distinct = np.unique(sums.astype(np.float32), return_index=True)
-    starts = starts[distinct[: 30 if few_y is y else 3]]
-    if few_y is y:
-        sums = np.array([_exchange_rows(Z, y, fit[None], h) for fit in starts])
-    else:
+    sums = swap_rows(few_Z, few_y, starts, few_h)
+    if few_y is not y:
+        # Sums that are equal in single precision are one minimum, reached twice.
+        starts = starts[np.unique(sums.astype(np.float32), return_index=True)[1][:3]]
         sums = concentrate(Z, y, starts, h, 500)
     return starts[np.argmin(sums)], float(sums.min())
