@@ -1,6 +1,7 @@
 """Robust least-angle regression (Khan, Van Aelst and Zamar), with MM fits on its leading sets."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Folds, Size
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
+from rsbench_methods.solvers.leading_sets import leading_fits
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.robust_lars import robust_order
 from rsbench_methods.solvers.unpenalized import (
@@ -17,7 +19,6 @@ from rsbench_methods.solvers.unpenalized import (
     MAX_ITER,
     OUTLYING,
     InitialFit,
-    fit_s,
     raise_efficiency,
     warn_if_degenerate,
 )
@@ -25,13 +26,11 @@ from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
 
-def _leading_fit(problem: Problem, columns: Indices, seed: int) -> tuple[Problem, InitialFit]:
-    leading = problem.restrict(columns)
-    return leading, fit_s(leading, "auto", seed)
-
-
-def _efficient(leading: Problem, start: InitialFit) -> InitialFit:
-    return raise_efficiency(leading, start, BISQUARE_CONSTANT, MAX_ITER)
+def _efficient(problem: Problem, order: Indices, start: InitialFit) -> InitialFit:
+    """The MM fit of a leading set, on the whole problem."""
+    columns = order[: start.coef.size - 1]
+    fit = raise_efficiency(problem.restrict(columns), start, BISQUARE_CONSTANT, MAX_ITER)
+    return replace(fit, coef=problem.embed(columns, fit.coef))
 
 
 class RLARS(GridEstimator):
@@ -42,7 +41,7 @@ class RLARS(GridEstimator):
         n log(s^2) + log(n) df
 
     over the leading sets, where s is a set's S-scale. Columns enter by least-angle regression on winsorised
-    correlations.
+    correlations. Past 24 columns each set starts from the last, and sets far from the best criterion are sampled.
 
     Parameters
     ----------
@@ -119,23 +118,24 @@ class RLARS(GridEstimator):
         n = problem.n
         size = min(n // 2 if self.max_size is None else self.max_size, problem.p, n - 2)
         order = stage(robust_order, problem, size)
-        seed = seed_of(self.random_state)
-        sets = [stage(_leading_fit, problem, order[:k], seed) for k in range(size + 1)]
-        scales = np.array([fit.scale for _, fit in sets])
+        fits = stage(leading_fits, problem, order, seed_of(self.random_state))
+        scales = np.array([fit.scale for fit in fits])
         self.order_ = problem.columns[order]
         self.scales_ = scales * problem.y_scale
         criterion = 2 * n * np.log(np.maximum(scales, EXACT)) + self._price(problem) * np.arange(1, size + 2)
         # A criterion needs only the scales. The other rules judge the fit itself.
-        fits = [fit if self.tuning in ("bic", "gic") else _efficient(leading, fit) for leading, fit in sets]
-        coef = np.array([problem.embed(order[:k], fit.coef) for k, fit in enumerate(fits)])
-        found = Candidates(sets, coef, criterion, floor=math.inf if size == problem.p else -math.inf)
+        if self.tuning in ("bic", "gic"):
+            coef = np.array([problem.embed(order[:k], fit.coef) for k, fit in enumerate(fits)])
+        else:
+            coef = np.array([_efficient(problem, order, fit).coef for fit in fits])
+        found = Candidates((order, fits), coef, criterion, floor=math.inf if size == problem.p else -math.inf)
         return lambda further: found
 
-    def _conclude(self, problem: Problem, found: Candidates[list[tuple[Problem, InitialFit]]]) -> Array:
+    def _conclude(self, problem: Problem, found: Candidates[tuple[Indices, list[InitialFit]]]) -> Array:
         super()._conclude(problem, found)
-        leading, start = found.path[self.selected_]
-        fit = _efficient(leading, start)
+        order, fits = found.path
+        fit = _efficient(problem, order, fits[self.selected_])
         warn_if_degenerate(problem, fit)
         self.converged_ = fit.converged
-        self._reject_beyond(leading, fit.coef, OUTLYING * fit.scale)
-        return problem.embed(np.searchsorted(problem.columns, leading.columns), fit.coef)
+        self._reject_beyond(problem, fit.coef, OUTLYING * fit.scale)
+        return fit.coef
