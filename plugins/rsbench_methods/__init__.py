@@ -5,15 +5,24 @@ from types import ModuleType
 from rsbench import old_module
 from rsbench_methods.estimators.auto_distilled import AutoDistilled
 from rsbench_methods.estimators.distilled import Distilled
+from rsbench_methods.estimators.elastic_net import AdaptiveLasso, ElasticNetCV
+from rsbench_methods.estimators.huber_cv import HuberCV
 from rsbench_methods.estimators.huber_penalized import HuberPenalized
 from rsbench_methods.estimators.lasso_cv import LassoCV
 from rsbench_methods.estimators.lsa import LSA
 from rsbench_methods.estimators.median_scad import MedianSCAD
+from rsbench_methods.estimators.mm_lasso import AdaptiveMMLasso, MMLasso
 from rsbench_methods.estimators.oracles import CleanOracle, Oracle, OracleBranch
 from rsbench_methods.estimators.pense import AdaptivePENSE
+from rsbench_methods.estimators.plain_pense import PENSE
+from rsbench_methods.estimators.quantile import QuantileLasso, SmoothedQuantile
+from rsbench_methods.estimators.rank_lasso import RankLasso
 from rsbench_methods.estimators.rlars import RLARS
+from rsbench_methods.estimators.robust_subset import RobustSubset
 from rsbench_methods.estimators.scad import SCAD
+from rsbench_methods.estimators.scad_cv import SCADCV
 from rsbench_methods.estimators.screened import ScreenedDistilled, ScreenedMM
+from rsbench_methods.estimators.shooting_s import ShootingS
 from rsbench_methods.estimators.sparse_lts import SparseLTS
 from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
 from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
@@ -26,23 +35,35 @@ __all__ = [
     "LTS",
     "MM",
     "OLS",
+    "PENSE",
     "RLARS",
     "SCAD",
+    "SCADCV",
+    "AdaptiveLasso",
+    "AdaptiveMMLasso",
     "AdaptivePENSE",
     "AutoDistilled",
     "CleanOracle",
     "Distilled",
     "DistilledSpline",
+    "ElasticNetCV",
     "FitWarning",
     "Huber",
+    "HuberCV",
     "HuberPenalized",
     "LassoCV",
+    "MMLasso",
     "MedianSCAD",
     "NullModel",
     "Oracle",
     "OracleBranch",
+    "QuantileLasso",
+    "RankLasso",
+    "RobustSubset",
     "ScreenedDistilled",
     "ScreenedMM",
+    "ShootingS",
+    "SmoothedQuantile",
     "SmoothingSpline",
     "SparseLTS",
     "StatsmodelsDetSMM",

@@ -13,10 +13,16 @@ def rsbench_methods() -> list[Method]:
         Method("null", m.NullModel, about="The median, with no slopes"),
         Method("ols", m.OLS, about="Least squares"),
         Method("huber", m.Huber, about="Huber M-regression"),
-        Method("lts", m.LTS, about="Least trimmed squares"),
+        Method("lts", m.LTS, "2", about="Least trimmed squares"),
         Method("mm", m.MM, about="MM-regression"),
         *(
-            Method(f"d-{name}", m.Distilled, "2", params={"initial": name}, about=f"Distilled {title}")
+            Method(
+                f"d-{name}",
+                m.Distilled,
+                "3" if name == "lts" else "2",
+                params={"initial": name},
+                about=f"Distilled {title}",
+            )
             for name, title in _INITIAL.items()
         ),
         Method("weighted-d-mm", m.WeightedDistilled, "2", about="Distilled MM with leverage weights"),
@@ -41,15 +47,27 @@ def rsbench_methods() -> list[Method]:
             for name in ("ols", "huber", "mm")
         ),
         Method("scad-raw", m.SCAD, "2", about="SCAD least squares, by BIC"),
-        Method("lasso-cv", m.LassoCV, "2", needs=("groups",), about="Cross-validated lasso"),
+        Method("lasso-cv", m.LassoCV, "3", needs=("groups",), about="Cross-validated lasso"),
         Method("median-scad", m.MedianSCAD, "2", about="SCAD median regression, by GIC"),
         Method("huber-penalized", m.HuberPenalized, "2", about="Huber lasso, by GIC"),
-        Method("sparse-lts", m.SparseLTS, "2", about="Sparse least trimmed squares"),
-        Method("rlars-mm", m.RLARS, about="Robust LARS with MM fits"),
-        Method("adapense", m.AdaptivePENSE, "2", about="Adaptive PENSE"),
+        Method("sparse-lts", m.SparseLTS, "3", about="Sparse least trimmed squares"),
+        Method("rlars-mm", m.RLARS, "2", about="Robust LARS with MM fits"),
+        Method("adapense", m.AdaptivePENSE, "3", about="Adaptive PENSE"),
         Method(
-            "adapense-tau", m.AdaptivePENSE, "2", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
+            "adapense-tau", m.AdaptivePENSE, "3", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
         ),
+        Method("enet-cv", m.ElasticNetCV, about="Cross-validated elastic net"),
+        Method("adaptive-lasso", m.AdaptiveLasso, about="Cross-validated lasso, weighted by a ridge fit"),
+        Method("scad-cv", m.SCADCV, about="Cross-validated SCAD or MCP"),
+        Method("huber-cv", m.HuberCV, about="Cross-validated Huber elastic net"),
+        Method("quantile-lasso", m.QuantileLasso, about="Exact quantile lasso or SCAD"),
+        Method("smoothed-quantile", m.SmoothedQuantile, about="Smoothed quantile lasso or SCAD"),
+        Method("pense", m.PENSE, about="The elastic net on the S-loss"),
+        Method("mm-lasso", m.MMLasso, about="The lasso on the bisquare loss, from an S-ridge"),
+        Method("adaptive-mm-lasso", m.AdaptiveMMLasso, about="The adaptive MM-lasso"),
+        Method("rank-lasso", m.RankLasso, about="The tuning-free rank lasso"),
+        Method("robust-subset", m.RobustSubset, about="Best subset selection with trimming"),
+        Method("shooting-s", m.ShootingS, about="Sparse shooting S, for outlying cells"),
         Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),
         Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM"),
         Method("quantile-spline", m.SmoothingSpline, params={"loss": "median"}, about="Median smoothing spline"),
@@ -58,6 +76,13 @@ def rsbench_methods() -> list[Method]:
         Method("d-spline-gcv", m.DistilledSpline, params={"selector": "gcv"}, about="Distilled median spline, by GCV"),
         Method("oracle-ls", m.Oracle, needs=("truth",), about="Least squares on the true support"),
         Method("oracle-mm", m.Oracle, params={"loss": "mm"}, needs=("truth",), about="MM on the true support"),
+        Method(
+            "oracle-median",
+            m.Oracle,
+            params={"loss": "median"},
+            needs=("truth",),
+            about="Median regression on the true support",
+        ),
         Method(
             "oracle-clean",
             m.CleanOracle,

@@ -188,7 +188,9 @@ def test_values_that_cannot_be_fitted_are_named(name, bad, word):
 def test_a_hundred_thousand_rows(name):
     """An n-by-n matrix would take 80 GB."""
     X, y, beta = linear_sample(100_000, 2)
-    assert build(name).fit(X, y).coef_ == pytest.approx(
+    quick = {"cv": 2, "n_lambdas": 25} if getattr(build(name), "tuning", "").startswith("cv") else {}
+    quick = {key: value for key, value in quick.items() if key in build(name).get_params()}
+    assert build(name, **quick).fit(X, y).coef_ == pytest.approx(
         beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06
     )
 

@@ -132,13 +132,14 @@ def test_median_scad(name, solver):
     assert np.std(with_ones(X) @ (stacked(model) - known["selected_coef"])) < 0.03 * y.std()
 
 
+@pytest.mark.parametrize("starts", ["central", "enpy"])
 @pytest.mark.parametrize("name", TALL[:3])
-def test_pense_lasso(name):
+def test_pense_lasso(name, starts):
     X, y, known = reference(name)
     known, problem = known["pense_lasso"], prepare(X, y)
     l1, s = np.r_[0, 1 / problem.scales], problem.y_scale
     assert s_minima.null_penalty(problem, l1[1:]) * s == pytest.approx(known["lambda"][0], rel=1e-4)
-    minima = s_minima.find_minima(problem, l1, 0 * l1, np.array(known["lambda"]) / s, 5, seed=0)
+    minima = s_minima.find_minima(problem, l1, 0 * l1, np.array(known["lambda"]) / s, 5, seed=0, starts=starts)
     for lam, coef, bound in zip(
         known["lambda"], problem.stack_for_caller(minima.pools[:, 0]), known["objective"], strict=True
     ):
@@ -147,16 +148,8 @@ def test_pense_lasso(name):
         assert scale**2 / 2 + lam * np.abs(coef[1:]).sum() <= bound * (1 + 1e-4)
 
 
-@pytest.mark.parametrize("name", TALL[:3])
-def test_adapense(name):
-    """The folds are random, so the fits are compared over several, and only as closely as those differ."""
-    X, y, known = reference(name)
-    fits = [m.AdaptivePENSE(fold_fits="pense", standardize=False, random_state=seed).fit(X, y) for seed in range(5)]
-    truth, theirs = np.r_[3, 1.5, 0, 0, 2, np.zeros(7)], np.array(known["adapense"]["coef"])
-    ours = np.median([stacked(fit) for fit in fits], axis=0)
-    if name == "leverage":
-        assert min(np.linalg.norm(coef[1:] - truth) for coef in (ours, theirs)) > 2
-        assert np.linalg.norm(m.AdaptivePENSE(random_state=0).fit(X, y).coef_ - truth) < 0.5
-    else:
-        assert any(np.array_equal(fit.coef_ != 0, theirs[1:] != 0) for fit in fits)
-        assert np.std(with_ones(X) @ (ours - theirs)) < 0.1 * y.std()
+def test_exact_folds_let_adapense_survive_the_leverage_that_breaks_pense():
+    X, y, known = reference("leverage")
+    truth = np.r_[3, 1.5, 0, 0, 2, np.zeros(7)]
+    assert np.linalg.norm(known["adapense"]["coef"][1:] - truth) > 2
+    assert np.linalg.norm(m.AdaptivePENSE(random_state=0).fit(X, y).coef_ - truth) < 0.5

@@ -31,10 +31,7 @@ def test_each_rule_chooses_by_its_definition(name):
     fits = {rule: fitted(name, rule, X, y, **given) for rule in ("bic", "gic", "cv", "cv-1se", "validation", "oracle")}
     errors = {rule: np.sum((fit.coef_ - beta) ** 2) for rule, fit in fits.items()}
     assert max(errors.values()) < 0.25 * beta @ beta
-    assert errors["oracle"] <= min(errors.values()) * 1.01
-    assert errors["oracle"] == pytest.approx(
-        ((fits["oracle"].coef_path_[:, 1:] - beta) ** 2).sum(axis=1).min(), rel=0.01
-    )
+    assert fits["oracle"].selected_ == np.argmin(((fits["oracle"].coef_path_[:, 1:] - beta) ** 2).sum(axis=1))
     assert np.count_nonzero(fits["gic"].coef_) <= np.count_nonzero(fits["bic"].coef_)
     assert not np.array_equal(fits["gic"].criterion_, fits["bic"].criterion_)
     assert fits["cv-1se"].selected_ <= fits["cv"].selected_
