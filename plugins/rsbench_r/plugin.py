@@ -1,7 +1,9 @@
 """Registers the original R packages, called as the paper calls them."""
 
 import rsbench
+from rsbench_r.comparators import comparators
 from rsbench_r.estimator import r_method
+from rsbench_r.files import method_in
 
 _TALL = 'if (nrow(x) <= ncol(x) + 1) not_applicable("it needs n > p + 1")'
 
@@ -72,4 +74,10 @@ def rsbench_methods() -> list[rsbench.Method]:
         r_method(
             "r-adapense", _ADAPENSE, packages=["pense"], params={"fold_starts": "full"}, about="pense::adapense_cv"
         ),
+        *comparators(),
     ]
+
+
+@rsbench.hookimpl
+def rsbench_plugin_file(name: str, source: str) -> list[rsbench.Method] | None:
+    return [method_in(name, source)] if name.lower().endswith(".r") else None

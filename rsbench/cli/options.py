@@ -8,7 +8,10 @@ from typer import Argument, Option
 Directory = Annotated[Path, Argument(metavar="DIR", help="A results directory.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where results go, and resume from. Default: results/<name>.")]
 Methods = Annotated[str | None, Option(metavar="A,B", help="Labels, registered names or import paths.")]
-Plugins = Annotated[list[Path] | None, Option("--plugin", metavar="FILE.py", help="A plugin file. Can be repeated.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE", help="A plugin file in Python, or a method in R. Can be repeated."),
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Size of the local cluster; 0 runs in this process. Default: one a core.")
 ]

@@ -43,3 +43,8 @@ def rsbench_metrics() -> Sequence[Metric | Stability] | None:
 @hookspec
 def rsbench_studies() -> Sequence[Study] | None:
     """Study files that ``rsbench run`` accepts by name."""
+
+
+@hookspec(firstresult=True)
+def rsbench_plugin_file(name: str, source: str) -> Sequence[Method] | None:
+    """The methods in a ``--plugin`` file that is not Python, or None if it is not in this plugin's language."""

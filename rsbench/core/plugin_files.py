@@ -1,5 +1,6 @@
 """``--plugin`` files and the modules beside them that they import. Their content travels to the workers."""
 
+import codecs
 import hashlib
 import sys
 from collections.abc import Collection, Iterator
@@ -16,6 +17,9 @@ from platformdirs import user_cache_path
 from rsbench.core import bytecode
 from rsbench.core.software import BUILT_IN, is_library
 from rsbench.errors import UsageError
+
+# Any other file is taken for Python.
+_OTHER_LANGUAGES = (".r", ".jl", ".m")
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,24 @@ class PluginFile(Source):
     @property
     def digest(self) -> str:
         return hashlib.sha256(b"".join([self.source, *(other.source for _, other in self.siblings)])).hexdigest()[:16]
+
+    @property
+    def is_python(self) -> bool:
+        return Path(self.path).suffix.lower() not in _OTHER_LANGUAGES
+
+    @property
+    def identity(self) -> str:
+        """Two Python files with one content are one plugin. In another language, the name matters too."""
+        return self.digest if self.is_python else f"{Path(self.path).name} {self.digest}"
+
+    @property
+    def text(self) -> str:
+        is_wide = self.source[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        try:
+            text = self.source.decode("utf-16" if is_wide else "utf-8-sig")
+        except UnicodeError:
+            raise UsageError(f"{self.path} is not UTF-8 text; save it as UTF-8") from None
+        return text.replace("\r\n", "\n").replace("\r", "\n")
 
     def load(self) -> ModuleType:
         """Run the source as a module whose name follows from its content, and so is the same on every machine."""

@@ -1,8 +1,12 @@
 """Finding plugins, and looking up what they register."""
 
 import inspect
+import os
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -25,6 +29,7 @@ KINDS: dict[str, tuple[Any, ...]] = {
     "studies": (Study,),
 }
 _HOOKS = [f"rsbench_{kind}" for kind in KINDS]
+_FILE_HOOK = "rsbench_plugin_file"
 
 
 def singular(kind: str) -> str:
@@ -52,6 +57,7 @@ class Registry:
     files: list[PluginFile] = field(default_factory=list)
     # The top-level packages of installed plugins. Their code is read like a script's, wherever it is installed.
     own: frozenset[str] = frozenset()
+    _managers: list[pluggy.PluginManager] = field(default_factory=list)
 
     def get(self, kind: str, name: str) -> Any:
         if name not in self.entries[kind]:
@@ -77,6 +83,21 @@ class Registry:
         except Exception as error:
             self.report(origin, error)
             return
+        self._managers.append(manager)
+        self._enter(found, origin)
+
+    def add_foreign(self, file: PluginFile, origin: Origin) -> None:
+        """A file in another language, which some installed plugin must know."""
+        path = Path(file.path)
+        for manager in self._managers:
+            methods = manager.hook.rsbench_plugin_file(name=path.name, source=file.text)
+            if methods is not None:
+                self._enter({"methods": list(methods)}, origin)
+                self.files.append(file)
+                return
+        raise UsageError(f"no installed plugin reads files like {path.name}")
+
+    def _enter(self, found: dict[str, list[Any]], origin: Origin) -> None:
         for kind, entries in found.items():
             for entry in entries:
                 if not isinstance(entry, KINDS[kind]):
@@ -106,7 +127,7 @@ def _check_hooks(manager: pluggy.PluginManager, module: object, package: str) ->
         elif name in _HOOKS and inspect.isroutine(getattr(module, name)):
             raise UsageError(f"{name} in the plugin {package} needs the decorator @rsbench.hookimpl")
     for name, options in marked.items():
-        if name not in _HOOKS and not options.get("optionalhook"):
+        if name not in (*_HOOKS, _FILE_HOOK) and not options.get("optionalhook"):
             raise UsageError(f"the plugin {package} implements '{name}', which is not a hook. {suggest(name, _HOOKS)}")
     if not marked:
         raise UsageError(f"the plugin {package} has no function marked @rsbench.hookimpl. Hooks: {', '.join(_HOOKS)}.")
@@ -118,14 +139,17 @@ def load_registry(plugins: Iterable[str | PathLike[str]] | None = None) -> Regis
     A list of files, even an empty one, replaces those loaded before. None is for looking a name up during a run.
     """
     registry = Registry()
-    files = {file.digest: file for file in map(PluginFile.read, plugins or ())}
+    files = {file.identity: file for file in map(PluginFile.read, plugins or ())}
     points = sorted(metadata.entry_points(group="rsbench"), key=lambda point: point.name)
     if plugins is not None:
         prepare_to_load(files.values())
     registry.own = frozenset(point.module.partition(".")[0] for point in points) - BUILT_IN
     sources: list[tuple[Any, Origin]] = [(p, Origin(p.dist.name, p.dist.version)) for p in points if p.dist]
-    sources += [(file, Origin(Path(file.path).name, digest, file)) for digest, file in files.items()]
+    sources += [(file, Origin(Path(file.path).name, file.digest, file)) for file in files.values()]
     for source, origin in sources:
+        if origin.file and not origin.file.is_python:
+            registry.add_foreign(origin.file, origin)
+            continue
         try:
             module = source.load()
         except (Exception, SystemExit) as error:
@@ -135,3 +159,17 @@ def load_registry(plugins: Iterable[str | PathLike[str]] | None = None) -> Regis
         if origin.file:
             registry.files.append(origin.file)
     return registry
+
+
+@lru_cache(maxsize=1)
+def _registry_of(folders: tuple[tuple[str, int], ...]) -> Registry:
+    return load_registry()
+
+
+def installed_registry() -> Registry:
+    """``load_registry()``, kept until a package is installed or removed or the import path changes."""
+    folders = []
+    for folder in sys.path:
+        with suppress(OSError):
+            folders.append((folder, os.stat(folder or ".").st_mtime_ns))
+    return _registry_of(tuple(folders))

@@ -227,7 +227,7 @@ def make_job(plan: Plan, limits: Limits) -> Job:
         "rsbench": library_versions()["rsbench"],
     }
     packages |= {origin.package: origin.version for origin in plan.origins if not origin.file}
-    files = [origin.file for origin in plan.origins if origin.file]
+    files = [origin.file for origin in plan.origins if origin.file and origin.file.is_python]
     return Job(
         files,
         recipes,

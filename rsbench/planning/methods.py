@@ -8,7 +8,7 @@ from rsbench.core.adapters import Recipe, import_regressor, make_recipe, method_
 from rsbench.core.contracts import Method
 from rsbench.core.keys import content_key, plain
 from rsbench.core.messages import say
-from rsbench.core.registry import Origin, Registry, load_registry
+from rsbench.core.registry import Origin, Registry, installed_registry
 from rsbench.errors import UsageError, suggest
 from rsbench.planning.ingredients import method_ingredients
 from rsbench.planning.study_file import StudyFile
@@ -78,7 +78,7 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
 def make_method(name: str, /, **params: Any) -> Any:
     """A registered method, or a regressor named by its import path, as an unfitted estimator."""
     params.pop("label", None)
-    recipe = _recipe(find_method(name, load_registry())[0], params)
+    recipe = _recipe(find_method(name, installed_registry())[0], params)
     if recipe.tuning:
         raise UsageError(f"'{name}' has no parameter tuning: only a study can tune it on its coef_path_")
     return recipe.build()

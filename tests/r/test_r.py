@@ -108,3 +108,35 @@ def test_non_convergence_is_recognised_in_any_language(monkeypatch):
     language = r_method("language", "function(x, y) stop(Sys.getenv('LANGUAGE'))")
     fits = rsbench.run(study([stalls, language], 1, grid=[{"design": "ar1"}]), workers=1).fits()
     assert fits["status"][0] == "not converged" and fits["message"][1] == "RError: en"
+
+
+@needs_r
+def test_an_r_file_is_a_method_with_parameters_and_edits_are_seen(cli):
+    code = """# Ridge regression. It does not need noSuch::package.
+penalised <- function(x, l) crossprod(x) + diag(c(0, rep(l, ncol(x) - 1)))
+ridge <- function(x, y, lambda = 0, label = "caf\u00e9", size = ncol(x)) {
+  solve(penalised(cbind(1, x), lambda), crossprod(cbind(1, x), y))
+}
+"""
+    Path("ridge.R").write_bytes(code.replace("\n", "\r\n").encode("utf-8-sig"))
+    spec = study([{"name": "ridge", "sweep": {"lambda": [0, 50]}}, "ols"], 2)
+    results = rsbench.run(spec, "out", plugins="ridge.R", workers=1)
+    plain, shrunk, ols = (results.values(0, label, "mse") for label in results.methods)
+    assert plain == pytest.approx(ols) and (shrunk > ols).all()
+    Path("ridge.R").write_text(code.replace("solve(", "0 * solve("))
+    assert not rsbench.run(spec, "out", plugins="ridge.R", workers=0).values(0, "ridge lambda=0", "size").any()
+    Path("broken.R").write_text("function(x, y) {\n  1 +* 2\n}")
+    status, _, err = cli("list", "methods", "--plugin", "broken.R")
+    assert status == 2 and "broken.R is not valid R" in err and "2:" in err
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("peer", "ours"), [("r-glmnet", "lasso-cv"), ("r-quantreg", "quantile-lasso"), ("r-conquer", "smoothed-quantile")]
+)
+def test_debians_peers_fit_as_their_counterparts_do(peer, ours):
+    if not os.environ.get("CI") and (reason := why_unavailable((peer.removeprefix("r-"),))):
+        pytest.skip(reason)
+    X, y, _ = reference("clean")
+    left, right = (rsbench.make_method(name, random_state=1).fit(X, y).predict(X) for name in (peer, ours))
+    assert np.std(left - right) < 0.05 * y.std()
