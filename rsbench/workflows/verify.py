@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,12 @@ import numpy as np
 import pandas as pd
 
 from rsbench.analysis.published import Judgement, Published, judge, threshold
-from rsbench.core.registry import load_registry
+from rsbench.core.registry import Registry, load_registry
 from rsbench.errors import UsageError
+from rsbench.planning import study_file
+from rsbench.planning.redrawing import plan_scenarios
 from rsbench.results import Results
+from rsbench.storage.manifest import ScenarioRecord
 
 _REQUIRED = ("method", "metric", "value")
 _NOT_PARAMETERS = (*_REQUIRED, "mcse", "replications", "study", "table", "line")
@@ -61,7 +65,22 @@ def _equal(text: str, value: Any) -> bool:
         return text.lower() == str(value).lower()
 
 
-def _find_scenario(results: Results, figure: Figure, strict: bool) -> int | None:
+def _description(scenario: ScenarioRecord) -> tuple[Any, ...]:
+    return scenario.design, scenario.design_params, scenario.contamination, scenario.contamination_params
+
+
+def _papers_own(results: Results, registry: Registry) -> set[int]:
+    """The scenarios that the registered study of this name has too. Its figures need not list all their parameters."""
+    if results.manifest.name not in registry.entries["studies"]:
+        return set()
+    with suppress(UsageError):
+        study = study_file.read(Path(registry.get("studies", results.manifest.name).path))
+        known = [_description(scenario) for scenario in plan_scenarios(study, registry).scenarios]
+        return {index for index, own in enumerate(results.manifest.scenarios) if _description(own) in known}
+    return set()
+
+
+def _find_scenario(results: Results, figure: Figure, strict: bool, official: set[int]) -> int | None:
     """The scenario with the figure's parameters, and all others at their defaults.
 
     A user's own table need not list a parameter that leaves no doubt.
@@ -76,7 +95,7 @@ def _find_scenario(results: Results, figure: Figure, strict: bool) -> int | None
     plain = [index for index in matches if set(results.manifest.scenarios[index].changed) <= given.keys()]
     if strict:
         plain = [index for index in plain if results.settings[index]["design"] == given.get("design", "ar1")]
-    found = plain if plain or strict else matches
+    found = plain or [index for index in matches if index in official or not strict]
     if len(found) > 1:
         names = " and ".join(f"'{results.names[index]}'" for index in found[:2])
         raise UsageError(
@@ -94,11 +113,15 @@ def _half_units(figures: list[Figure]) -> list[float]:
     return [0.5 * 10.0 ** places[key] for key in keys]
 
 
-def _matches(results: Results, figures: list[Figure], strict: bool) -> Iterator[tuple[dict[str, Any], Published]]:
+def _matches(
+    results: Results, figures: list[Figure], strict: bool, official: set[int]
+) -> Iterator[tuple[dict[str, Any], Published]]:
     """Each figure that the run covers, with its row of the summary."""
     found = {(row["scenario"], row["method"], row["metric"]): row for row in results.statistics.to_dict("records")}
     for figure, half_unit in zip(figures, _half_units(figures), strict=True):
-        scenario = _find_scenario(results, figure, strict) if figure.get("method") in results.methods else None
+        scenario = (
+            _find_scenario(results, figure, strict, official) if figure.get("method") in results.methods else None
+        )
         if row := found.get((scenario, figure.get("method"), figure.get("metric"))):
             replications = float(figure.get("replications", 0)) or row["n_ok"]
             yield row, Published(float(figure["value"]), float(figure.get("mcse", 0)), replications, half_unit)
@@ -125,11 +148,15 @@ def verify(results: Results, table: Path | None = None) -> pd.DataFrame:
     That is "ok", "beyond 3 SE", "discrepancy", or "inconclusive" where the figure is too uncertain to test or some of
     its fits failed. One with no usable fit is a discrepancy. ``table`` defaults to the studies' registered figures.
     """
-    studies = () if table else load_registry().entries["studies"].values()
+    registry = load_registry()
+    studies = () if table else registry.entries["studies"].values()
     paths = [table] if table else list(dict.fromkeys(Path(study.published) for study in studies if study.published))
     figures = [figure for path in paths for figure in read_figures(path)]
     own = [figure for figure in figures if figure.get("study") == results.manifest.name]
-    matches = list(_matches(results, own or figures, strict=table is None))
+    # Planning a study of real data would load them.
+    is_simulated = not results.manifest.datasets
+    official = _papers_own(results, registry) if own and is_simulated else set()
+    matches = list(_matches(results, own or figures, table is None, official))
     if not matches:
         source = str(table) if table else "the published tables"
         raise UsageError(

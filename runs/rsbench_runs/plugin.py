@@ -8,11 +8,18 @@ import rsbench
 _FOLDER = Path(__file__).parent
 # The figures of Shin and Park, "Sparse Regression Distilled from a Single Robust Fit".
 PUBLISHED = _FOLDER / "published.csv"
+# Those of three other papers. The manual says how their metrics were put into ours.
+_OTHER_PAPERS = dict.fromkeys(("tan", "insolia", "rmss"), _FOLDER / "published_field.csv")
 
 
 @rsbench.hookimpl
 def rsbench_studies() -> list[rsbench.Study]:
     return [
-        rsbench.Study(path.stem, path, published=PUBLISHED, about=tomllib.loads(path.read_text("utf-8"))["description"])
+        rsbench.Study(
+            path.stem,
+            path,
+            published=_OTHER_PAPERS.get(path.stem, PUBLISHED),
+            about=tomllib.loads(path.read_text("utf-8"))["description"],
+        )
         for path in sorted(_FOLDER.glob("*.toml"))
     ]
