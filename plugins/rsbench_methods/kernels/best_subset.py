@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Indices, kernel, Whole
 from rsbench_methods.kernels.reweighting import smallest_weights
 from rsbench_methods.kernels.vectors import assign, residuals
 
@@ -118,7 +118,7 @@ def search_subsets(Z: Array, y: Array, sizes: Indices, coverages: Indices, guess
     Each cell starts from zero, and from a neighbour whenever that improves. The lowest coverage, which is last, also
     starts from forward selection on each row of weights in ``guesses``.
     """
-    none = np.int64(0)
+    none = Whole(0)
     K = sizes.size
     H = coverages.size
     fits = np.zeros((K, H, len(Z)))

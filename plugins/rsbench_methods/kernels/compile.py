@@ -13,8 +13,9 @@ from rsbench import cache_kernel
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
-# Numba compiles a function anew for each literal True or False that it is passed, but not for np.bool_(True).
+# Numba compiles a function anew for each literal that it is passed, but not for np.bool_(True) or np.int64(1).
 Flag = np.bool_
+Whole: Callable[[int], Any] = np.int64
 F = TypeVar("F", bound=Callable[..., Any])
 
 # A residual scale below this fraction of the response's spread means an exact fit.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench_methods.kernels.active_set import solve_model
-from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
 from rsbench_methods.kernels.dual_net import solve_dual
 from rsbench_methods.kernels.factor import refactor
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED, evaluate
@@ -39,9 +39,18 @@ class State(NamedTuple):
 @kernel
 def new_state(Z: Array) -> State:
     q, n = Z.shape
-    rows = np.zeros(n), np.zeros(n), np.ones(n), np.zeros((4, n))
-    columns = np.zeros(q), np.zeros(q), np.zeros((3, q)), np.zeros(q + 1, np.int64), np.zeros(q, np.int64)
-    return State(*rows, *columns, np.zeros((7, max(n, q) + 1)))
+    return State(
+        np.zeros(n),
+        np.zeros(n),
+        np.ones(n),
+        np.zeros((4, n)),
+        np.zeros(q),
+        np.zeros(q),
+        np.zeros((3, q)),
+        np.zeros(q + 1, np.int64),
+        np.zeros(q, np.int64),
+        np.zeros((7, max(n, q) + 1)),
+    )
 
 
 @kernel
@@ -179,7 +188,7 @@ def descend_from(
                 has_ridge &= l2[j] > 0.0 or j == 0
             if has_ridge and used > r.size + 1:
                 solve_dual(Z, w, u, l1, l2, b, members[1:])
-                size = np.int64(0)
+                size = Whole(0)
             else:
                 if loss != SQUARED or size == 0:
                     size = _in_use(b, state)
@@ -219,7 +228,7 @@ def minimize(
     """``descend_from`` on its own, for columns of unit spread. Returns the loss, and leaves the residuals in state."""
     norms = np.full(b.size, np.sqrt(y.size))
     none = np.empty((0, 0))
-    return descend_from(Z, y, loss, constants, l1, l2, norms, b, tol, steps, state, none, np.int64(0), Flag(False))[2]
+    return descend_from(Z, y, loss, constants, l1, l2, norms, b, tol, steps, state, none, Whole(0), Flag(False))[2]
 
 
 @kernel
@@ -244,7 +253,7 @@ def solve_along(
     states = np.zeros(l1.shape)
     values = np.zeros(len(l1))
     L = np.empty((0, 0))
-    size = np.int64(0)
+    size = Whole(0)
     factored = 0
     all_converged = True
     for index in range(len(l1)):
@@ -255,7 +264,7 @@ def solve_along(
             size = 0
             factored = index
         L, size, values[index], converged = descend_from(
-            Z, y, loss, constants, l1[index], l2[index], norms, b, tol, np.int64(300), state, L, size, is_warm
+            Z, y, loss, constants, l1[index], l2[index], norms, b, tol, Whole(300), state, L, size, is_warm
         )
         all_converged &= converged
     return states, values, all_converged

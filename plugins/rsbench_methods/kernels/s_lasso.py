@@ -6,7 +6,7 @@ The scale s solves mean rho(r / (2.937 s)) = 0.25, with the bisquare rho.
 import numpy as np
 
 from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
-from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Indices, kernel, Whole
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED
 from rsbench_methods.kernels.newton import minimize, new_state, penalty
 from rsbench_methods.kernels.vectors import assign, median_deviation, residuals
@@ -43,7 +43,7 @@ def local_minimum(
     the residuals.
     """
     constants = np.array([CONSTANT, BREAKDOWN, scale])
-    objective = minimize(Z, y, np.int64(S_SCALE), constants, l1, l2, b, tol * np.sqrt(y.size), steps, new_state(Z))
+    objective = minimize(Z, y, Whole(S_SCALE), constants, l1, l2, b, tol * np.sqrt(y.size), steps, new_state(Z))
     scale = constants[2]
     residuals(Z, y, b, work[0])
     for j in range(b.size):
@@ -123,7 +123,7 @@ def minima_path(
             if values[index - 1, k, 0] < np.inf:
                 assign(b, pools[index - 1, k])
                 objective, scale = local_minimum(
-                    Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, np.int64(200), work
+                    Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, Whole(200), work
                 )
                 _admit(pools[index], values[index], b, objective, scale)
         for m in range(start_at.size):
@@ -134,7 +134,7 @@ def minima_path(
             for back in range(index, -1, -1):
                 _scaled(l1, lambdas[back], lasso)
                 _scaled(l2, lambdas[back], ridge)
-                objective, scale = local_minimum(Z, y, lasso, ridge, b, scale, tol, np.int64(200), work)
+                objective, scale = local_minimum(Z, y, lasso, ridge, b, scale, tol, Whole(200), work)
                 if not _admit(pools[back], values[back], b, objective, scale):
                     break
         if (
@@ -186,7 +186,7 @@ def fold_fits(
         size = 0
         while size < keep and values[index, size, 0] < np.inf:
             assign(fits[size], pools[index, size])
-            scale = local_minimum(Z, y, lasso, ridge, fits[size], values[index, size, 1], tol, np.int64(200), work)[1]
+            scale = local_minimum(Z, y, lasso, ridge, fits[size], values[index, size, 1], tol, Whole(200), work)[1]
             bisquare_weights(work[0], CONSTANT * max(scale, 1e-10), theirs[size])
             size += 1
         for k in range(size):
@@ -231,7 +231,7 @@ def fixed_scale_path(
         # As the fit nears interpolation, the weights grow without bound.
         while descents < 2 and median_deviation(r, 0.0, state.u) > 1e-4 * scale:
             gradient_weights(r, scale, state.w, state.u)
-            minimize(Z, y, np.int64(SQUARED), np.zeros(3), lasso, ridge, b, tol, np.int64(200), state)
+            minimize(Z, y, Whole(SQUARED), np.zeros(3), lasso, ridge, b, tol, Whole(200), state)
             scale = max(scale, m_scale(r, CONSTANT, breakdown * n, scale))
             previous = objective
             objective = 0.5 * scale * scale + penalty(lasso, ridge, b, columns)

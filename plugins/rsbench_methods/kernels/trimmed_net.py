@@ -6,7 +6,7 @@ as in ``trimmed_lasso``. ``squares`` holds those of Z.
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, kernel
+from rsbench_methods.kernels.compile import Array, kernel, Whole
 from rsbench_methods.kernels.losses import SQUARED
 from rsbench_methods.kernels.newton import State, minimize, new_state
 from rsbench_methods.kernels.reweighting import smallest_weights
@@ -30,7 +30,7 @@ def subset_net(
         l1[j] = 0.5 * h * lam * alpha * np.sqrt(max(spread, 0.0)) if varies else 1e200
         l2[j] = ridge * spread if varies else 0.0
     l1[0] = 0.0
-    objective = minimize(Z, y, np.int64(SQUARED), np.zeros(3), l1, l2, b, tol, np.int64(200), state)
+    objective = minimize(Z, y, Whole(SQUARED), np.zeros(3), l1, l2, b, tol, Whole(200), state)
     for j in range(b.size):
         objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
     return 2.0 * objective

@@ -55,7 +55,7 @@ def pena_yohai_starts(problem: Problem, l1: Array, l2: Array, count: int) -> Arr
     def fit(rows: Indices, start: Array) -> tuple[float, float, Array]:
         coef = elastic_net_on(problem, np.bincount(rows, minlength=problem.n) / rows.size, l1, l2, start)
         scale = robust_scale(problem.residuals(coef[None])[0], 1.0)
-        return scale**2 / 2 + l1 @ np.abs(coef) + l2 @ coef**2 / 2, scale, coef
+        return float(scale**2 / 2 + l1 @ np.abs(coef) + l2 @ coef**2 / 2), scale, coef
 
     rows = np.arange(problem.n)
     whole = np.zeros(problem.p + 1)

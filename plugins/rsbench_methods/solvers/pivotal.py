@@ -26,9 +26,11 @@ def quantile_lambda(problem: Problem, quantile: float, standardize: bool, seed: 
     """That of Belloni and Chernozhukov, from 200 vectors of signs."""
     rng = np.random.default_rng(seed)
     units = problem.units(standardize)
-    return (
-        largest_score(problem, units, lambda size: quantile - (rng.random((size, problem.n)) < quantile), 200) or 1e-6
-    )
+
+    def signs(size: int) -> Array:
+        return np.where(rng.random((size, problem.n)) < quantile, quantile - 1, quantile)
+
+    return largest_score(problem, units, signs, 200) or 1e-6
 
 
 def rank_lambda(problem: Problem, standardize: bool, seed: int) -> float:

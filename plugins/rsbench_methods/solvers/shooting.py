@@ -61,7 +61,7 @@ class ShootingPath:
 def shooting_path(problem: Problem, start: Start, lambdas: Array) -> ShootingPath:
     """At each penalty, the unshrunk fit on the columns that it selects. The path ends before n / 2 of them."""
     X = problem.Z[1:]
-    states = []
+    states: list[Array] = []
     scales = []
     refits: dict[bytes, tuple[Array, float]] = {}
     for lam in lambdas:

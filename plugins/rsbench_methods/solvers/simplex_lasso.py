@@ -34,7 +34,7 @@ class Simplex:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.vertex = Vertex(*(part.copy() for part in self.vertex))
+        twin.vertex = copy.deepcopy(self.vertex)
         return twin
 
     def solve(self, W: Array, coef: Array, rounds: int = 0) -> float:

@@ -22,7 +22,7 @@ def has_passed_minimum(coef: Sequence[Array], losses: Array) -> bool:
     """
     means = losses.mean(axis=1)
     best = int(np.argmin(means))
-    smallest, largest = count_df(coef[best]), count_df(coef[-1])
+    smallest, largest = int(count_df(coef[best])), int(count_df(coef[-1]))
     if largest < max(_CHEAP, 1.5 * smallest, smallest + 20) or means[-1] < means[-6:][0]:
         return False
     excess = losses[-1] - losses[best]
