@@ -28,10 +28,11 @@ from rsbench.storage.slots import Integers
 class Analysis:
     """The half of ``Results`` that makes numbers, and all that a report needs."""
 
-    def __init__(self, directory: str | PathLike[str]) -> None:
+    def __init__(self, directory: str | PathLike[str], *, last_run_only: bool = False) -> None:
         self.directory = Path(directory)
         self._store = Store(directory)
-        self.manifest = self._store.read_manifest()
+        manifest = self._store.read_manifest()
+        self.manifest = manifest.model_copy(update={"kept": []}) if last_run_only else manifest.with_kept()
         self.table = FitTable(self._store, self.manifest)
         self._stability = self._store.read_stability()
 
@@ -257,18 +258,19 @@ class Analysis:
             pd.DataFrame(rows, columns=columns + ["spread"] * any(s.folds for s in self.manifest.scenarios))
         )
 
-    def best_methods(self, scenario: int, metric: str) -> dict[str, str | None]:
+    def best_methods(self, scenario: int, metric: str, among: Iterable[str] | None = None) -> dict[str, str | None]:
         """The methods that compete, the leader first, each with one that beats it, or None if it is among the best.
 
         Oracles do not compete, nor does a method with no value at all. An unfinished run is judged on the samples
-        that all the others have finished.
+        that all the others have finished. ``among`` limits the contest to those labels.
         """
         sign = {"lower": 1, "higher": -1, None: 0}[self.metric(metric).better]
         if not sign:
             raise UsageError(f"the metric '{metric}' does not say which way is better, so it ranks nothing")
         record = self.manifest.scenarios[scenario]
         oracles = {method.label for method in self.manifest.methods if method.oracle}
-        values = {label: self.values(scenario, label, metric) for label in record.methods if label not in oracles}
+        rivals = record.methods if among is None else among
+        values = {label: self.values(scenario, label, metric) for label in rivals if label not in oracles}
         labels = [label for label, own in values.items() if not np.isnan(own).all()]
         finished = np.all([self.table.status[self.slots(scenario, label)] != MISSING for label in labels], axis=0)
         if not labels or not finished.any():

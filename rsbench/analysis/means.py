@@ -26,6 +26,15 @@ def mean_and_error(values: Array) -> tuple[float, float, float]:
     return float((values / size).mean()) * size, spread / math.sqrt(values.size), spread
 
 
+def median_and_error(values: Array) -> tuple[float, float]:
+    """The error is McKean and Schrader's: the width of the order statistics' 95% interval, over 2 times 1.96."""
+    if values.size < 2:
+        return float(values[0]) if values.size else math.nan, math.nan
+    ordered = np.sort(values)
+    k = max(round((values.size + 1) / 2 - 0.98 * math.sqrt(values.size)), 1)
+    return float(np.median(ordered)), float(ordered[-k] - ordered[k - 1]) / 3.92
+
+
 def dominated(ordered: Array) -> bool:
     """Whether the largest 2% of sorted, nonnegative values, and at least one, make up half of their sum."""
     if ordered.size < 10 or ordered[0] < 0 or ordered[ordered.size // 2] <= 0:

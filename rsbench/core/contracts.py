@@ -43,6 +43,8 @@ class Method:
         One line for `rsbench list`.
     unavailable : callable or None
         Returns why the method cannot run on this machine and how to mend that, or None if it can.
+    latex : str or None
+        Its name as LaTeX source, for tables and figures. A study can give another.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Method:
     needs: tuple[str, ...] = ()
     about: str = ""
     unavailable: Callable[[], str | None] | None = None
+    latex: str | None = None
 
     def __post_init__(self) -> None:
         _check_needs(self, ("truth", "groups", "contaminated", "validation"))

@@ -42,7 +42,7 @@ def _recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
         raise UsageError(f"method '{method.name}': {error}") from None
 
 
-def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
+def plan_method(entry: Any, registry: Registry, family: str | None = None) -> PlannedMethod:
     """``entry`` is a name or an object, or a table with that as ``name``, a ``label`` and parameters."""
     overrides = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
     if "name" not in overrides:
@@ -51,6 +51,12 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
     label = overrides.pop("label", method.name)
     if not isinstance(label, str) or not label.strip():
         raise UsageError(f"the label {label!r} of method '{method.name}' must be text")
+    # A label of the study's own says more than the method's name in LaTeX does.
+    latex = method.latex if (family or label) == method.name else None
+    if "latex" in overrides and "latex" not in method_parameters(method):
+        latex = overrides.pop("latex")
+        if not isinstance(latex, str) or not latex.strip():
+            raise UsageError(f"latex = {latex!r:.80} of method '{method.name}' must be text")
     recipe = _recipe(method, overrides)
     known = method_parameters(method)
     if "tuning" not in known and (recipe.tuning or overrides.get("tuning") == "default"):
@@ -71,6 +77,8 @@ def plan_method(entry: Any, registry: Registry) -> PlannedMethod:
         package=f"{origin.package} {origin.version}" if origin else "",
         oracle=recipe.tuning == "oracle" or not {"truth", "contaminated"}.isdisjoint(recipe.needs),
         unavailable=method.unavailable and method.unavailable(),
+        family=family,
+        latex=latex,
     )
     return PlannedMethod(record, recipe, origin, ingredients)
 
@@ -85,8 +93,7 @@ def make_method(name: str, /, **params: Any) -> Any:
 
 
 def _plan_variant(variant: Variant, registry: Registry) -> PlannedMethod:
-    method = plan_method(variant.entry, registry)
-    method.record.family = variant.family
+    method = plan_method(variant.entry, registry, variant.family)
     method.record.swept = plain(variant.swept)
     return method
 

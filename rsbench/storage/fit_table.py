@@ -134,6 +134,10 @@ class FitTable:
         present = slots[column.is_valid().to_numpy(zero_copy_only=False)]
         return present, column.flatten().to_numpy().reshape(present.size, -1) if present.size else np.empty((0, 0))
 
+    def checksums(self, slots: Integers) -> np.ndarray:
+        """Those of the samples at some slots, all of which have rows. NaN where none was stored."""
+        return self._take("sample", slots).to_numpy() if slots.size else np.empty(0)
+
     def rows(self, slots: Integers) -> list[Row]:
         """Stored rows without their scores."""
         names = ("status", "message", "seconds", *VECTORS, "diagnostics", "failed_metrics", "environment", "sample")

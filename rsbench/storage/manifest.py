@@ -26,6 +26,7 @@ class ScenarioRecord(BaseModel):
     folds : whether the replications are overlapping splits of one data set
     methods : the labels of the methods planned for it
     capped : in a run to a target precision, whether it stopped at the cap instead
+    kept : the labels that an earlier run planned for it, and that the last left out
     """
 
     key: str
@@ -40,6 +41,7 @@ class ScenarioRecord(BaseModel):
     replications: int
     methods: list[str]
     capped: bool | None = None
+    kept: list[str] = []
 
     def entries(self, known: Container[str]) -> list[str]:
         """Its design and contaminations, as ingredients are named. One plugin's name may itself hold a plus sign."""
@@ -58,6 +60,7 @@ class MethodRecord(BaseModel):
     """Rows are stored under ``key``, which covers the version and parameters but not the label.
 
     A method that a sweep made has the label of the sweep's entry as its ``family``, and its own values in ``swept``.
+    ``latex`` stands for the label, or for the family, in LaTeX tables and in figures.
     """
 
     label: str
@@ -70,6 +73,7 @@ class MethodRecord(BaseModel):
     unavailable: str | None = None
     family: str | None = None
     swept: dict[str, Any] = {}
+    latex: str | None = None
 
 
 class MetricRecord(BaseModel):
@@ -177,6 +181,15 @@ class AdviceRecord(BaseModel):
     refit: RefitRecord | None = None
 
 
+class StudyRecord(BaseModel):
+    """What is needed to plan a study again."""
+
+    study: dict[str, Any]
+    overrides: dict[str, Any]
+    base: str
+    plugins: list[str]
+
+
 class Manifest(BaseModel):
     """
     Attributes
@@ -186,6 +199,9 @@ class Manifest(BaseModel):
     ingredients : by a name such as "method d-mm" or "design ar1". Those of earlier studies in the directory stay.
     stress : the outcome of a stress search, if the study is one
     advice : that of ``compare``
+    shard : K and N, if only the K-th of N shares of the samples is planned here
+    kept : the methods of earlier runs that the last run, of some methods only, left out
+    merged : the studies that a merge has joined here
     """
 
     format_version: int = FORMAT_VERSION
@@ -204,6 +220,20 @@ class Manifest(BaseModel):
     ingredients: dict[str, Ingredients] = {}
     stress: dict[str, Any] | None = None
     advice: AdviceRecord | None = None
+    shard: tuple[int, int] | None = None
+    kept: list[MethodRecord] = []
+    merged: list[StudyRecord] = []
+
+    @property
+    def studies(self) -> list[StudyRecord]:
+        return self.merged or [
+            StudyRecord(study=self.study, overrides=self.overrides, base=self.base, plugins=self.plugins)
+        ]
+
+    def with_kept(self) -> "Manifest":
+        """A copy in which the kept methods are planned too."""
+        scenarios = [s.model_copy(update={"methods": [*s.methods, *s.kept], "kept": []}) for s in self.scenarios]
+        return self.model_copy(update={"scenarios": scenarios, "methods": [*self.methods, *self.kept]})
 
 
 def library_versions() -> dict[str, str]:

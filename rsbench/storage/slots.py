@@ -15,6 +15,7 @@ class Layout:
 
     def __init__(self, manifest: Manifest) -> None:
         self.scenarios = manifest.scenarios
+        self.shard = manifest.shard
         self.method_keys = list(dict.fromkeys(method.key for method in manifest.methods))
         self.column_of = {method.label: self.method_keys.index(method.key) for method in manifest.methods}
         self.width = len(self.method_keys)
@@ -31,6 +32,10 @@ class Layout:
         planned = np.zeros(self.size, bool)
         for index, scenario in enumerate(self.scenarios):
             self.block(planned, index)[:, [self.column_of[label] for label in scenario.methods]] = True
+        if self.shard:
+            # Samples are dealt in turn, so that each share gets as much of each scenario.
+            number, count = self.shard
+            planned.reshape(-1, self.width)[np.arange(self.size // self.width) % count != number - 1] = False
         return planned
 
     def slots(self, scenario: Integers, replication: Integers, method: Integers) -> Integers:
