@@ -34,7 +34,7 @@ def _conclude(results: "rsbench.Results", no_report: bool) -> None:
     for line in first_failures(results):
         say(line)
     if not no_report:
-        print(printable(f"Report: {results.report()}"))
+        print(printable(f"Report: {rsbench.load(results.directory).report()}"))
 
 
 def _show_estimate(found: "Estimate", workers: int | None, capped: bool) -> None:
@@ -82,6 +82,9 @@ def run(
         str | None, Option(metavar="NAME", help="The metric for --target-mcse. Default: the study's first.")
     ] = None,
     min_replications: Annotated[int, Option(metavar="N", help="The floor for --target-mcse.")] = 30,
+    shard: Annotated[
+        str | None, Option(metavar="K/N", help="Run the K-th of N even shares, from 1, for rsbench merge to join.")
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Count the fits, and estimate the time from a small pilot.")
     ] = False,
@@ -94,13 +97,15 @@ def run(
         from rsbench.execution.stopping import Target
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
-        from rsbench.workflows.arguments import make_overrides, make_resources
+        from rsbench.workflows.arguments import make_overrides, make_resources, parse_shard
         from rsbench.workflows.run import execute, prepare
 
         if target_metric and target_mcse is None:
             raise UsageError("--target-metric goes with --target-mcse")
         resources = make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed, refit or ())
-        plan, manifest, store = prepare(study, make_overrides(replications, seed, methods, data), plugins or (), out)
+        plan, manifest, store = prepare(
+            study, make_overrides(replications, seed, methods, data), plugins or (), out, parse_shard(shard)
+        )
         target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications).checked(plan)
         if dry_run:
             cores = None if scheduler else min(resources.workers_for(plan), local_cores())
@@ -108,8 +113,11 @@ def run(
             return
         results = execute(plan, manifest, store, resources, target)
         summary = Summary.of(results)
-        show(summary.by_scenario(), summary.legend())
-        _conclude(results, no_report)
+        show(
+            [] if shard else summary.by_scenario(),
+            [f"Share {shard} is in {results.directory}."] if shard else summary.legend(),
+        )
+        _conclude(results, no_report or bool(shard))
 
 
 def _blocks(specifications: list[str] | None) -> dict[str, list[str]] | None:

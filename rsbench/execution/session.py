@@ -21,7 +21,7 @@ from rsbench.execution.executors import Executor, InProcess, local_cores
 from rsbench.execution.job import Job, Limits, Outcome, Unit
 from rsbench.execution.notices import Notices
 from rsbench.execution.parcel import Parcel, freeze
-from rsbench.execution.progress import progress_bar
+from rsbench.execution.progress import Screen, progress_bar
 from rsbench.execution.reasons import not_reused, reasons
 from rsbench.execution.recorder import Recorder
 from rsbench.execution.spot_checks import SpotChecks
@@ -37,7 +37,8 @@ from rsbench.storage.manifest import Manifest, library_versions
 class Resources:
     """Where fits run, and what each may use. At most one of the first three is given.
 
-    ``refit`` lists the labels whose stored fits are not to be reused, or is ("all",).
+    ``refit`` lists the labels whose stored fits are not to be reused, or is ("all",). ``guarded`` runs fits in a child
+    process even with no workers and no limits.
     """
 
     workers: int | None = None
@@ -46,6 +47,7 @@ class Resources:
     limits: Limits = field(default_factory=Limits)
     retry_failed: bool = False
     refit: tuple[str, ...] = ()
+    guarded: bool = False
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.workers, self.scheduler, self.client)) > 1:
@@ -80,12 +82,13 @@ class Session:
         self._is_first_plan = True
         self._checks = SpotChecks()
         self._notices = Notices()
+        self._screen = Screen()
 
     def _start(self, plan: Plan) -> Executor:
         resources = self.resources
         workers = resources.workers_for(plan)
         if workers == 0 and not (resources.client or resources.scheduler):
-            return InProcess()
+            return InProcess(resources.guarded)
         from rsbench.execution.cluster import DaskExecutor, local_executor, remote_executor
 
         name = content_key(socket.gethostname(), os.path.realpath(self.store.directory))
@@ -165,7 +168,7 @@ class Session:
         if executor is None:
             return table
         recorder = Recorder(self.store, table, list(plan.scorers), manifest.run)
-        with progress_bar(manifest.name, fits + rescores) as advance, recorder:
+        with progress_bar(manifest.name, fits + rescores, self._screen) as advance, recorder:
 
             def receive(outcome: Outcome) -> None:
                 self._notices.read(outcome)
@@ -182,7 +185,9 @@ class Session:
 
     def finish(self, plan: Plan, manifest: Manifest, table: FitTable) -> None:
         self.close()
-        self.store.write_stability(stability_table(manifest, table, plan.similarities, plan.true_slopes))
+        shown = manifest.with_kept()
+        rows = FitTable(self.store, shown) if manifest.kept and plan.similarities else table
+        self.store.write_stability(stability_table(shown, rows, plan.similarities, plan.true_slopes))
         self.store.write_manifest(manifest)
         run = manifest.run
         reused = max(0, int(table.layout.planned.sum()) - run.computed)

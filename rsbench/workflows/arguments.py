@@ -14,6 +14,7 @@ from rsbench.execution.job import Limits
 from rsbench.execution.session import Resources
 from rsbench.planning.plan import Overrides
 
+Shard = tuple[int, int]
 File = str | PathLike[str]
 Methods = str | Sequence[Any] | Mapping[str, Any] | None
 
@@ -77,3 +78,14 @@ def parse_bytes(value: str | float | None) -> int | None:
     if value is None:
         return None
     return int(_quantity(value, dask.utils.parse_bytes, "a memory limit such as 500MB or 4GB"))
+
+
+def parse_shard(value: str | Shard | None) -> Shard | None:
+    if value is None:
+        return None
+    found = re.fullmatch(
+        r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", value if isinstance(value, str) else "/".join(map(str, value))
+    )
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise UsageError(f"'{value}' is not a shard such as 3/10, which counts from 1")
+    return int(found[1]), int(found[2])

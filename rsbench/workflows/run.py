@@ -1,30 +1,51 @@
 """Running a study."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from rsbench.core.registry import load_registry
+from rsbench.errors import UsageError
 from rsbench.execution.session import Resources, check_available, open_session
 from rsbench.execution.stopping import Target, replicate_to_target
 from rsbench.planning.description import describe_plan
+from rsbench.planning.kept_methods import keep_other_methods
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan
 from rsbench.results import Results
 from rsbench.storage.directory import Store
 from rsbench.storage.manifest import Manifest
-from rsbench.workflows.arguments import File, Methods, as_files, default_directory, make_overrides, make_resources
+from rsbench.workflows.arguments import (
+    File,
+    Methods,
+    Shard,
+    as_files,
+    default_directory,
+    make_overrides,
+    make_resources,
+    parse_shard,
+)
 
 
 def prepare(
-    study: StudyLike, overrides: Overrides, plugins: Iterable[File], out: File | None
+    study: StudyLike, overrides: Overrides, plugins: Iterable[File], out: File | None, shard: Shard | None = None
 ) -> tuple[Plan, Manifest, Store]:
     registry = load_registry(plugins)
     plan = make_plan(study, overrides, registry)
-    return plan, describe_plan(plan, overrides, registry), Store(out or default_directory(plan.study.name))
+    manifest = describe_plan(plan, overrides, registry)
+    manifest.shard = shard
+    store = Store(out or default_directory(plan.study.name + ("-{}-of-{}".format(*shard) if shard else "")))
+    if overrides.methods is not None and (earlier := store.earlier_manifest()):
+        keep_other_methods(manifest, earlier, plan.study, registry)
+    return plan, manifest, store
 
 
 def execute(
     plan: Plan, manifest: Manifest, store: Store, resources: Resources, target: Target | None = None
 ) -> Results:
+    if manifest.shard and target:
+        raise UsageError("a share cannot judge the precision of the whole, so it takes no target MCSE")
+    if manifest.shard and (resources.workers, resources.scheduler, resources.client) == (None, None, None):
+        resources = replace(resources, workers=0, guarded=True)
     target = target and target.checked(plan)
     check_available(plan.methods, resources)
     resources.keys_to_refit(plan)
@@ -32,7 +53,7 @@ def execute(
         table = replicate_to_target(session, plan, manifest, target) if target else session.complete(plan, manifest)
         session.finish(plan, manifest, table)
     del table
-    return Results(store.directory)
+    return Results(store.directory, last_run_only=True)
 
 
 def run(
@@ -54,6 +75,7 @@ def run(
     target_mcse: float | None = None,
     target_metric: str | None = None,
     min_replications: int = 30,
+    shard: str | tuple[int, int] | None = None,
 ) -> Results:
     """Run a study, computing only the fits that `out` lacks.
 
@@ -91,6 +113,8 @@ def run(
         The metric for that, by default the study's first.
     min_replications : int
         The floor for that.
+    shard : str, pair of int or None
+        "K/N" runs only the K-th of N even shares of the samples, on one core, for `merge` to join.
 
     Returns
     -------
@@ -100,4 +124,4 @@ def run(
     resources = make_resources(workers, scheduler, client, timeout, memory_limit, retry_failed, refit)
     overrides = make_overrides(replications, seed, methods, data)
     target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications)
-    return execute(*prepare(study, overrides, as_files(plugins), out), resources, target)
+    return execute(*prepare(study, overrides, as_files(plugins), out, parse_shard(shard)), resources, target)
