@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from rsbench.core.registry import Registry, load_registry
-from rsbench.core.samples import Array
+from rsbench.core.samples import Array, Sample
+from rsbench.errors import UsageError
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
+from rsbench.planning.sample_source import Source
 from rsbench.storage.manifest import SECONDS, Manifest
 
 
@@ -26,6 +28,29 @@ def plan_scenarios(
     return make_plan(bare, Overrides(data=data), registry, library)
 
 
-def plan_samples(manifest: Manifest) -> Plan:
-    registry = load_registry([path for path in manifest.plugins if Path(path).is_file()])
-    return plan_scenarios(manifest.study, registry, manifest.overrides["data"], Library(Path(manifest.base)))
+class Redrawer:
+    """Draws the samples of a directory's scenarios. Each of its studies is planned once, when first needed."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._waiting = list(manifest.studies)
+        self._sources: dict[str, tuple[Source, Library]] = {}
+        self._problem = "the scenario's design, contamination or data have changed since its fits were stored"
+
+    def source(self, key: str) -> tuple[Source, Library]:
+        while key not in self._sources and self._waiting:
+            record = self._waiting.pop(0)
+            try:
+                registry = load_registry([path for path in record.plugins if Path(path).is_file()])
+                plan = plan_scenarios(record.study, registry, record.overrides["data"], Library(Path(record.base)))
+            except UsageError as error:
+                self._problem = f"the scenario cannot be drawn again: {error}"
+                continue
+            for scenario, source in zip(plan.scenarios, plan.sources, strict=True):
+                self._sources[scenario.key] = source, plan.library
+        if key not in self._sources:
+            raise UsageError(self._problem)
+        return self._sources[key]
+
+    def draw(self, key: str, replication: int) -> Sample:
+        source, library = self.source(key)
+        return source.draw(replication, library.datasets)

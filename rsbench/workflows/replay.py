@@ -19,6 +19,7 @@ from rsbench.planning.sweeps import label_of, variants
 from rsbench.results import Results
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING
+from rsbench.storage.manifest import Manifest
 from rsbench.storage.slots import Integers
 
 
@@ -69,6 +70,29 @@ def _choose(results: Results, scenario: int | None, replication: int | None, met
     return int(slots[0]), label
 
 
+def _plan_again(manifest: Manifest, label: str, key: str, plugins: Sequence[str | Path]) -> Plan:
+    """Of the studies in a merged directory, the one that comes nearest to this method and scenario."""
+    plans = []
+    problems = []
+    for record in manifest.studies:
+        tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
+        entry = next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
+        overrides = Overrides(methods=[entry], data=record.overrides["data"])
+        try:
+            registry = load_registry(
+                plugins or [file for file in record.plugins if not manifest.merged or Path(file).exists()]
+            )
+            plans.append(make_plan(record.study, overrides, registry, Library(Path(record.base))))
+        except UsageError as error:
+            problems.append(error)
+    if not plans:
+        raise problems[0]
+    method = next(record.key for record in manifest.methods if record.label == label)
+    return max(
+        plans, key=lambda plan: (any(s.key == key for s in plan.scenarios), plan.methods[0].record.key == method)
+    )
+
+
 def find_replay(
     results: Results, scenario: int | None, replication: int | None, method: str | None, plugins: Sequence[str | Path]
 ) -> Replay:
@@ -79,17 +103,18 @@ def find_replay(
     record = next(record for record in manifest.methods if record.label == label)
     if not record.package and "." not in record.name and ":" not in record.name:
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")
-    tables = [entry for entry in manifest.overrides["methods"] or () if isinstance(entry, Mapping)]
-    entry = next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
-    overrides = Overrides(methods=[entry], data=manifest.overrides["data"])
-    plan = make_plan(
-        manifest.study, overrides, load_registry(plugins or manifest.plugins), Library(Path(manifest.base))
-    )
+    key = manifest.scenarios[stored.scenario].key
+    plan = _plan_again(manifest, label, key, plugins)
     if plan.methods[0].record.key != record.key:
         say(f"The method '{label}' has changed since this fit was stored.")
-    if plan.scenarios[stored.scenario].key != manifest.scenarios[stored.scenario].key:
+    keys = [other.key for other in plan.scenarios]
+    if key not in keys:
+        if manifest.merged or stored.scenario >= len(keys):
+            raise UsageError(
+                "the scenario's design, contamination or data are not those of any study that can be planned here"
+            )
         say("The scenario's design, contamination or data have changed since this fit was stored.")
-    source = plan.sources[stored.scenario]
+    source = plan.sources[keys.index(key) if key in keys else stored.scenario]
     with threadpool_limits(1):
         sample = source.draw(stored.replication, plan.library.datasets)
     return Replay(label, stored, plan.methods[0].recipe, sample, source.method_seed(stored.replication), plan)
