@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from rsbench.analysis.scenario_names import name_parts
 from rsbench.report.figures.lines import Series, draw_lines, fit_values
 from rsbench.report.figures.style import Exhibit, evenly, legend, literal, looks, panels
+from rsbench.report.labels import latex_labels
 from rsbench.report.tables.cells import DASH
 from rsbench.report.tables.summary import Summary
 from rsbench.storage.manifest import ScenarioRecord
@@ -20,8 +21,11 @@ Levels = dict[int, Any]
 
 
 def _coordinates(summary: Summary) -> list[dict[str, Any]]:
-    """Each scenario's place: its design's parameters, and its contamination as one more axis."""
+    """Each scenario's place. A contamination is one level of one axis, unless some of its own parameters vary."""
     results = summary.results
+    schemes = {(s.contamination, repr(s.contamination_params)) for s in results.manifest.scenarios}
+    if len(schemes) > len({name for name, _ in schemes}):
+        return results.settings
     return [
         {
             name: value
@@ -33,6 +37,19 @@ def _coordinates(summary: Summary) -> list[dict[str, Any]]:
             results.manifest.scenarios, results.settings, name_parts(results.manifest), strict=True
         )
     ]
+
+
+def _with_clean(summary: Summary, axis: str, levels: Levels) -> Levels:
+    """The clean scenario is the fraction zero, and a level beside the contaminations."""
+    records = summary.results.manifest.scenarios
+    family = records[next(iter(levels))].clean_key
+    clean = [k for k, own in enumerate(records) if own.clean_key == family and own.contamination == "none"]
+    level = {"fraction": 0, "contamination": "clean"}.get(axis)
+    return (
+        levels
+        if level is None or not clean or clean[0] in levels or level in levels.values()
+        else {clean[0]: level} | levels
+    )
 
 
 def _follows(places: list[dict[str, Any]], axis: str, other: str) -> bool:
@@ -63,24 +80,27 @@ def slices(places: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, 
             yield axis, found
 
 
-def series_figure(summary: Summary, axis: str, series: Series, metrics: list[str]) -> Figure:
+def series_figure(summary: Summary, axis: str, series: Series, metrics: list[str], title: str = "") -> Figure:
     figure, axes = panels(len(metrics), 3 if len(metrics) != 4 else 2, 2.5)
-    styles = looks(summary.results.methods if series.keys() <= set(summary.results.methods) else list(series))
+    results = summary.results
+    styles = looks(results.methods if series.keys() <= set(results.methods) else list(series), latex_labels(results))
     for panel, metric in zip(axes, metrics, strict=True):
         fit_values(panel, draw_lines(panel, summary, metric, series, styles))
         panel.set_title(literal(metric), fontsize=10, loc="left")
     for panel in axes[-3:]:
         panel.set_xlabel(literal(axis), fontsize=9)
+    if title:
+        figure.suptitle(literal(title, 140), fontsize=9)
     legend(figure, {name: styles[name] for name in series})
     return figure
 
 
-def axis_figure(summary: Summary, axis: str, levels: Levels, metrics: list[str]) -> Figure:
+def axis_figure(summary: Summary, axis: str, levels: Levels, metrics: list[str], title: str = "") -> Figure:
     series: dict[str, dict[Any, tuple[int, str]]] = {}
     for index, level in levels.items():
         for label in summary.results.manifest.scenarios[index].methods:
             series.setdefault(label, {})[level] = index, label
-    return series_figure(summary, axis, series, metrics)
+    return series_figure(summary, axis, series, metrics, title)
 
 
 def _file_name(axis: str, k: int) -> str:
@@ -108,7 +128,7 @@ def sweep_exhibits(summary: Summary) -> Iterator[Exhibit]:
             others = f" This is one of {len(having)} scenarios." if len(having) > len(chosen) else ""
             caption = f"Against the methods' {axis} ({results.names[index]}). Bars are {_bars(records[index])}.{others}"
             if metrics:
-                draw = partial(series_figure, summary, axis, series, metrics[:_MAX_METRICS])
+                draw = partial(series_figure, summary, axis, series, metrics[:_MAX_METRICS], results.names[index])
                 yield Exhibit(_file_name(axis, k), "axes", caption, draw, extra=k > 0)
 
 
@@ -118,6 +138,7 @@ def axis_exhibits(summary: Summary) -> Iterator[Exhibit]:
         # Errors on different data sets are in different units, and do not belong on one axis.
         records = summary.results.manifest.scenarios
         found = [(fixed, levels) for fixed, levels in found if len({records[index].data for index in levels}) == 1]
+        found = [(fixed, _with_clean(summary, axis, levels)) for fixed, levels in found]
         longest = max((len(levels) for _, levels in found), default=0)
         chosen = evenly([item for item in found if len(item[1]) == longest or len(found) <= _SLICES], _SLICES)
         for k, (fixed, levels) in enumerate(chosen):
@@ -130,4 +151,6 @@ def axis_exhibits(summary: Summary) -> Iterator[Exhibit]:
             name = _file_name(axis, k)
             if metrics:
                 caption = f"Against {axis}{where}. Bars are {bars}.{others}"
-                yield Exhibit(name, "axes", caption, partial(axis_figure, summary, axis, levels, metrics), extra=k > 0)
+                yield Exhibit(
+                    name, "axes", caption, partial(axis_figure, summary, axis, levels, metrics, fixed), extra=k > 0
+                )

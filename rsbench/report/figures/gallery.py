@@ -12,14 +12,14 @@ from rsbench.report.figures.by_axis import axis_exhibits, sweep_exhibits
 from rsbench.report.figures.diagnostics import advice_exhibits
 from rsbench.report.figures.overview import overview_exhibits
 from rsbench.report.figures.real_data import data_exhibits
-from rsbench.report.figures.style import Exhibit, legend, looks, panels, scale
+from rsbench.report.figures.style import Exhibit, legend, method_looks, panels, scale
 from rsbench.report.tables.real_data import Family
 from rsbench.report.tables.summary import Summary
 
 
 def stress_figure(results: Analysis) -> Figure:
     stress = results.manifest.stress or {}
-    styles = looks(results.methods)
+    styles = method_looks(results)
     figure, (errors, broken) = panels(2, 2, 3.6)
     seen = []
     for label, found in stress["methods"].items():

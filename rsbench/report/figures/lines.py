@@ -28,7 +28,7 @@ def is_numeric(levels: Iterable[Any]) -> bool:
     return all(isinstance(level, int | float) and not isinstance(level, bool) for level in levels)
 
 
-def _set_ticks(axes: Axes, levels: list[Any], positions: np.ndarray) -> None:
+def _set_ticks(axes: Axes, levels: list[Any], positions: np.ndarray, styles: Mapping[str, Look]) -> None:
     numeric = is_numeric(levels)
     is_log = numeric and positions[0] > 0 and positions[-1] >= 4 * positions[0] and len(levels) > 2
     # Evenly spaced levels stay on a linear axis.
@@ -38,7 +38,9 @@ def _set_ticks(axes: Axes, levels: list[Any], positions: np.ndarray) -> None:
         axes.set_xscale("log")
         axes.minorticks_off()
     shown = evenly(range(len(levels)), 8 if numeric else 24)
-    labels = [f"{levels[k]:g}" if numeric else literal(levels[k], 32) for k in shown]
+    labels = [
+        f"{levels[k]:g}" if numeric else styles.get(levels[k], {}).get("label") or literal(levels[k], 32) for k in shown
+    ]
     slant: Look = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
     axes.set_xticks(positions[shown], labels, **slant)
     if not numeric:
@@ -59,11 +61,13 @@ def draw_lines(axes: Axes, summary: Summary, metric: str, series: Series, styles
         entries = [summary.entries.get((*points[levels[place]], metric), {}) for place in own]
         means = [entry.get("mean", math.nan) for entry in entries]
         lower, upper = np.array([_bar(entry, bounds) for entry in entries]).T
-        x = positions[own] + (0.0 if numeric else 0.6 * (k - (len(series) - 1) / 2) / len(series))
+        x = positions[own] + (
+            0.0 if numeric or levels == list(series) else 0.6 * (k - (len(series) - 1) / 2) / len(series)
+        )
         axes.vlines(x, lower, upper, color=styles[name]["color"], linewidth=1)
         axes.plot(x, means, linestyle="-" if numeric else "none", linewidth=1, markersize=4, **styles[name])
         seen += means
-    _set_ticks(axes, levels, positions)
+    _set_ticks(axes, levels, positions, styles if levels == list(series) else {})
     return seen
 
 

@@ -12,7 +12,18 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from rsbench.analysis.scenario_names import name_parts
-from rsbench.report.figures.style import WIDTH, Exhibit, Look, evenly, legend, literal, looks, panels, scale
+from rsbench.report.figures.style import (
+    WIDTH,
+    Exhibit,
+    Look,
+    Picture,
+    evenly,
+    legend,
+    literal,
+    method_looks,
+    panels,
+    scale,
+)
 from rsbench.report.tables.cells import number
 from rsbench.report.tables.summary import Summary
 
@@ -46,7 +57,7 @@ def heat_map(summary: Summary, rows: dict[str, dict[str, int]], ratios: np.ndarr
         for level, index in row.items():
             cells[r, :, levels.index(level)] = ratios[index]
     annotated = len(levels) == 1 and len(results.methods) <= 14
-    figure = Figure(figsize=(WIDTH, 1.9 + len(rows) * (0.27 if annotated else 0.14)), layout="constrained")
+    figure = Picture(figsize=(WIDTH, 1.9 + len(rows) * (0.27 if annotated else 0.14)), layout="constrained")
     axes = figure.add_subplot()
     top = float(np.clip(np.nanmax(cells, initial=1.0), 1.5, 30))
     norm, colours = LogNorm(1, top, clip=True), colormaps["cividis_r"].with_extremes(bad="#ffffff")
@@ -58,7 +69,7 @@ def heat_map(summary: Summary, rows: dict[str, dict[str, int]], ratios: np.ndarr
     axes.xaxis.tick_top()
     axes.set_xticks(
         (np.arange(len(results.methods)) + 0.5) * len(levels),
-        [literal(m, 32) for m in results.methods],
+        [look["label"] for look in method_looks(results).values()],
         fontsize=8.5,
         **slant,
     )
@@ -113,7 +124,7 @@ def _heat_exhibits(summary: Summary, ratios: np.ndarray) -> Iterator[Exhibit]:
 
 def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
     results = summary.results
-    styles = looks(summary.results.methods)
+    styles = method_looks(summary.results)
     others = [method for method in results.methods if method != reference]
     figure, axes = panels(len(scenarios), 3 if len(scenarios) != 4 else 2, 0.75 + 0.17 * len(others))
     for panel, index in zip(axes, scenarios, strict=True):
@@ -132,7 +143,7 @@ def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
                 panel.plot(found["difference"], row, markersize=5, **look)
         panel.axvline(0, color="#555555", linewidth=0.8)
         first = panel.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        panel.set_yticks(range(len(others)), [literal(method, 28) if first else "" for method in others])
+        panel.set_yticks(range(len(others)), [styles[method]["label"] if first else "" for method in others])
         panel.set_ylim(len(others) - 0.4, -0.6)
         scale(panel.xaxis, panel.set_xscale, [0.0])
         panel.set_title(textwrap.fill(literal(f"{results.names[index]}: {metric}", 100), 38), fontsize=8, loc="left")
@@ -142,7 +153,7 @@ def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
 
 def accuracy_against_time(summary: Summary, ratios: np.ndarray, seconds: np.ndarray) -> Figure:
     figure, (axes,) = panels(1, 1, 3.4)
-    styles = looks(summary.results.methods)
+    styles = method_looks(summary.results)
     points = {}
     for k, method in enumerate(summary.results.methods):
         known = np.isfinite(ratios[:, k]) & (seconds[:, k] > 0)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from rsbench.report.figures.style import WIDTH, Exhibit, legend, literal, looks, panels, scale
+from rsbench.report.figures.style import WIDTH, Exhibit, legend, literal, method_looks, panels, scale
 from rsbench.report.tables.real_data import Family
 
 _MAX_COLUMNS = 40
@@ -41,7 +41,7 @@ def selection_figure(family: Family) -> Figure:
 def frontier_figure(family: Family, metrics: list[str]) -> Figure:
     """Size across, and one row of panels for each metric. Variants of one method are joined."""
     summary = family.summary
-    styles = looks(family.summary.results.methods)
+    styles = method_looks(family.summary.results)
     scenarios = family.scenarios[:4]
     figure, axes = panels(len(metrics) * len(scenarios), len(scenarios), 2.4)
     kin: dict[str, list[str]] = {}

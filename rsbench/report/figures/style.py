@@ -1,23 +1,33 @@
-"""How figures look. A method keeps one colour and marker throughout, and a built-in one in every report."""
+"""How figures look. The methods of one figure differ in colour and in marker, and keep both throughout a report."""
 
-import zlib
-from collections.abc import Callable, Iterable, Sequence
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import printable
+from rsbench.report.labels import for_matplotlib, latex_labels, split_label
 
 # Okabe and Ito's colour-blind safe palette without its yellow, then three of Tol's muted one.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#332288", "#882255", "#999933")
-_MARKERS = "osD^vPX<>ph*"
-# Positions in the palette, chosen so that methods which share a built-in study differ.
+# For more methods than that: the rest of Tol's, then some that only a marker tells apart for every reader.
+_MORE = (
+    *("#44AA99", "#AA4499", "#117733", "#888888", "#CC6677", "#DDCC77", "#661100", "#6699CC", "#EE3377", "#225555"),
+    *("#FF9D9A", "#8CD17D", "#B07AA1", "#9D7660"),
+)
+_MARKERS = [*"osD^vPX<>ph*dx+1234|"]
+# The positions in the palette that built-in methods take, unless another in the figure has it.
 _FIXED = {
     "d-mm": 0,
     "scad-raw": 1,
@@ -60,20 +70,48 @@ class Exhibit:
     extra: bool = False
 
 
-def looks(labels: Sequence[str]) -> dict[str, Look]:
-    """Other labels start from a colour of their own, and move on to one that the study uses least."""
-    colours = {label: _FIXED[label] for label in labels if label in _FIXED}
-    markers = {label: list(_FIXED).index(label) for label in colours}
-    for label in sorted(set(labels) - colours.keys()):
-        start = zlib.crc32(label.encode())
-        used = list(colours.values())
-        colours[label] = min(((start + k) % len(PALETTE) for k in range(len(PALETTE))), key=used.count)
-        taken = [markers[other] % len(_MARKERS) for other in markers if colours[other] == colours[label]]
-        markers[label] = min(((start + k) % len(_MARKERS) for k in range(len(_MARKERS))), key=taken.count)
-    return {
-        label: {"color": PALETTE[colours[label]], "marker": _MARKERS[markers[label] % len(_MARKERS)]}
-        for label in labels
-    }
+def _colour(place: int) -> str:
+    known = (*PALETTE, *_MORE)
+    # Steps of the golden ratio keep any number of hues apart.
+    return (
+        known[place]
+        if place < len(known)
+        else to_hex(hsv_to_rgb((place * 0.618034 % 1, 0.75, 0.55 + 0.15 * (place % 3))))
+    )
+
+
+def looks(labels: Sequence[str], latex: Mapping[str, str] | None = None) -> dict[str, Look]:
+    """Each has a colour and a marker of its own. Its ``label`` is its name as matplotlib is to set it."""
+    places: dict[str, int] = {}
+    for label in _FIXED:
+        if label in labels and _FIXED[label] not in places.values():
+            places[label] = _FIXED[label]
+    free = (place for place in itertools.count() if place not in set(places.values()))
+    places |= {label: next(free) for label in labels if label not in places}
+    styles = {}
+    for label in labels:
+        place = places[label]
+        explicit, rest = split_label(label, latex or {})
+        shown = explicit and for_matplotlib(explicit)
+        styles[label] = {
+            "color": _colour(place),
+            "marker": _MARKERS[place] if place < len(_MARKERS) else f"${place + 1}$",
+            "label": f"{shown} {literal(rest, 40)}".strip() if shown else literal(label, 40),
+        }
+    return styles
+
+
+def method_looks(results: Analysis) -> dict[str, Look]:
+    return looks(results.methods, latex_labels(results))
+
+
+class Picture(Figure):
+    """A figure that a notebook shows, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=130)
+        return buffer.getvalue()
 
 
 def literal(text: Any, most: int = 60) -> str:
@@ -85,7 +123,7 @@ def literal(text: Any, most: int = 60) -> str:
 def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(min(WIDTH, 3 + 3.6 * columns), 0.6 + height * rows), layout="constrained")
+    figure = Picture(figsize=(min(WIDTH, 3 + 3.6 * columns), 0.6 + height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -109,13 +147,25 @@ def scale(axis: Axis, set_scale: Callable[[str], Any], values: Iterable[float]) 
     return log
 
 
-def legend(figure: Figure, styles: dict[str, Look]) -> None:
+def legend(figure: Figure, styles: dict[str, Look], size: float = 8.5) -> None:
     handles = [Line2D([], [], linewidth=1, markersize=5, **look) for look in styles.values()]
-    longest = max(len(literal(label, 40)) for label in styles)
-    columns = max(1, min(len(styles), int(figure.get_figwidth() * 14 / (longest + 9))))
-    figure.set_figheight(figure.get_figheight() + 0.2 * (len(styles) // columns))
-    labels = [literal(label, 40) + " " if not label.startswith("_") else " " + literal(label, 40) for label in styles]
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
+    # matplotlib hides a label that starts with an underscore.
+    labels = [re.sub("^_", " _", look.get("label") or literal(name, 40)) for name, look in styles.items()]
+    longest = max(len(re.sub(r"\\[A-Za-z]+|[${}^]", "", label)) for label in labels)
+    most = max(1, min(len(styles), int(figure.get_figwidth() * 119 / size / (longest + 7))))
+    rows = -(-len(styles) // most)
+    figure.set_figheight(figure.get_figheight() + size / 48 * (rows - 0.5))
+    columns = -(-len(styles) // rows)
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=size,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
 
 
 def evenly(items: Sequence[Any], most: int) -> list[Any]:

@@ -43,7 +43,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*|~$#]|(?<!\w)_|_(?!\w)|\](?=[(\[:]))", r"\\\1", " ".join(text.split()))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
@@ -54,15 +54,15 @@ def to_markdown(tables: Iterable[Table], legend: Iterable[str]) -> str:
         rules = [":--" if column < table.labels else "--:" for column in range(len(table.header))]
         body = [
             [
-                f"**{_markdown_text(cell)}**" if (r, c) in table.best else _markdown_text(cell)
+                f"**{markdown_text(cell)}**" if (r, c) in table.best else markdown_text(cell)
                 for c, cell in enumerate(row)
             ]
             for r, row in enumerate(table.rows)
         ]
-        lines += [f"### {_markdown_text(table.title)}", ""]
-        lines += ["| " + " | ".join(row) + " |" for row in (map(_markdown_text, table.header), rules, *body)]
-        lines += ["", *(f"- {_markdown_text(note)}" for note in table.notes), *[""] * bool(table.notes)]
-    return "\n".join([*lines, *map(_markdown_text, legend)]) + "\n"
+        lines += [f"### {markdown_text(table.title)}", ""]
+        lines += ["| " + " | ".join(row) + " |" for row in (map(markdown_text, table.header), rules, *body)]
+        lines += ["", *(f"- {markdown_text(note)}" for note in table.notes), *[""] * bool(table.notes)]
+    return "\n".join([*lines, *map(markdown_text, legend)]) + "\n"
 
 
 def _latex_character(character: str) -> str:

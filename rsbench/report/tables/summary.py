@@ -160,6 +160,10 @@ class Summary:
             lines.append(
                 "A rate of 0 or 1 shows no error, but after n replications it may still be off by about 4 / n."
             )
+        if manifest.shard:
+            lines.append("This is share {} of {}. Join the shares with rsbench merge.".format(*manifest.shard))
+        if manifest.kept:
+            lines.append(f"As an earlier run left them: {', '.join(method.label for method in manifest.kept)}.")
         if self.results.mixed:
             lines.append(self.results.mixed)
         if self.results.missing:
