@@ -45,14 +45,15 @@ class Executor(Protocol):
 class InProcess:
     """Fits in this process, where a debugger can reach them. Limits need a child process, so they bring one."""
 
-    def __init__(self) -> None:
+    def __init__(self, guarded: bool = False) -> None:
+        self._guarded = guarded
         self._batches: deque[tuple[list[Unit], Report]] = deque()
         self._sandbox: Sandbox | None = None
         self._rows: list[Row] = []
 
     def load(self, job: Job) -> None:
         self.stop()
-        if job.limits.timeout or job.limits.memory:
+        if self._guarded or job.limits.timeout or job.limits.memory:
             self._sandbox = Sandbox(job, memory_share(1))
         else:
             from rsbench.execution.current_fit import Activity

@@ -1,8 +1,11 @@
-"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+"""Progress on standard error: a bar on a terminal or in a notebook, and an occasional line in a log."""
 
+import html
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -11,10 +14,60 @@ from rsbench.core.messages import printable, say
 
 _LOG_SECONDS = 30
 
+Advance = Callable[[int], None]
+
+
+class Screen:
+    """A notebook's output area. A search completes many plans, and they share its one bar."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def show(self, name: str, done: int, total: int) -> None:
+        from IPython.display import display
+
+        text = f"{printable(name)}: {done:,} of {total:,} fits"
+        bundle = {
+            "text/html": f'<progress value="{done}" max="{total}"></progress> {html.escape(text)}',
+            "text/plain": text,
+        }
+        if self._handle:
+            self._handle.update(bundle, raw=True)
+        else:
+            self._handle = display(bundle, raw=True, display_id=True)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return bool(ipython and hasattr(ipython.get_ipython(), "kernel"))
+
+
+def progress_bar(name: str, total: int, screen: Screen | None = None) -> AbstractContextManager[Advance]:
+    """Yields a function to call, often, with the number of fits just finished."""
+    return _notebook_bar(name, total, screen or Screen()) if _in_notebook() else _terminal_bar(name, total)
+
 
 @contextmanager
-def progress_bar(name: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call, often, with the number of fits just finished."""
+def _notebook_bar(name: str, total: int, screen: Screen) -> Iterator[Advance]:
+    done = 0
+    shown = 0.0
+
+    def advance(count: int) -> None:
+        nonlocal done, shown
+        done += count
+        if time.monotonic() - shown > 0.25:
+            shown = time.monotonic()
+            screen.show(name, done, total)
+
+    advance(0)
+    try:
+        yield advance
+    finally:
+        screen.show(name, done, total)
+
+
+@contextmanager
+def _terminal_bar(name: str, total: int) -> Iterator[Advance]:
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     logged = time.monotonic()
