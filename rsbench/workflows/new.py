@@ -13,6 +13,7 @@ from rsbench.errors import UsageError
 _FILES = {
     "pyproject.toml": "pyproject.toml",
     "README.md": "README.md",
+    "gitignore": ".gitignore",
     "method.py": "src/{module}/__init__.py",
     "study.toml": "src/{module}/study.toml",
     "test.py": "tests/test_{module}.py",
