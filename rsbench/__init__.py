@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from rsbench.results import Results, load
     from rsbench.workflows.check import check
     from rsbench.workflows.compare import compare
+    from rsbench.workflows.merge import merge
     from rsbench.workflows.run import run
     from rsbench.workflows.stress import stress
     from rsbench.workflows.verify import verify
@@ -37,6 +38,7 @@ _LAZY = {
     "planning.methods": ("make_method",),
     "workflows.run": ("run",),
     "workflows.compare": ("compare",),
+    "workflows.merge": ("merge",),
     "workflows.check": ("check",),
     "workflows.stress": ("stress",),
     "workflows.verify": ("verify",),
@@ -83,6 +85,7 @@ __all__ = [
     "kill_tree",
     "load",
     "make_method",
+    "merge",
     "old_module",
     "oracle_errors",
     "run",

@@ -1,5 +1,6 @@
 """The public ``Results``: the analysis of a directory, with its figures and report."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -7,25 +8,32 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rsbench.analysis.chosen_cells import Conditions, Names
 from rsbench.analysis.frames import Analysis
 from rsbench.core.samples import Sample
 from rsbench.errors import UsageError
 from rsbench.planning.sample_source import checksum
+from rsbench.storage.directory import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rsbench.planning.plan import Plan
+    from rsbench.planning.redrawing import Redrawer
 
 
 class Results(Analysis):
     """The fits of the study last run in a directory. Scenarios are numbered from 0, in the study's order."""
 
     @cached_property
-    def _plan(self) -> "Plan":
-        from rsbench.planning.redrawing import plan_samples
+    def _redrawer(self) -> "Redrawer":
+        from rsbench.planning.redrawing import Redrawer
 
-        return plan_samples(self.manifest)
+        return Redrawer(self.manifest)
+
+    def _repr_html_(self) -> str:
+        from rsbench.report.notebook import overview
+
+        return overview(self)
 
     def sample(self, scenario: int, replication: int) -> Sample:
         """The sample that the methods saw, drawn again. Its `contaminated` marks the rows that were changed.
@@ -34,15 +42,115 @@ class Results(Analysis):
         """
         self.check_place(scenario, replication)
         record = self.manifest.scenarios[scenario]
-        sources = dict(zip((other.key for other in self._plan.scenarios), self._plan.sources, strict=True))
-        sample = sources[record.key].draw(replication, self._plan.library.datasets) if record.key in sources else None
+        sample = self._redrawer.draw(record.key, replication)
         slots = np.array([self.slots(scenario, label)[replication] for label in record.methods])
-        stored = slots[self.usable[slots]][:1]
+        sums = self.table.checksums(slots[self.usable[slots]][:1])
         # Format 1 stored no checksums.
-        sums = [row.sample for row in (self.table.rows(stored) if stored.size else ()) if not np.isnan(row.sample)]
-        if sample is None or not np.allclose(sums, checksum(sample), rtol=1e-6):
+        if not np.allclose(sums[~np.isnan(sums)], checksum(sample), rtol=1e-6):
             raise UsageError("the scenario's design, contamination or data have changed since its fits were stored")
         return sample
+
+    def tabulate(
+        self,
+        rows: Names = None,
+        columns: Names = None,
+        metrics: Names = None,
+        *,
+        methods: Names = None,
+        where: Conditions = None,
+        order: Conditions = None,
+        statistic: str = "mean",
+        errors: bool = True,
+        digits: int | Sequence[int] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        latex: Mapping[str, str] | None = None,
+        format: str | None = None,
+        out: str | PathLike[str] | None = None,
+    ) -> str:
+        """One table for a paper, with each scenario's set of best methods in bold.
+
+        Parameters
+        ----------
+        rows, columns : str, sequence of str or None
+            Axes, outermost first: parameters of the scenarios, swept ones, "method", "metric" or "scenario". Unless
+            they are placed, methods end the rows and metrics the columns. By default the rows hold whatever varies.
+        metrics, methods : str, sequence of str or None
+            Which, in order. By default the first metric, and every method.
+        where : mapping, str or None
+            The values to keep, as in `{"n": 90, "errors": ["normal", "t3"]}` or "n=90".
+        order : mapping, str or None
+            Levels to put first, in the same form. Or a metric, to put its best methods first.
+        statistic : {"mean", "median"}
+            What a cell shows.
+        errors : bool
+            Whether its standard error stands beside it.
+        digits : int, sequence of int or None
+            Decimals, for all metrics or for each. By default they follow from the errors.
+        caption, label : str or None
+            Text, and a key for LaTeX's references.
+        latex : mapping or None
+            LaTeX source for some methods' names, in place of the study's.
+        format : {"latex", "markdown", "html", "csv"} or None
+            By default that of `out`'s suffix, and else Markdown.
+        out : path or None
+            A file to write it to.
+
+        Returns
+        -------
+        str
+            The table's source.
+        """
+        from rsbench.report.labels import latex_labels
+        from rsbench.report.tables.custom import build_table
+        from rsbench.report.tables.custom_formats import write_table
+
+        by_suffix = {".tex": "latex", ".html": "html", ".csv": "csv"}.get(Path(out or "").suffix.lower(), "markdown")
+        table = build_table(self, rows, columns, metrics, methods, where, order, statistic, digits, errors)
+        text = write_table(table, format or by_suffix, caption, label, latex_labels(self, latex), digits is not None)
+        if out:
+            write_atomically(Path(out), text.encode(errors="replace"))
+        return text
+
+    def plot(
+        self,
+        metric: str | None = None,
+        x: str | None = None,
+        *,
+        kind: str = "line",
+        methods: Names = None,
+        where: Conditions = None,
+        facets: Names = None,
+        width: float | None = None,
+        latex: Mapping[str, str] | None = None,
+        out: str | PathLike[str] | None = None,
+    ) -> "Figure":
+        """One figure for a paper. Its title says which slice of the study it shows.
+
+        Parameters
+        ----------
+        metric : str or None
+            By default the first.
+        x : str or None
+            A parameter of the scenarios, a swept one, or "method". By default a numeric one that varies.
+        kind : {"line", "box"}
+            Means with 95% intervals, or box plots of the replications.
+        methods, where, latex
+            As in `tabulate`.
+        facets : str, sequence of str or None
+            The axes that get a panel for each level. Any other that still varies is added.
+        width : float or None
+            In inches. By default 3.4, a journal's column, for one panel, and 6.5 for several.
+        out : path or None
+            A PDF, SVG or PNG file to save it in.
+        """
+        from rsbench.report.figures.custom import draw_figure, save_figure
+        from rsbench.report.labels import latex_labels
+
+        figure = draw_figure(self, metric, x, kind, methods, where, facets, width, latex_labels(self, latex))
+        if out:
+            save_figure(figure, Path(out))
+        return figure
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name. Save one with ``figure.savefig("name.pdf")``."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, reading, running
+from rsbench.cli import authoring, publishing, reading, running
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
@@ -19,6 +19,9 @@ for command in (
     running.stress,
     reading.summary,
     reading.report,
+    publishing.table,
+    publishing.plot,
+    publishing.merge,
     reading.verify,
     reading.replay,
 ):

@@ -1,0 +1,200 @@
+"""The one table that an author asks for: its rows, its groups of columns, and its numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsbench.analysis.chosen_cells import (
+    Cell,
+    Conditions,
+    Names,
+    as_conditions,
+    as_names,
+    choose_cells,
+    hidden_axes,
+    is_equal,
+    levels,
+    slice_text,
+)
+from rsbench.analysis.frames import Analysis
+from rsbench.analysis.means import median_and_error
+from rsbench.analysis.ranking import ERROR_RATE
+from rsbench.errors import UsageError
+from rsbench.report.tables.summary import Summary
+
+Key = tuple[Any, ...]
+
+
+class Entry(NamedTuple):
+    """``is_partial`` says that some fits failed, or had no value."""
+
+    value: float
+    error: float
+    places: int
+    is_best: bool
+    is_partial: bool
+    is_spread: bool
+
+
+@dataclass(frozen=True)
+class CustomTable:
+    """A row's key has a level for each of ``rows``, and a column's for each of ``columns``."""
+
+    rows: list[str]
+    columns: list[str]
+    row_keys: list[Key]
+    column_keys: list[Key]
+    entries: dict[tuple[Key, Key], Entry]
+    note: str
+
+
+def _statistics(summary: Summary, cell: Cell, metric: str, statistic: str) -> tuple[float, float] | None:
+    entry = summary.entries.get((cell.scenario, cell.label, metric))
+    if not entry or not entry["n_ok"]:
+        return None
+    folds = summary.results.manifest.scenarios[cell.scenario].folds
+    if statistic == "mean":
+        return entry["mean"], entry["spread" if folds else "mcse"]
+    values = summary.results.values(cell.scenario, cell.label, summary.results.metric(metric).name)
+    median, error = median_and_error(values[~np.isnan(values)])
+    return median, entry["spread"] if folds else error
+
+
+def _best(summary: Summary, scenario: int, metric: str, labels: list[str]) -> set[str]:
+    """Among the methods shown. A metric that compares fits has no single values to test, so its best mean is taken."""
+    results = summary.results
+    record = next(record for record in results.manifest.metrics if record.name == metric)
+    if not record.better or len(labels) < 2:
+        return set()
+    if not record.across:
+        return {label for label, rival in results.best_methods(scenario, metric, labels).items() if rival is None}
+    oracles = {method.label for method in results.manifest.methods if method.oracle}
+    means = {label: summary.mean(scenario, label, metric) for label in labels if label not in oracles}
+    best = (min if record.better == "lower" else max)((v for v in means.values() if not math.isnan(v)), default=None)
+    return {label for label, mean in means.items() if mean == best}
+
+
+def _decimals(found: Sequence[tuple[float, float]]) -> int:
+    """Enough for a small error's first digit, and for a typical value's first two."""
+    errors = [error for _, error in found if error > 0]
+    values = [abs(value) for value, _ in found if value]
+    wanted = [-math.floor(math.log10(np.quantile(errors, 0.25)))] if errors else []
+    wanted += [1 - math.floor(math.log10(np.median(values)))] if values else []
+    return int(np.clip(max(wanted, default=0), 0, 8))
+
+
+def _ranks(summary: Summary, cells: list[Cell], axes: list[str], order: Conditions) -> dict[str, list[Any]]:
+    """Each axis's levels in order. ``order`` lists some first or, as a metric's name, puts its best methods first."""
+    ranks = {axis: levels(cells, axis) for axis in axes}
+    given = [order] if isinstance(order, str) else order
+    by_metric = [name for name in given if "=" not in name] if isinstance(given, Sequence) else []
+    for metric in by_metric:
+        sign = -1 if summary.results.metric(metric).better == "higher" else 1
+        means: dict[int, list[tuple[float, str]]] = {cell.scenario: [] for cell in cells}
+        for cell in cells:
+            mean = sign * summary.mean(cell.scenario, cell.label, metric)
+            means[cell.scenario].append((math.inf if math.isnan(mean) else mean, cell.place["method"]))
+        places = [(name, place) for own in means.values() for place, (_, name) in enumerate(sorted(own))]
+        ranks["method"].sort(key=lambda method: np.mean([place for name, place in places if name == method]))
+    listed = [name for name in given if "=" in name] if isinstance(given, Sequence) else given
+    for axis, wanted in as_conditions(listed).items():
+        first = [level for value in wanted for level in ranks.get(axis, ()) if is_equal(value, level)]
+        if len(first) < len(wanted):
+            raise UsageError(f"the order of {axis} names a value that the table does not show")
+        ranks[axis] = list(dict.fromkeys((*first, *ranks[axis])))
+    return ranks
+
+
+def _note(
+    summary: Summary, cells: list[Cell], axes: list[str], entries: list[Entry], statistic: str, errors: bool
+) -> str:
+    results = summary.results
+    records = [results.manifest.scenarios[index] for index in sorted({cell.scenario for cell in cells})]
+    counts = sorted({record.replications for record in records})
+    kinds = " or ".join(dict.fromkeys("folds" if record.folds else "replications" for record in records))
+    beside = {False: "standard errors in parentheses", True: "standard deviations across folds in brackets"}
+    explained = " and ".join(beside[kind] for kind in sorted({entry.is_spread for entry in entries}))
+    span = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if counts[1:] else "")
+    fixed = slice_text(results, cells, axes)
+    sentences = [
+        f"{statistic.capitalize()}s over {span} {kinds}"
+        + (f" ({fixed})" if fixed else "")
+        + (f", with {explained}." if errors else ".")
+    ]
+    if any(entry.is_best for entry in entries):
+        rate = "" if any(record.folds for record in records) else f" at the {ERROR_RATE:.0%} level"
+        oracles = {method.label for method in results.manifest.methods if method.oracle} & {c.label for c in cells}
+        sentences.append(f"Bold: not beaten by another method shown{rate}{', oracles aside' * bool(oracles)}.")
+    if any(entry.is_partial for entry in entries):
+        sentences.append("* Some fits failed or gave no value, and are left out.")
+    if results.missing or results.manifest.shard:
+        sentences.append("The run is incomplete.")
+    return " ".join(sentences)
+
+
+def build_table(
+    results: Analysis,
+    rows: Names,
+    columns: Names,
+    metrics: Names,
+    methods: Names,
+    where: Conditions,
+    order: Conditions,
+    statistic: str,
+    digits: int | Sequence[int] | None,
+    errors: bool,
+) -> CustomTable:
+    if statistic not in ("mean", "median"):
+        raise UsageError(f"the statistic is 'mean' or 'median', not {statistic!r:.40}")
+    summary = Summary.of(results, as_names(metrics) or list(dict.fromkeys(results.headline)))
+    down, across = as_names(rows), as_names(columns)
+    if len({*down, *across}) < len(down) + len(across):
+        raise UsageError("an axis can stand only once among the rows and the columns")
+    down += ["method"] * ("method" not in down + across)
+    across += ["metric"] * ("metric" not in down + across)
+    cells = choose_cells(results, [axis for axis in down + across if axis != "metric"], methods, where)
+    hidden = hidden_axes(cells, down + across)
+    if hidden and rows:
+        raise UsageError(
+            f"the table would put several scenarios in one cell, since {' and '.join(hidden)} would vary there. "
+            f"Add to the rows or the columns, or fix a value, as in --where {hidden[0]}={levels(cells, hidden[0])[-1]}"
+        )
+    down = hidden + down
+    places = [digits] * len(summary.metrics) if digits is None or isinstance(digits, int) else list(digits)
+    if len(places) != len(summary.metrics) or not all(own is None or 0 <= own <= 15 for own in places):
+        raise UsageError("digits is one number from 0 to 15, or one for each metric")
+    entries = {}
+    for metric, own_places in zip(summary.metrics, places, strict=True):
+        found = [(cell, pair) for cell in cells if (pair := _statistics(summary, cell, metric, statistic))]
+        decimals = _decimals([pair for _, pair in found]) if own_places is None else own_places
+        shown: dict[int, list[str]] = {}
+        for cell in cells:
+            shown[cell.scenario] = list(dict.fromkeys((*shown.get(cell.scenario, ()), cell.label)))
+        best = {scenario: _best(summary, scenario, metric, labels) for scenario, labels in shown.items()}
+        for cell, (value, error) in found:
+            place = {**cell.place, "metric": metric}
+            counts = summary.entries[cell.scenario, cell.label, metric]
+            entries[tuple(map(place.get, down)), tuple(map(place.get, across))] = Entry(
+                value,
+                error if errors else math.nan,
+                decimals,
+                cell.label in best[cell.scenario],
+                bool(counts["n_failed"] + counts["n_skipped"]),
+                results.manifest.scenarios[cell.scenario].folds,
+            )
+    if not entries:
+        raise UsageError("no fit among those chosen has a value of these metrics")
+    ranks = _ranks(summary, cells, down + across, order) | {"metric": summary.metrics}
+
+    def keys(axes: list[str]) -> list[Key]:
+        """Also those with no value, so that a method that never applies keeps its row."""
+        every = {tuple(map({**c.place, "metric": m}.get, axes)) for c in cells for m in summary.metrics}
+        return sorted(
+            every, key=lambda key: [-1 if v is None else ranks[a].index(v) for a, v in zip(axes, key, strict=True)]
+        )
+
+    note = _note(summary, cells, down + across, list(entries.values()), statistic, errors)
+    return CustomTable(down, across, keys(down), keys(across), entries, note)
