@@ -2,13 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs speed bench-compare
+.PHONY: demo test test-slurm lint docs speed bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
 
 test: $(VENV)/.developer
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Needs Debian's slurmctld, slurmd, slurm-client and munge. It starts a one-node cluster on loopback, and stops it.
+test-slurm: $(VENV)/.developer
+	$(BIN)/pip install --quiet 'dask-jobqueue>=0.9'
+	$(BIN)/pytest tests/slurm/test_slurm.py
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .
