@@ -40,13 +40,7 @@ def default_methods(data: Dataset, folds: int) -> list[Any]:
     n, p = data.X.shape
     if n * (folds - 1) / folds > 2 * (p + 1):
         return list(METHODS)
-    # Each start of sparse LTS costs in proportion to p, and each size of robust LARS is an S-estimate.
-    starts = int(np.clip(250_000 // p, 20, 500))
-    searches = (
-        {"name": "sparse-lts", "n_starts": starts, "n_best": min(30, starts // 5)},
-        {"name": "rlars-mm", "max_size": min(n // 4, 25)},
-    )
-    return ["screened-d-mm", "auto-d-mm", *searches, "lasso-cv"]
+    return ["screened-d-mm", "auto-d-mm", "sparse-lts", "rlars-mm", "lasso-cv"]
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
