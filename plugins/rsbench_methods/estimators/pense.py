@@ -73,6 +73,8 @@ class AdaptivePENSE(GridEstimator):
         The position of the chosen fit.
     endpoint_ : bool
         Whether that is the first or the last.
+    objective_ : float
+        The chosen fit's objective.
     outliers_ : ndarray of shape (n,)
         The rows of zero weight, beyond 2.937 scales.
     converged_ : bool
@@ -170,6 +172,8 @@ class AdaptivePENSE(GridEstimator):
         path = found.path
         lam = path.minima.lambdas[self.selected_]
         work = np.zeros((3, problem.n))
-        scale = s_lasso.local_minimum(problem.Z, problem.y, lam * path.l1, lam * path.l2, coef, 1.0, 1e-6, 500, work)[1]
+        l1, l2 = lam * path.l1, lam * path.l2
+        objective, scale = s_lasso.local_minimum(problem.Z, problem.y, l1, l2, coef, 1.0, 1e-6, 500, work)
+        self.objective_ = objective * problem.y_scale**2
         self._reject_beyond(problem, coef, s_lasso.CONSTANT * scale)
         return coef

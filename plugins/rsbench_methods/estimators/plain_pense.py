@@ -60,6 +60,8 @@ class PENSE(AdaptivePENSE):
         The position of the chosen fit.
     endpoint_ : bool
         Whether that is the first or the last.
+    objective_ : float
+        The chosen fit's objective.
     outliers_ : ndarray of shape (n,)
         The rows of zero weight, beyond 2.937 scales.
     converged_ : bool
