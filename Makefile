@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm lint docs speed bench-compare
+.PHONY: demo test test-slurm lint docs speed speed-wide bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
@@ -29,6 +29,10 @@ docs: $(VENV)/.developer
 speed: $(VENV)/.installed
 	$(BIN)/pip install --quiet skglm
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data "$(DATA)")
+
+# Needs R with glmnet. It also races those of adelie, celer, skglm and quantes that are installed.
+speed-wide: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.wide
 
 # Fails if the checked-out commit is slower than main. BENCH is a regular expression that picks benchmarks.
 bench-compare: $(VENV)/.developer

@@ -8,13 +8,22 @@ import numpy as np
 
 from rsbench import Sample
 from rsbench.core.samples import Array
-from rsbench_designs import contamination, simulated
+from rsbench_designs import contamination, named_schemes, simulated
 
 
 def draw(n: int, p: int, seed: int, scheme: str = "vertical", fraction: float = 0.1) -> Sample:
     """The paper's base design."""
     rng = np.random.default_rng([n, p, seed])
     return getattr(contamination, scheme)(simulated.ar1(rng, n, p), rng, fraction)
+
+
+def draw_wide(n: int, p: int, seed: int, scheme: str = "leverage") -> Sample:
+    """Five slopes of 2 at SNR 5. A tenth of the rows are leverage points on those columns, or gain 20 in y."""
+    rng = np.random.default_rng([n, p, seed])
+    clean = simulated.ar1(rng, n, p, nonzero=5, slope=2.0, snr=5.0)
+    if scheme == "leverage":
+        return named_schemes.active_leverage(clean, rng)
+    return contamination.vertical(clean, rng, 0.1, 20.0)
 
 
 def seconds(model: Any, X: Array, y: Array, seed: int) -> float:

@@ -49,7 +49,17 @@ RACES = (
     Race("median-scad", "r-rqpen", 200, 240, 9),
     Race("huber-penalized", "r-hqreg", 200, 12, 31),
     Race("huber-penalized", "r-hqreg", 200, 240, 31),
-    Race("adapense", "r-adapense", 200, 12, 15, own={"tol": 1e-6, "standardize": False}),
+    Race("adapense", "r-adapense", 200, 12, 9, own={"tol": 1e-6, "standardize": False}),
+    Race("pense", "r-pense", 200, 12, 5, own={"tol": 1e-6}),
+    Race("rlars-mm", "r-rlars", 100, 200, 5),
+    Race("lasso-cv", "r-glmnet", 100, 200, 9),
+    Race("enet-cv", "r-glmnet", 100, 200, 9, {"l1_ratio": 0.5}),
+    Race("scad-cv", "r-ncvreg", 100, 200, 9),
+    Race("huber-cv", "r-hqreg-cv", 100, 200, 5),
+    Race("smoothed-quantile", "r-conquer", 100, 200, 5),
+    Race("quantile-lasso", "r-quantreg", 100, 200, 3),
+    Race("rank-lasso", "r-tfre", 100, 200, 5),
+    Race("robust-subset", "r-robustsubsets", 100, 200, 3),
 )
 
 
