@@ -9,7 +9,7 @@ import numpy as np
 import rsbench
 from rsbench.core.adapters import make_recipe
 from rsbench.core.registry import load_registry
-from rsbench_designs import contamination, curves, simulated
+from rsbench_designs import contamination, curves, named_schemes, simulated
 
 from .memory import peak_memory
 
@@ -18,7 +18,7 @@ _ENTRIES = load_registry().entries["methods"]
 
 class Fit:
     version = "1"
-    params = (sorted(_ENTRIES), ["200x12", "2000x12", "200x48", "curve"])
+    params = (sorted(_ENTRIES), ["200x12", "2000x12", "200x48", "100x1000", "500x1000", "curve"])
     param_names = ("method", "size")
     timeout = 300
     repeat = (3, 10, 1.0)
@@ -26,9 +26,10 @@ class Fit:
 
     def setup_cache(self) -> None:
         """Compile in a process of its own, so that no benchmark's peak memory is the compiler's."""
-        for method, size in itertools.product(*self.params):
-            with suppress(NotImplementedError):
-                self.setup(method, size)
+        for method, size in itertools.product(self.params[0], ("200x12", "100x1000", "curve")):
+            if not method.startswith("r-"):
+                with suppress(NotImplementedError):
+                    self.setup(method, size)
 
     setup_cache.timeout = 1200  # type: ignore[attr-defined]
 
@@ -40,6 +41,11 @@ class Fit:
         rng = np.random.default_rng(0)
         n, _, p = size.partition("x")
         self.sample = contamination.vertical(simulated.ar1(rng, int(n), int(p)) if p else curves.curve(rng), rng)
+        if size.endswith("x1000"):
+            if method.startswith("r-") and method != "r-glmnet":
+                raise NotImplementedError("the R originals take minutes at this size")
+            clean = simulated.ar1(rng, int(n), int(p), nonzero=5, slope=2.0, snr=5.0)
+            self.sample = named_schemes.active_leverage(clean, rng)
         if "truth" in entry.needs and "truth" not in self.sample.offers:
             raise NotImplementedError("a curve has no true slopes")
         self.needs = {name: getattr(self.sample, name) for name in entry.needs}
