@@ -17,7 +17,7 @@ def examples(page):
     """The page's files, each a code block whose first line is a comment with its name, and its commands."""
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     for _, code in blocks:
-        if name := re.match(r"# (\w+\.(py|toml))\n", code):
+        if name := re.match(r"# ([\w-]+\.(py|toml|R))\n", code):
             Path(name[1]).write_text(code)
     return [
         line.split()[1:] for kind, code in blocks if kind == "sh" for line in code.splitlines() if "--plugin" in line
@@ -38,6 +38,15 @@ def test_the_tutorial_runs(cli):
     }
     exec(Path("script.py").read_text(), {"__name__": "script"})
     assert rsbench.load("results/script").methods == ["ridge", "marginal", "d-mm"]
+
+
+def test_the_study_files_run():
+    studies = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text(), re.DOTALL)
+    assert len(studies) >= 3
+    for index, text in enumerate(studies):
+        Path(f"s{index}.toml").write_text(text)
+        results = rsbench.run(f"s{index}.toml", replications=2, workers=0)
+        assert (results.summary()["n_ok"] > 0).all()
 
 
 def test_the_contributors_example_is_ridge_regression():
