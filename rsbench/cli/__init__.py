@@ -1,5 +1,7 @@
 """The command line. Commands import the numeric stack only once they run, so that help is quick."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -51,6 +53,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    # Imports make a million lasting objects, which the collector would search again and again, and once more at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="rsbench")
     except (UsageError, RunError) as error:

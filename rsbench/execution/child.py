@@ -2,6 +2,7 @@
 
 import ctypes
 import faulthandler
+import gc
 import mmap
 import os
 import pickle
@@ -44,6 +45,8 @@ def main(state_path: str) -> None:
         outbox.flush()
 
     sys.path[:] = pickle.load(inbox)
+    # What is imported lasts, so searching it for garbage is wasted time.
+    gc.disable()
     from rsbench.errors import describe
     from rsbench.execution import current_fit
     from rsbench.execution.fitter import Fitter
@@ -59,6 +62,8 @@ def main(state_path: str) -> None:
         except Exception as error:
             send("broken", describe(error))
             return
+        gc.freeze()
+        gc.enable()
         with suppress(EOFError, BrokenPipeError):
             while True:
                 _set_alarm(_IDLE_SECONDS)

@@ -33,7 +33,12 @@ def _embed(exhibit: Exhibit) -> dict[str, Any]:
         # Text stays text, so the browser supplies the glyphs that matplotlib's font lacks.
         with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rsbench"}), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            exhibit.draw().savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+            figure = exhibit.draw()
+            if engine := figure.get_layout_engine():
+                # Left to savefig, the layout would cost a second drawing.
+                engine.execute(figure)
+                figure.set_layout_engine(None)
+            figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     except (ValueError, OverflowError) as error:
         say(f"The figure '{exhibit.name}' could not be drawn: {describe(error)}")
     return {**vars(exhibit), "data": base64.b64encode(buffer.getvalue()).decode()}
