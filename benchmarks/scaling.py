@@ -1,4 +1,4 @@
-"""Each built-in method's time and memory at ten times the usual n, and at ten times the usual p."""
+"""Each built-in method's time and memory at ten times the usual n, and at ten times the usual p, narrow and wide."""
 
 import argparse
 import multiprocessing
@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.samples import draw, print_header, print_row
+from benchmarks.samples import draw, draw_wide, print_header, print_row
+from benchmarks.wide import ROWS
 from rsbench import NotApplicable, Sample
 from rsbench.core.adapters import make_recipe
 from rsbench.core.registry import load_registry
@@ -17,6 +18,10 @@ from rsbench.execution.one_fit import fit_sample
 from rsbench_designs import contamination, curves, datasets, folds
 
 _SIZES = ((200, 12), (2000, 12), (200, 120))
+_ALSO_WIDE = (
+    *("scad-raw", "scad-cv", "adaptive-lasso", "median-scad", "huber-penalized", "pense", "adaptive-mm-lasso"),
+    *("screened-d-mm", "auto-d-mm"),
+)
 
 
 def _kilobytes(field: str) -> int:
@@ -38,21 +43,22 @@ def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[
             except NotApplicable:
                 found.append(None)
                 continue
-            times += [fit_sample(recipe, sample, 0)[1] for _ in range(4 if times[0] < 0.5 else 0)]
+            times += [fit_sample(recipe, sample, 0)[1] for _ in range(2 if times[0] < 0.5 else 0)]
             found.append((float(np.median(times)), (_kilobytes("VmHWM") - before) / 1e3, _kilobytes("VmHWM") / 1e3))
     return found[1:]
 
 
 def _fresh(name: str, samples: list[Sample], **params: float) -> list[tuple[float, float, float] | None]:
-    bare = [Sample(sample.X, sample.y, sample.truth) for sample in samples]
+    bare = [Sample(sample.X, sample.y, sample.truth, contaminated=sample.contaminated) for sample in samples]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure, name, params, bare).result()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the UCI superconductivity archive, to add one of its folds")
-    options = parser.parse_args()
+def _cell(found: tuple[float, float, float] | None) -> str:
+    return f"{1e3 * found[0]:,.{1 if found[0] < 0.1 else 0}f} ({found[1]:.0f})" if found else ""
+
+
+def narrow() -> None:
     registry = load_registry()
     rng = np.random.default_rng(0)
     print_header("ms (MB added)", *(f"n = {n:,}, p = {p}" for n, p in _SIZES))
@@ -62,23 +68,32 @@ def main() -> None:
             found = _fresh(
                 name, [*curved, draw(200, 120, 0)] if "spline" in name else [draw(*size, 0) for size in _SIZES]
             )
-            print_row(
-                f"`{name}`",
-                *(f"{1e3 * cell[0]:,.{1 if cell[0] < 0.1 else 0}f} ({cell[1]:.0f})" if cell else "" for cell in found),
-            )
-    print()
-    print_header("Large problem", "Seconds", "Process peak, MB")
-    large = {
-        f"`{name}`, n = 200, p = 20,000": (name, draw(200, 20_000, 0), dict[str, float]())
-        for name in ("scad-raw", "screened-d-mm", "auto-d-mm")
-    }
+            print_row(f"`{name}`", *map(_cell, found))
+
+
+def wide() -> None:
+    print_header("ms (MB added)", "n", "p", "At p", "At 10 p", "Ratio of times")
+    for name, n, p in (*ROWS, *((name, 100, 1000) for name in _ALSO_WIDE)):
+        near, far = _fresh(name, [draw_wide(n, p, 0), draw_wide(n, 10 * p, 0)])
+        assert near is not None and far is not None
+        print_row(f"`{name}`", n, f"{p:,}", _cell(near), _cell(far), f"{far[0] / near[0]:.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["narrow", "wide"])
+    parser.add_argument("--data", help="the UCI superconductivity archive, to add one of its folds")
+    options = parser.parse_args()
+    for table in (narrow, wide):
+        if options.only in (None, table.__name__):
+            table()
+            print()
     if options.data:
-        fold = contamination.vertical(folds.observed(datasets.superconductivity(options.data), 0, 0), rng)
-        large["`d-mm`, one superconductivity fold"] = "d-mm", fold, {"n_lambdas": 250, "min_ratio": 1e-6}
-    for title, (name, sample, params) in large.items():
-        (cell,) = _fresh(name, [sample], **params)
-        assert cell is not None
-        print_row(title, f"{cell[0]:.2f}", f"{cell[2]:.0f}")
+        fold = folds.observed(datasets.superconductivity(options.data), 0, 0)
+        (found,) = _fresh(
+            "d-mm", [contamination.vertical(fold, np.random.default_rng(0))], n_lambdas=250, min_ratio=1e-6
+        )
+        print(f"d-mm on one superconductivity fold, ms (MB added): {_cell(found)}")
 
 
 if __name__ == "__main__":
