@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Indices, kernel, Whole
+from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
 from rsbench_methods.kernels.reweighting import smallest_weights
 from rsbench_methods.kernels.vectors import assign, residuals
 

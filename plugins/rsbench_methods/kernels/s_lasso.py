@@ -6,7 +6,7 @@ The scale s solves mean rho(r / (2.937 s)) = 0.25, with the bisquare rho.
 import numpy as np
 
 from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
-from rsbench_methods.kernels.compile import Array, Indices, kernel, Whole
+from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED
 from rsbench_methods.kernels.newton import minimize, new_state, penalty
 from rsbench_methods.kernels.vectors import assign, median_deviation, residuals
@@ -122,9 +122,7 @@ def minima_path(
         for k in range(keep if index else 0):
             if values[index - 1, k, 0] < np.inf:
                 assign(b, pools[index - 1, k])
-                objective, scale = local_minimum(
-                    Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, Whole(200), work
-                )
+                objective, scale = local_minimum(Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, Whole(200), work)
                 _admit(pools[index], values[index], b, objective, scale)
         for m in range(start_at.size):
             if start_at[m] != index:

@@ -6,7 +6,7 @@ as in ``trimmed_lasso``. ``squares`` holds those of Z.
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, kernel, Whole
+from rsbench_methods.kernels.compile import Array, Whole, kernel
 from rsbench_methods.kernels.losses import SQUARED
 from rsbench_methods.kernels.newton import State, minimize, new_state
 from rsbench_methods.kernels.reweighting import smallest_weights
