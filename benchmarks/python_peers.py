@@ -81,7 +81,7 @@ def _race(name: str, peer: Peer, n: int, samples: int) -> list[tuple[float, floa
     """For each sample: our seconds, the peer's, and the largest ratio of its objective to ours."""
     ours = rsbench.make_method(name, tuning="bic", extend=False)
     tolerances = list(_TOLERANCES)
-    found = []
+    found: list[tuple[float, float, float]] = []
     for seed in (0, *range(samples)):
         sample = draw_wide(n, 1000, seed)
         X = np.asfortranarray((sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0))

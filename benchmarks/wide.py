@@ -38,7 +38,7 @@ def _unit(n: int, p: int, seed: int, scheme: str) -> float:
 
 
 def _error(coef: rsbench.Array, sample: rsbench.Sample) -> float:
-    assert sample.truth is not None
+    assert sample.truth is not None and sample.truth.beta is not None
     error = coef - sample.truth.beta
     return float(error @ sample.truth.times_cov(error))
 

@@ -34,6 +34,11 @@ _MAX_FACETS = 12
 _FONT = 8
 
 
+def _wrapped(title: str, width: int) -> str:
+    """No line ends between a name and its value."""
+    return textwrap.fill(title.replace(" = ", "\0=\0"), width, break_on_hyphens=False).replace("\0", " ")
+
+
 def _default_axis(cells: list[Cell]) -> str:
     """The numeric one with the most levels, else any that varies, else the methods themselves."""
     names = [
@@ -158,12 +163,12 @@ def draw_figure(
         else:
             seen += draw_lines(panel, summary, metric, series, styles)
         title = literal(place_text(dict(zip(split, key, strict=True))), 120)
-        panel.set_title(textwrap.fill(title, int(15 * figure.get_figwidth() / columns)), fontsize=_FONT)
+        panel.set_title(_wrapped(title, int(15 * figure.get_figwidth() / columns)), fontsize=_FONT)
         panel.set_ylabel(literal(metric) if k % columns == 0 else "", fontsize=_FONT)
         panel.set_xlabel(literal(x) if k + columns >= len(panels) and x != "method" else "", fontsize=_FONT)
     fit_values(panels[0], seen)
     if fixed := slice_text(results, cells, [x, *split]):
-        figure.suptitle(textwrap.fill(literal(fixed, 300), int(16 * figure.get_figwidth())), fontsize=_FONT)
+        figure.suptitle(_wrapped(literal(fixed, 300), int(16 * figure.get_figwidth())), fontsize=_FONT)
     if x != "method":
         legend(figure, {name: styles[name] for name in names}, _FONT)
     return figure

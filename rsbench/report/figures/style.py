@@ -1,5 +1,6 @@
 """How figures look. The methods of one figure differ in colour and in marker, and keep both throughout a report."""
 
+import colorsys
 import io
 import itertools
 import re
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -73,11 +74,9 @@ class Exhibit:
 def _colour(place: int) -> str:
     known = (*PALETTE, *_MORE)
     # Steps of the golden ratio keep any number of hues apart.
-    return (
-        known[place]
-        if place < len(known)
-        else to_hex(hsv_to_rgb((place * 0.618034 % 1, 0.75, 0.55 + 0.15 * (place % 3))))
-    )
+    if place < len(known):
+        return known[place]
+    return to_hex(colorsys.hsv_to_rgb(place * 0.618034 % 1, 0.75, 0.55 + 0.15 * (place % 3)))
 
 
 def looks(labels: Sequence[str], latex: Mapping[str, str] | None = None) -> dict[str, Look]:
