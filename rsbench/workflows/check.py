@@ -65,7 +65,8 @@ class Trial:
         self.y = self.X @ self.beta + self.noise
 
     def fit(self, X: Array, y: Array, beta: Array | None = None) -> Any:
-        offered = {"truth": Truth(self.beta if beta is None else beta), "groups": None}
+        offered: dict[str, Any] = {"truth": Truth(self.beta if beta is None else beta), "groups": None}
+        offered |= {"contaminated": np.zeros(len(y), bool), "validation": (X, y)}
         model = self.recipe.build(seed=7)
         model.fit(X, y, **{name: offered[name] for name in self.recipe.needs})
         return model
