@@ -138,5 +138,7 @@ def test_debians_peers_fit_as_their_counterparts_do(peer, ours):
     if not os.environ.get("CI") and (reason := why_unavailable((peer.removeprefix("r-"),))):
         pytest.skip(reason)
     X, y, _ = reference("clean")
-    left, right = (rsbench.make_method(name, random_state=1).fit(X, y).predict(X) for name in (peer, ours))
-    assert np.std(left - right) < 0.05 * y.std()
+    theirs, model = (rsbench.make_method(name, random_state=1).fit(X, y) for name in (peer, ours))
+    # Each deals its own folds, and so may choose another point of the same path.
+    gaps = np.std((model.coef_path_[:, 1:] - theirs.coef_) @ X.T, axis=1)
+    assert theirs.coef_.any() and gaps.min() < 0.02 * y.std()

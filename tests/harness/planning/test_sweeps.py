@@ -89,7 +89,8 @@ def test_built_in_rules_share_their_path_and_an_oracle_does_not_compete(monkeypa
     sizes, original = [], trimmed_lasso.random_state
     monkeypatch.setattr(trimmed_lasso, "random_state", lambda seed: sizes.append(seed) or original(seed))
     results = run(spec)
-    assert len(sizes) == 1 + 5
+    # One search serves all five rules, since folds start from the whole sample's fits.
+    assert len(sizes) == 1
     assert [method.oracle for method in results.manifest.methods] == [False, False, True, False, False]
 
 
