@@ -55,7 +55,7 @@ def _fresh(name: str, samples: list[Sample], **params: float) -> list[tuple[floa
 
 
 def _cell(found: tuple[float, float, float] | None) -> str:
-    return f"{1e3 * found[0]:,.{1 if found[0] < 0.1 else 0}f} ({found[1]:.0f})" if found else ""
+    return f"{1e3 * found[0]:,.{1 if found[0] < 0.1 else 0}f} ({max(found[1], 0):.0f})" if found else ""
 
 
 def narrow() -> None:
