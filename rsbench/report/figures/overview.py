@@ -90,7 +90,7 @@ def heat_map(summary: Summary, rows: dict[str, dict[str, int]], ratios: np.ndarr
         shrink=0.4,
         aspect=30,
         fraction=0.3 / figure.get_figheight(),
-        pad=0.01,
+        pad=0.15 / figure.get_figheight(),
         extend="max",
     )
     bar.minorticks_off()

@@ -36,13 +36,22 @@ def verdict(found: list[Lead]) -> list[str]:
     ]
 
 
+def _ties(summary: Summary, lead: Lead) -> str:
+    """A long list gives way to the methods that are not in it."""
+    planned = summary.results.manifest.scenarios[lead.scenario].methods
+    rest = [label for label in planned if label != lead.leader and label not in lead.tied]
+    if len(lead.tied) <= max(6, len(rest)):
+        return ", ".join(lead.tied) or DASH
+    return f"all but {', '.join(rest)}" if rest else "all the others"
+
+
 def lead_table(summary: Summary, found: list[Lead]) -> Table:
     rows = []
     for lead in found:
         trouble = summary.troubles(lead.scenario, lead.leader)
         leader = f"{lead.leader} ({trouble})" if trouble else lead.leader
         value = summary.text(lead.scenario, lead.leader, lead.metric)
-        rows.append([summary.results.names[lead.scenario], lead.metric, leader, ", ".join(lead.tied) or DASH, value])
+        rows.append([summary.results.names[lead.scenario], lead.metric, leader, _ties(summary, lead), value])
     note = (
         f"The leader and those tied with it are the set of best methods. In each scenario, the chance that it leaves "
         f"out a truly best one is at most {ERROR_RATE:.0%}. A failed fit counts as the worst loss, and oracles do not "
