@@ -210,6 +210,9 @@ def scad_path(
         # A column that is constant on the weighted rows keeps its rounding noise small, and so never enters.
         units = np.where(spreads > 1e-9, spreads, 1.0) if options.standardize else units
         X /= units[:, None]
+    if np.abs(response).max() <= 1e-14 * abs(level):
+        # Centring a constant leaves rounding errors, and every column would be called in to fit them.
+        response = np.zeros(n)
     c = X @ response / n
     if lambdas is None:
         lambdas = lambda_grid(c, np.einsum("ji,ji->j", X, X) / n, options, n <= problem.p + 1)

@@ -15,6 +15,7 @@ from rsbench_methods.solvers.high_breakdown import elemental_fits, random_state
 from rsbench_methods.solvers.median_path import SMOOTHED_WIDTH, MedianLasso, SmoothedLasso
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.sandwich import sandwich_precision
+from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 from support import linear_sample, with_ones
 
 seeds = st.integers(0, 10_000)
@@ -92,3 +93,11 @@ def test_the_smoothed_median_lasso_is_within_its_width_of_the_exact_one(seed, sh
         objectives.append(solver.solve(W, coef) + W @ np.abs(coef) / problem.n)
         assert solver.converged
     assert -1e-7 <= objectives[1] - objectives[0] <= SMOOTHED_WIDTH / 2
+
+
+def test_a_constant_target_gives_no_penalties_at_the_size_of_its_rounding_errors():
+    X, y, _ = linear_sample(47, 400)
+    problem, target = prepare(X, y), np.full(47, 0.3)
+    assert (target - target.sum() / 47).any()
+    path, zero = (scad_path(problem, own, PathOptions()) for own in (target, np.zeros(47)))
+    assert np.array_equal(path.lambdas, zero.lambdas) and not path.coef[:, 1:].any()
