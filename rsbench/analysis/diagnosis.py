@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri, ndtri
+from scipy.stats import hypergeom
 
 from rsbench.analysis.recommendation import commonest, robust_scale
 from rsbench.core.samples import Array, Dataset
@@ -38,7 +39,7 @@ def robust_distances(X: Array) -> tuple[Array, float]:
     return np.sqrt(squares), float(np.sqrt(chdtri(max(X.shape[1], 1), 0.025)))
 
 
-def _code_in(values: Array, rejected: NDArray[np.bool_]) -> tuple[float, int] | None:
+def _code_in(values: Array, rejected: NDArray[np.bool_], columns: int) -> tuple[float, int] | None:
     """A value that repeats among the rejected rows and hardly elsewhere, or that repeats far from all other values."""
     present = ~np.isnan(values)
     values, rejected = values[present], rejected[present]
@@ -48,7 +49,10 @@ def _code_in(values: Array, rejected: NDArray[np.bool_]) -> tuple[float, int] | 
     if rejected.any():
         value, count = commonest(values[rejected])
         total = int(np.count_nonzero(values == value))
-        if count >= max(3, 0.8 * total, 0.05 * rejected.sum()):
+        # Among thousands of rounded columns, some tie falls in the rejected rows by chance.
+        if count >= max(3, 0.8 * total, 0.05 * rejected.sum()) and (
+            columns * hypergeom.sf(count - 1, values.size, total, rejected.sum()) < 0.05
+        ):
             return value, total
     for value, neighbour in ((distinct[0], distinct[1]), (distinct[-1], distinct[-2])):
         others = values[values != value]
@@ -61,7 +65,7 @@ def _code_in(values: Array, rejected: NDArray[np.bool_]) -> tuple[float, int] | 
 def remarks(data: Dataset, rejected: NDArray[np.bool_]) -> Iterator[str]:
     codes: dict[float, dict[str, int]] = {}
     for name, values in zip((data.target, *data.columns), (data.y, *data.X.T), strict=True):
-        if found := _code_in(values, rejected):
+        if found := _code_in(values, rejected, 1 if name == data.target else len(data.columns)):
             codes.setdefault(found[0], {})[name] = found[1]
     for code, counts in sorted(codes.items(), key=lambda item: -sum(item[1].values()))[:_MAX_CODES]:
         places = [f"{count} times in {name}" for name, count in counts.items()]
