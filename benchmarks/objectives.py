@@ -8,17 +8,14 @@ from scipy import stats
 from rsbench import Array
 
 
-def smoothed_check(r: Array, bandwidth: float) -> float:
-    """The mean check loss of the median, convolved with a Gaussian kernel."""
-    return float(np.mean(bandwidth * stats.norm.pdf(r / bandwidth) + r * (stats.norm.cdf(r / bandwidth) - 0.5)))
-
-
-def _loss(name: str, model: Any, r: Array) -> float:
+def mean_loss(name: str, model: Any, r: Array) -> float:
+    """That method's loss at these residuals. The quantile is the median."""
     if name == "huber-cv":
         inner = np.minimum(np.abs(r), model.gamma_)
         return np.mean(inner**2 / (2 * model.gamma_) + np.abs(r) - inner)
     if name == "smoothed-quantile":
-        return smoothed_check(r, model.bandwidth_)
+        z = r / model.bandwidth_
+        return np.mean(model.bandwidth_ * stats.norm.pdf(z) + r * (stats.norm.cdf(z) - 0.5))
     if name == "quantile-lasso":
         return np.abs(r).mean() / 2
     if name == "rank-lasso":
@@ -40,4 +37,4 @@ def objective(name: str, model: Any, X: Array, y: Array) -> float:
     slopes = model.coef_ * (stats.median_abs_deviation(X, scale="normal") if name == "mm-lasso" else X.std(axis=0))
     share = getattr(model, "l1_ratio", 1.0)
     penalty = share * np.abs(slopes).sum() + (1 - share) * slopes @ slopes / (2 * y.std())
-    return _loss(name, model, y - model.predict(X)) + lam * penalty
+    return mean_loss(name, model, y - model.predict(X)) + lam * penalty

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import rsbench
-from benchmarks.objectives import smoothed_check
+from benchmarks.objectives import mean_loss
 from benchmarks.samples import draw_wide, print_header, print_row, seconds
 from rsbench import Array
 
@@ -65,14 +65,9 @@ RACES: dict[str, dict[str, Peer]] = {
 _TOLERANCES, _SLACK = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), 1e-4
 
 
-def _objectives(ours: Any, X: Array, y: Array, slopes: Array, intercepts: Array | float) -> Array:
+def _objectives(name: str, ours: Any, X: Array, y: Array, slopes: Array, intercepts: Array | float) -> Array:
     r = y - np.reshape(intercepts, (-1, 1)) - slopes @ X.T
-    losses = np.mean(r**2, axis=1) / 2
-    if hasattr(ours, "gamma_"):
-        inner = np.minimum(np.abs(r), ours.gamma_)
-        losses = np.mean(inner**2 / (2 * ours.gamma_) + np.abs(r) - inner, axis=1)
-    elif hasattr(ours, "bandwidth_"):
-        losses = np.array([smoothed_check(own, ours.bandwidth_) for own in r])
+    losses = np.array([mean_loss(name, ours, own) for own in r])
     share = getattr(ours, "l1_ratio", 1.0)
     return losses + ours.lambdas_ * (share * np.abs(slopes) + (1 - share) * slopes**2 / 2).sum(axis=1)
 
@@ -87,12 +82,12 @@ def _race(name: str, peer: Peer, n: int, samples: int) -> list[tuple[float, floa
         X = np.asfortranarray((sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0))
         y = (sample.y - sample.y.mean()) / sample.y.std()
         mine = seconds(ours, X, y, seed)
-        reached = _objectives(ours, X, y, ours.coef_path_[:, 1:], ours.coef_path_[:, 0])
+        reached = _objectives(name, ours, X, y, ours.coef_path_[:, 1:], ours.coef_path_[:, 0])
         while True:
             start = time.perf_counter()
             path = peer(X, y, tolerances[0], ours)
             theirs = time.perf_counter() - start
-            ratio = float(np.max(_objectives(ours, X, y, *path) / reached))
+            ratio = float(np.max(_objectives(name, ours, X, y, *path) / reached))
             # The first pass warms both up, and settles the tolerance.
             if found or ratio <= 1 + _SLACK or len(tolerances) == 1:
                 break
