@@ -26,7 +26,9 @@ def mean_loss(name: str, model: Any, r: Array) -> float:
 
 
 def objective(name: str, model: Any, X: Array, y: Array) -> float:
-    """`rlars-mm` and `shooting-s` minimise no one objective, so theirs is the residual scale."""
+    """`rlars-mm`, `shooting-s` and `auto` minimise no one objective, so theirs is the residual scale."""
+    if name == "auto":
+        return model.scale_
     if hasattr(model, "objective_"):
         return model.objective_
     if hasattr(model, "objectives_"):

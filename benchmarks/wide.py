@@ -27,6 +27,7 @@ ROWS = (
     ("mm-lasso", 100, 1000),
     ("robust-subset", 100, 1000),
     ("shooting-s", 100, 1000),
+    ("auto", 100, 1000),
 )
 SCHEMES = ("leverage", "vertical")
 

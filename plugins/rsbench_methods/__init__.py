@@ -3,6 +3,7 @@
 from types import ModuleType
 
 from rsbench import old_module
+from rsbench_methods.estimators.auto import Auto
 from rsbench_methods.estimators.auto_distilled import AutoDistilled
 from rsbench_methods.estimators.distilled import Distilled
 from rsbench_methods.estimators.elastic_net import AdaptiveLasso, ElasticNetCV
@@ -42,6 +43,7 @@ __all__ = [
     "AdaptiveLasso",
     "AdaptiveMMLasso",
     "AdaptivePENSE",
+    "Auto",
     "AutoDistilled",
     "CleanOracle",
     "Distilled",

@@ -3,16 +3,25 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.distilled import Distillation, Surface
 from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Rate, Ratio
-from rsbench_methods.kernels.compile import EXACT
-from rsbench_methods.solvers.alternating_screen import alternate
+from rsbench_methods.kernels.compile import Indices
+from rsbench_methods.solvers.alternating_screen import FAR_CELL, Rows, alternate, efficient_fit, is_clear, refit
+from rsbench_methods.solvers.posterior import average_models, default_sweeps
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import PathOptions, options_of
-from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
+from rsbench_methods.solvers.unpenalized import InitialFit
+from rsbench_methods.tuning.criteria import complexity_price
 from rsbench_methods.tuning.rules import Tuning
+
+# SCAD with so late a bend is the lasso, whose path ends at this share of its first penalty.
+_LASSO, _LASSO_END = 1e6, 0.01
+# An average has shrunk its noise away already, so a slope distilled from it pays only this share of the price.
+_DISCOUNT = 0.1
 
 
 class AutoDistilled(Distillation):
@@ -23,7 +32,9 @@ class AutoDistilled(Distillation):
         mean((f - b0 - X b)^2) / 2 + sum scad(|b_j|; lambda, a)
 
     on the rows that the screen keeps, where f holds the fitted values of MM on the columns that it keeps. The criterion
-    is that of `Distilled`. This estimator is rsbench's own variant, and has no theory behind it.
+    is that of `Distilled`. With n / 2 columns or more, the model average of `Auto` checks a doubtful screen. If that
+    settles on no support, f is its mean, the penalty is the lasso, and a slope pays a tenth of the price. This
+    estimator is rsbench's own variant, and has no theory behind it.
 
     Parameters
     ----------
@@ -34,7 +45,7 @@ class AutoDistilled(Distillation):
     n_lambdas : int, default=200
         The number of penalties, on a geometric grid.
     min_ratio : float or None, default=None
-        The last penalty as a share of the first. None means 1e-6.
+        The last penalty as a share of the first. None means 1e-6, or 0.01 for the lasso.
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
@@ -53,6 +64,8 @@ class AutoDistilled(Distillation):
         The intercept.
     screen_ : ndarray of int
         The columns that the screen kept.
+    settled_ : bool
+        Whether the data settle on a support. If not, the screen keeps every column.
     inliers_ : ndarray of shape (n,)
         Whether it kept each row.
     coef_path_ : ndarray of shape (L, p + 1)
@@ -132,17 +145,42 @@ class AutoDistilled(Distillation):
         self.cv = cv
 
     def _options(self) -> PathOptions:
-        return replace(options_of(self), min_ratio=self.min_ratio or 1e-6)
+        options = replace(options_of(self), min_ratio=self.min_ratio or 1e-6)
+        return options if self.settled_ else replace(options, a=_LASSO, min_ratio=self.min_ratio or _LASSO_END)
+
+    def _price(self, problem: Problem) -> float:
+        return super()._price(problem) * (1.0 if self.settled_ else _DISCOUNT)
+
+    def _may_extend(self) -> bool:
+        return self.settled_ and super()._may_extend()
+
+    def _screened(self, problem: Problem, fit: InitialFit, columns: Indices, rows: Rows) -> Surface:
+        self.screen_ = problem.columns[columns]
+        self.inliers_ = rows
+        self.outliers_ = ~rows
+        self.diagnostics_.update(screen_size=columns.size, outliers=int(problem.n - rows.sum()), settled=self.settled_)
+        # Far rows that the fit follows would otherwise be all that the distilled one tries to match.
+        weights = rows * (FAR_CELL / np.abs(problem.Z[columns + 1]).max(axis=0, initial=FAR_CELL)) ** 2
+        return Surface(fit, weights / weights.mean(), fit.scale)
 
     def _surface(self, problem: Problem) -> Surface:
         if problem.n < 8:
             raise NotApplicable(f"the data-driven screen needs at least 8 rows, but n = {problem.n}")
-        best = stage(alternate, problem, seed_of(self.random_state))
-        start = InitialFit("s", best.coef, best.scale if best.scale > 1e3 * EXACT else 0.0)
-        mm = raise_efficiency(problem.restrict(best.columns), start, BISQUARE_CONSTANT, MAX_ITER)
-        self.screen_ = problem.columns[best.columns]
-        self.inliers_ = best.rows
-        self.outliers_ = ~best.rows
-        self.diagnostics_.update(screen_size=best.columns.size, outliers=int(problem.n - best.rows.sum()))
-        fit = InitialFit("mm", problem.embed(best.columns, mm.coef), mm.scale, mm.converged)
-        return Surface(fit, best.rows / best.rows.mean(), mm.scale)
+        seed = seed_of(self.random_state)
+        best = stage(alternate, problem, seed)
+        self.settled_ = True
+        price = complexity_price(2.0, "extended", problem.n, problem.p)
+        if 2 * problem.p >= problem.n and not (problem.trivial or is_clear(problem, best, price)):
+            posterior = stage(average_models, problem, default_sweeps(problem), seed)
+            rows = posterior.outlying <= max(0.5, float(np.median(posterior.outlying)))
+            likely = np.flatnonzero(posterior.inclusion > 0.5)
+            undecided = np.minimum(posterior.inclusion, 1 - posterior.inclusion).sum()
+            self.settled_ = bool(undecided <= max(2, likely.size / 2) and likely.size <= problem.n // 2)
+            if not self.settled_:
+                average = InitialFit("average", posterior.coef, posterior.scale)
+                return self._screened(problem, average, np.arange(problem.p), rows)
+            second = refit(problem, likely, rows, seed)
+            # A refit that has run away to many columns scores well, so only a smaller one may stand.
+            best = best if best.columns.size <= likely.size and best.score < second.score else second
+        fit, rows = efficient_fit(problem, best)
+        return self._screened(problem, fit, best.columns, rows)

@@ -19,6 +19,7 @@ from rsbench_methods.solvers.high_breakdown import s_estimate
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.robust_lars import robust_order
 from rsbench_methods.solvers.scad_path import PathOptions, scad_path
+from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
 
 Rows = NDArray[np.bool_]
 # Rows within this many scales of a fit are kept.
@@ -27,6 +28,8 @@ _CUTOFF = 3.0
 _TRUNCATION = 1.0136
 # A row is remote when its response, or its distance from the centre of X, is this many MADs out.
 _REMOTE = 4.0
+# A single cell this many MADs out has leverage.
+FAR_CELL = 6.0
 # The screen may spend this share of the kept rows' degrees of freedom. Past it, residuals no longer reveal outliers.
 _DF_SHARE = 0.6
 _ROUNDS = 6
@@ -35,13 +38,14 @@ _LARS_SIZE = 10
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """A robust fit on some columns. ``score`` is a BIC on its S-scale, by which refits compete."""
+    """A robust fit on some columns. ``score`` is a BIC on its S-scale ``spread``, by which refits compete."""
 
     columns: Indices
     coef: Array
     scale: float
     rows: Rows
     score: float
+    spread: float = 0.0
 
 
 def _studentized(Z: Array, y: Array, rows: Rows) -> tuple[Array, Array]:
@@ -65,6 +69,19 @@ def _within(sizes: Array, limit: float, fewest: int) -> Rows:
     return sizes <= max(limit, np.partition(sizes, fewest - 1)[fewest - 1], EXACT)
 
 
+def _are_few(q: int, n: int) -> bool:
+    """Whether an S-estimate of so many coefficients can be found and trusted."""
+    return q <= max(2, min(n // 8, 25))
+
+
+def _least_scale(sizes: Array) -> float:
+    """Where the errors have no sharp edge, each trimming shrinks the kept rows' scale, and that trims more.
+
+    The S-scale of all the rows cannot shrink so. A fifth of gross outliers would raise it by about a third.
+    """
+    return 0.75 * m_scale(sizes, S_CONSTANT, 0.5 * sizes.size, 1.0)
+
+
 def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
     """Start from the S-estimate while the columns are few enough for it, and otherwise from ``rows``."""
     columns = columns[problem.restrict(columns).independent]
@@ -72,7 +89,7 @@ def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
     y = problem.y
     q, n = Z.shape
     fewest = (problem.n + len(Z) + 1) // 2
-    if q <= max(2, min(n // 8, 25)):
+    if _are_few(q, n):
         coef, scale = s_estimate(Z, y, seed)
         sizes = np.abs(y - coef @ Z)
         rows = _within(sizes, 2.5 * scale, fewest)
@@ -81,13 +98,13 @@ def refit(problem: Problem, columns: Indices, rows: Rows, seed: int) -> Refit:
         sizes = np.abs(sizes)
         # Until the rows settle, a tighter cut peels off outliers that mask each other.
         scale = float(np.median(sizes[rows])) / 0.6745
-        kept = _within(sizes, (2.5 if step < 3 else _CUTOFF) * scale, fewest)
+        kept = _within(sizes, 2.5 * scale if step < 3 else _CUTOFF * max(scale, _least_scale(sizes)), fewest)
         if step >= 3 and np.array_equal(kept, rows):
             break
         rows = kept
-    scale = math.sqrt(np.mean(sizes[rows] ** 2)) * _TRUNCATION
+    scale = max(math.sqrt(np.mean(sizes[rows] ** 2)) * _TRUNCATION, _least_scale(sizes))
     spread = m_scale(y - coef @ Z, S_CONSTANT, 0.5 * (n - q), 1.0)
-    return Refit(columns, coef, scale, rows, 2 * n * math.log(max(spread, EXACT)) + _price(problem) * q)
+    return Refit(columns, coef, scale, rows, 2 * n * math.log(max(spread, EXACT)) + _price(problem) * q, spread)
 
 
 def _price(problem: Problem) -> float:
@@ -137,3 +154,26 @@ def alternate(problem: Problem, seed: int) -> Refit:
                 screens[rows.tobytes()] = screen_on(problem, rows)
             columns = screens[rows.tobytes()]
     return min(seen.values(), key=lambda fit: fit.score)
+
+
+def is_clear(problem: Problem, fit: Refit, price: float) -> bool:
+    """Whether the refit is small, keeps most rows but no remote one, and has only slopes worth twice the price."""
+    if not 0 < fit.columns.size <= problem.n // 10 or fit.rows.mean() < 0.75:
+        return False
+    inside = problem.restrict(fit.columns).Z[:, fit.rows]
+    if np.abs(inside).max() > FAR_CELL:
+        return False
+    variances = fit.scale**2 * np.linalg.pinv(inside @ inside.T, hermitian=True).diagonal()
+    return bool((fit.coef**2 > 2 * price * variances)[1:].all())
+
+
+def efficient_fit(problem: Problem, fit: Refit) -> tuple[InitialFit, Rows]:
+    """The M step from a refit, as a fit on all columns, and the rows that it keeps."""
+    part = problem.restrict(fit.columns)
+    scale = fit.scale if fit.scale > 1e3 * EXACT else 0.0
+    # The S-scale makes it the usual MM fit. With many columns, outliers inflate that scale too much.
+    is_usual = bool(scale) and _are_few(part.p + 1, part.n)
+    start = InitialFit("s", fit.coef, max(scale, fit.spread) if is_usual else scale)
+    mm = raise_efficiency(part, start, BISQUARE_CONSTANT, MAX_ITER)
+    rows = np.abs(part.y - mm.coef @ part.Z) <= _CUTOFF * scale if is_usual else fit.rows
+    return InitialFit("mm", problem.embed(fit.columns, mm.coef), scale, mm.converged), rows

@@ -1,0 +1,107 @@
+"""The method for data about which nothing is known. It is rsbench's own, and has no theory behind it."""
+
+import warnings
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rsbench import NotApplicable, stage
+from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.parameter_types import NonNegative
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.posterior import average_models, default_sweeps
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.pruning import prune
+
+
+class Auto(LinearEstimator):
+    """An average over sparse and dense models, which learns the errors' tails and which rows and cells to doubt.
+
+    Within `slack`, and with as few slopes as that allows, it minimises the posterior mean of
+
+        (b - beta)' Sigma (b - beta)
+
+    under a spike and slab on beta and a mixture of normal errors. It selects where the signal is strong, and shrinks
+    where it is weak. This estimator is rsbench's own, and has no theory behind it.
+
+    Parameters
+    ----------
+    slack : float, default=0.05
+        The share by which the expected error may rise, so that small slopes become zero. With 0, none does.
+    n_sweeps : int or None, default=None
+        The length of each of the four chains. None means 1,200, or as few as 120 on large data.
+    random_state : int, RandomState or None, default=None
+        Seeds the chains.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    inclusion_ : ndarray of shape (p,)
+        Each column's chance of being in the model. To select columns, use this rather than the slopes.
+    scale_ : float
+        The standard deviation of the ordinary errors.
+    outliers_ : ndarray of shape (n,)
+        The rows whose errors are probably not ordinary, or whose residuals are beyond four such scales.
+    converged_ : bool
+        Always true: the chains have a fixed length, and no test of convergence.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Mitchell, T. J. and Beauchamp, J. J. (1988). Bayesian variable selection in linear regression. JASA 83.
+
+    Box, G. E. P. and Tiao, G. C. (1968). A Bayesian approach to some outlier problems. Biometrika 55.
+
+    Hahn, P. R. and Carvalho, C. M. (2015). Decoupling shrinkage and selection in Bayesian linear models. JASA 110.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import Auto
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 150))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = Auto(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.inclusion_ > 0.5).tolist()
+    [0, 2]
+    """
+
+    def __init__(
+        self,
+        slack: NonNegative = 0.05,
+        n_sweeps: Annotated[int, Field(ge=24, le=100_000)] | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.slack = slack
+        self.n_sweeps = n_sweeps
+        self.random_state = random_state
+
+    def _solve(self, problem: Problem) -> Array:
+        if problem.n < 8:
+            raise NotApplicable(f"auto needs at least 8 rows, but n = {problem.n}")
+        self.inclusion_ = np.zeros(problem.width)
+        if problem.trivial:
+            self.scale_ = problem.y_scale * bool(problem.y.any())
+            return np.zeros(problem.p + 1)
+        posterior = stage(average_models, problem, self.n_sweeps or default_sweeps(problem), seed_of(self.random_state))
+        coef = prune(posterior, self.slack)
+        self.inclusion_[problem.columns] = posterior.inclusion
+        self.scale_ = posterior.scale * problem.y_scale
+        # A wrong cell leaves its row's error ordinary, but not its residual.
+        self.outliers_ = (posterior.outlying > 0.5) | (np.abs(problem.y - coef @ problem.Z) > 4 * posterior.scale)
+        self.diagnostics_.update(scale=self.scale_, outliers=int(self.outliers_.sum()))
+        if posterior.scale < 1e-5 and self.outliers_.any():
+            message = "more than half of the rows lie exactly on the fit, so the residual scale is zero"
+            warnings.warn(message, FitWarning, stacklevel=3)
+        return coef

@@ -1,0 +1,51 @@
+"""A sparse fit close to a posterior mean, in which no slope is exactly zero."""
+
+import bisect
+import math
+
+import numpy as np
+
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.posterior import Posterior
+
+# Directions that the rows say nothing about swell the variance, so it counts only up to this share of the signal.
+_OF_SIGNAL = 0.2
+
+
+def prune(posterior: Posterior, slack: float) -> Array:
+    """The fewest of the largest slopes, refitted, whose distance from the mean is within ``slack`` of its variance.
+
+    Under the posterior, that raises the expected squared error by the share ``slack`` at most. Distances use the rows'
+    covariance, shrunk towards its diagonal as the columns outnumber them.
+    """
+    problem = posterior.cleaned
+    weights = posterior.weights / posterior.weights.sum()
+    means = problem.Z[1:] @ weights
+    X = (problem.Z[1:] - means[:, None]) * np.sqrt(weights)
+    # Columns have unit MAD. A dummy has less spread than that, and a huge row must not count as more.
+    spreads = np.linalg.norm(X, axis=1).clip(0.1, 3.0)
+    ridge = problem.p / (problem.n + problem.p)
+    X *= math.sqrt(1 - ridge) / spreads[:, None]
+    if problem.n > problem.p:
+        X = np.asarray(np.linalg.qr(X.T, mode="r")).T
+    target = posterior.coef[1:] * spreads
+    order = np.argsort(-np.abs(target), kind="stable")
+
+    def distances(gaps: Array) -> Array:
+        return ((gaps @ X) ** 2).sum(axis=-1) + ridge * (gaps**2).sum(axis=-1)
+
+    def nearest(size: int) -> Array:
+        """The columns that stay take over what they can of the others' fitted values."""
+        kept, dropped = order[:size], order[size:]
+        slopes = np.zeros(problem.p)
+        if size:
+            left, singular, right = np.linalg.svd(X[kept], full_matrices=False)
+            lost = right @ (target[dropped] @ X[dropped])
+            slopes[kept] = target[kept] + left @ (lost * singular / (singular**2 + ridge))
+        return slopes
+
+    variance = posterior.shares @ distances(posterior.draws[:, 1:] * spreads - target)
+    allowed = slack * min(variance, _OF_SIGNAL * distances(target))
+    size = bisect.bisect_left(range(problem.p), True, key=lambda k: bool(distances(nearest(k) - target) <= allowed))
+    slopes = nearest(size) / spreads
+    return np.concatenate(([posterior.coef[0] + (posterior.coef[1:] - slopes) @ means], slopes))

@@ -1,0 +1,136 @@
+"""auto and auto-d-mm, against oracles, the null model and other methods on the same samples."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.linear_model import RidgeCV
+
+import rsbench
+from rsbench_designs import contamination, named_schemes, simulated
+from rsbench_methods import Auto, AutoDistilled
+from support import ROOT, linear_sample, with_ones
+
+both = pytest.mark.parametrize("kind", [Auto, AutoDistilled])
+
+
+def samples(count=4, scheme=contamination.none, **design):
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        yield scheme(simulated.ar1(rng, **design), rng)
+
+
+def risk(slopes, sample):
+    beta = sample.truth.beta
+    return (slopes - beta) @ sample.truth.times_cov(slopes - beta) / (beta @ sample.truth.times_cov(beta))
+
+
+def mean_risk(model, drawn):
+    return np.mean([risk(model.fit(sample.X, sample.y).coef_, sample) for sample in drawn])
+
+
+def oracle_risk(sample):
+    rows = np.ones(len(sample.y), bool) if sample.contaminated is None else ~sample.contaminated
+    slopes = np.zeros(sample.X.shape[1])
+    support = sample.truth.support
+    slopes[support] = np.linalg.lstsq(with_ones(sample.X[rows][:, support]), sample.y[rows], rcond=None)[0][1:]
+    return risk(slopes, sample)
+
+
+@both
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        contamination.none,
+        lambda sample, rng: contamination.vertical(sample, rng, 0.2),
+        lambda sample, rng: contamination.vertical(sample, rng, shift=1e90),
+        contamination.leverage,
+        named_schemes.active_leverage,
+        lambda sample, rng: contamination.point_mass(sample, rng, distance=128, shift=700),
+    ],
+)
+def test_a_strong_sparse_signal_is_found_about_as_well_as_by_the_oracle(kind, scheme):
+    drawn = list(samples(scheme=scheme, n=80, p=120))
+    assert mean_risk(kind(random_state=0), drawn) < 2 * np.mean([oracle_risk(sample) for sample in drawn])
+
+
+@both
+@pytest.mark.parametrize(("distance", "shift"), [(128, 45), (16, 8), (4, 16)])
+def test_a_point_mass_on_a_tenth_of_wide_data_does_not_break_it(kind, distance, shift):
+    def scheme(sample, rng):
+        return contamination.point_mass(sample, rng, distance=distance, shift=shift)
+
+    assert mean_risk(kind(random_state=0), samples(scheme=scheme, n=60, p=100)) < 0.1
+
+
+@both
+@pytest.mark.parametrize(("nonzero", "errors"), [(20, "t2"), (20, "normal"), (5, "cauchy")])
+def test_a_weak_wide_signal_is_shrunk_as_by_the_quantile_lasso_and_nothing_warns(kind, nonzero, errors):
+    drawn = list(samples(6, n=100, p=200, nonzero=nonzero, snr=3, errors=errors))
+    rival = mean_risk(rsbench.make_method("quantile-lasso", random_state=0), drawn)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert mean_risk(kind(random_state=0), drawn) < 1.3 * rival
+
+
+def test_a_dense_signal_is_shrunk_as_by_ridge_regression():
+    drawn = list(samples(n=80, p=120, rho=0, signal="random", nonzero=120, snr=4))
+    assert mean_risk(Auto(random_state=0), drawn) < 1.15 * mean_risk(RidgeCV(np.geomspace(1, 1e4, 30)), drawn)
+
+
+def test_bad_cells_cost_little_even_when_most_rows_hold_one():
+    def scheme(sample, rng):
+        return contamination.cellwise(sample, rng, 0.05)
+
+    clean = mean_risk(Auto(random_state=0), samples(n=150, p=40, nonzero=8, snr=3))
+    assert mean_risk(Auto(random_state=0), samples(scheme=scheme, n=150, p=40, nonzero=8, snr=3)) < 2 * clean
+
+
+def test_far_cells_that_are_right_are_used():
+    rng = np.random.default_rng(0)
+    X = np.exp(1.5 * rng.standard_normal((150, 10)))
+    y = X[:, 0] - X[:, 1] + rng.standard_normal(150)
+    least_squares = np.linalg.lstsq(with_ones(X[:, :2]), y, rcond=None)[0]
+    assert Auto(random_state=0).fit(X, y).coef_[:2] == pytest.approx(least_squares[1:], abs=0.01)
+
+
+@both
+def test_noise_is_not_fitted(kind):
+    drawn = samples(n=60, p=200, slope=0)
+    assert np.mean([np.sum(kind(random_state=0).fit(s.X, s.y).coef_ ** 2) for s in drawn]) < 0.05
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10_000), st.sampled_from([(30, 80), (60, 20)]))
+def test_more_slack_gives_fewer_slopes_around_the_same_mean(seed, shape):
+    X, y, _ = linear_sample(*shape, seed=seed, noise=3)
+    fits = [Auto(slack, 120, seed).fit(X, y) for slack in (0, 0.05, 0.5)]
+    sizes = [np.count_nonzero(fit.coef_) for fit in fits]
+    assert shape[1] == sizes[0] >= sizes[1] >= sizes[2]
+    assert np.std(fits[1].predict(X) - fits[0].predict(X)) <= 0.25 * np.std(fits[0].predict(X))
+    assert fits[0].inclusion_.min() >= 0 and fits[0].inclusion_.max() <= 1 + 1e-12
+
+
+def test_auto_names_the_outliers_and_the_scale():
+    X, y, _ = linear_sample(300, noise=0.5)
+    y[:30] -= 6
+    model = Auto(random_state=0).fit(X, y)
+    assert model.outliers_[:30].all() and model.outliers_[30:].mean() < 0.02
+    assert model.scale_ == pytest.approx(0.5, rel=0.15)
+
+
+def test_auto_warns_of_a_tied_response():
+    X, y, _ = linear_sample()
+    y[:100] = 2.0
+    with pytest.warns(UserWarning, match="exactly on the fit"):
+        assert not Auto(random_state=0).fit(X, y).coef_.round(5).any()
+
+
+def test_a_levelling_response_does_not_shrink_the_scale_of_auto_d_mm():
+    """The slope is lmrob's."""
+    data = pd.read_csv(ROOT / "tests/cases/levelling-response.csv")
+    model = AutoDistilled(random_state=0).fit(data.drop(columns="y"), data["y"])
+    assert model.coef_ == pytest.approx([0.49, 0, 0, 0], abs=0.02) and model.outliers_.mean() < 0.25
