@@ -27,7 +27,7 @@ from rsbench.storage.fit_row import Row
 from rsbench.storage.manifest import Manifest
 from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
-METHODS = ("ols", "mm", "d-mm", "auto-d-mm", "sparse-lts", "scad-raw", "lasso-cv")
+METHODS = ("auto", "ols", "mm", "d-mm", "auto-d-mm", "sparse-lts", "scad-raw", "lasso-cv")
 METRICS = [
     *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
     *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
@@ -40,7 +40,7 @@ def default_methods(data: Dataset, folds: int) -> list[Any]:
     n, p = data.X.shape
     if n * (folds - 1) / folds > 2 * (p + 1):
         return list(METHODS)
-    return ["screened-d-mm", "auto-d-mm", "sparse-lts", "rlars-mm", "lasso-cv"]
+    return ["auto", "screened-d-mm", "auto-d-mm", "sparse-lts", "rlars-mm", "lasso-cv"]
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
