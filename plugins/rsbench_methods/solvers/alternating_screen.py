@@ -19,6 +19,7 @@ from rsbench_methods.solvers.high_breakdown import s_estimate
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.robust_lars import robust_order
 from rsbench_methods.solvers.scad_path import PathOptions, scad_path
+from rsbench_methods.solvers.suspects import find_suspects
 from rsbench_methods.solvers.unpenalized import BISQUARE_CONSTANT, MAX_ITER, InitialFit, raise_efficiency
 
 Rows = NDArray[np.bool_]
@@ -158,7 +159,7 @@ def alternate(problem: Problem, seed: int) -> Refit:
 
 def is_clear(problem: Problem, fit: Refit, price: float) -> bool:
     """Whether the refit is small, keeps most rows but no remote one, and has only slopes worth twice the price."""
-    if not 0 < fit.columns.size <= problem.n // 10 or fit.rows.mean() < 0.75:
+    if not 0 < fit.columns.size <= problem.n // 4 or fit.rows.mean() < 0.75:
         return False
     inside = problem.restrict(fit.columns).Z[:, fit.rows]
     if np.abs(inside).max() > FAR_CELL:
@@ -171,9 +172,14 @@ def efficient_fit(problem: Problem, fit: Refit) -> tuple[InitialFit, Rows]:
     """The M step from a refit, as a fit on all columns, and the rows that it keeps."""
     part = problem.restrict(fit.columns)
     scale = fit.scale if fit.scale > 1e3 * EXACT else 0.0
-    # The S-scale makes it the usual MM fit. With many columns, outliers inflate that scale too much.
-    is_usual = bool(scale) and _are_few(part.p + 1, part.n)
-    start = InitialFit("s", fit.coef, max(scale, fit.spread) if is_usual else scale)
-    mm = raise_efficiency(part, start, BISQUARE_CONSTANT, MAX_ITER)
-    rows = np.abs(part.y - mm.coef @ part.Z) <= _CUTOFF * scale if is_usual else fit.rows
+    if scale and _are_few(part.p + 1, part.n):
+        # The S-scale makes it the usual MM fit, whose wider reach must not take back rejected rows with leverage.
+        allowed = fit.rows | ~find_suspects(problem).remote
+        start = InitialFit("s", fit.coef, max(scale, fit.spread))
+        mm = raise_efficiency(part.on_rows(allowed), start, BISQUARE_CONSTANT, MAX_ITER)
+        rows = allowed & (np.abs(part.y - mm.coef @ part.Z) <= _CUTOFF * scale)
+    else:
+        # With many columns, outliers inflate the S-scale too much for it to serve.
+        mm = raise_efficiency(part, InitialFit("s", fit.coef, scale), BISQUARE_CONSTANT, MAX_ITER)
+        rows = fit.rows
     return InitialFit("mm", problem.embed(fit.columns, mm.coef), scale, mm.converged), rows

@@ -12,6 +12,8 @@ from sklearn.linear_model import RidgeCV
 import rsbench
 from rsbench_designs import contamination, named_schemes, simulated
 from rsbench_methods import Auto, AutoDistilled
+from rsbench_methods.solvers.alternating_screen import alternate, efficient_fit
+from rsbench_methods.solvers.problem import prepare
 from support import ROOT, linear_sample, with_ones
 
 both = pytest.mark.parametrize("kind", [Auto, AutoDistilled])
@@ -133,4 +135,18 @@ def test_a_levelling_response_does_not_shrink_the_scale_of_auto_d_mm():
     """The slope is lmrob's."""
     data = pd.read_csv(ROOT / "tests/cases/levelling-response.csv")
     model = AutoDistilled(random_state=0).fit(data.drop(columns="y"), data["y"])
-    assert model.coef_ == pytest.approx([0.49, 0, 0, 0], abs=0.02) and model.outliers_.mean() < 0.25
+    assert model.coef_ == pytest.approx([0.49, 0, 0, 0], abs=0.02)
+    mm = rsbench.make_method("mm", random_state=0).fit(data.drop(columns="y"), data["y"])
+    assert model.outliers_.sum() < 1.25 * mm.outliers_.sum()
+
+
+def test_the_m_step_takes_back_no_rejected_row_with_leverage():
+    """With a weak signal, their residuals are within its reach."""
+    checked = 0
+    for sample in samples(12, contamination.leverage, signal="weak"):
+        problem = prepare(sample.X, sample.y)
+        found = alternate(problem, 0)
+        rejected = sample.contaminated & ~found.rows
+        assert not efficient_fit(problem, found)[1][rejected].any()
+        checked += rejected.sum()
+    assert checked > 20
