@@ -47,3 +47,10 @@ def best_set(losses: Array, folds: bool = False) -> BestSet:
             beating = (rival for rival in rivals if _is_excess(losses[:, method] - losses[:, rival], level))
             beaten_by[method] = next(beating, None)
     return BestSet(order[0], beaten_by)
+
+
+def is_beaten(losses: Array, method: int) -> bool:
+    """The same tests for one method that was named beforehand, so the level allows only for its rivals."""
+    level = ERROR_RATE / max(2 * (losses.shape[1] - 1), 1)
+    ahead = np.flatnonzero(losses.mean(axis=0) < losses[:, method].mean() * (1 - 1e-6))
+    return any(_is_excess(losses[:, method] - losses[:, rival], level) for rival in ahead)

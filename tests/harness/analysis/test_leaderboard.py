@@ -1,0 +1,102 @@
+"""Places, regrets and their tests, on scores whose answers are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from rsbench.analysis.leaderboard import Leaderboard, charged_risk, swap_chances
+from rsbench.analysis.ranking import is_beaten
+from rsbench.errors import UsageError
+from rsbench.storage.manifest import MethodRecord
+from rsbench.storage.scores import FAILED, SKIPPED, Header, ScoredScenario, Scores, read_scores, write_scores
+
+
+def scores_from(risk):
+    count, replications, width = risk.shape
+    header = Header(
+        scenarios=[
+            ScoredScenario(key=str(k), clean_key=str(k), name=f"s{k}", groups=["Odd" if k % 2 else "Even"])
+            for k in range(count)
+        ],
+        methods=[
+            MethodRecord(label=name, name=name, key=name, version="1", params={}, package="", oracle=False)
+            for name in "abcdefgh"[:width]
+        ],
+        metrics=[],
+        versions={},
+    )
+    return Scores(header, np.zeros(risk.shape, np.int8), risk, np.ones(risk.shape), np.ones((count, replications)))
+
+
+def test_regrets_and_places_by_hand():
+    means = np.array([[0.1, 0.2, 0.8], [0.9, 0.3, 0.6]])
+    board = Leaderboard(scores_from(means[:, None] * np.linspace(0.5, 1.5, 20)[:, None]))
+    table = board.table().set_index("method")
+    assert table["place"].to_dict() == {"b": 1, "a": 2, "c": 3}
+    assert table["regret"].tolist() == pytest.approx(np.sqrt([2, 3, 16]))
+    assert table.loc["a", ["Even", "Odd", "within 1.3", "worst"]].tolist() == pytest.approx([1, 3, 0.5, 3])
+    own = board.by_scenario("a")
+    assert own["rival"].tolist() == ["b", "b"] and own["ratio"].tolist() == pytest.approx([0.5, 3])
+    assert own["beaten"].tolist() == [False, True]
+    # The samples differ threefold, but every method's risk moves with them.
+    assert own["mcse"].max() < 1e-12
+    places = board.standing("c").set_index("group")
+    assert places.loc["Odd", ["best_place", "place", "worst_place"]].tolist() == [2, 2, 2]
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10_000))
+def test_failing_never_lifts_a_method_above_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    scores = scores_from(rng.lognormal(0, 2, (3, 5, 4)))
+    scores.risk[..., 0] = scores.risk[..., 1]
+    before = Leaderboard(scores).places("Overall")[0]
+    scores.outcomes[..., 0][rng.random((3, 5)) < 0.3] = FAILED
+    assert Leaderboard(scores).places("Overall")[0] >= before
+
+
+def test_a_method_that_does_not_apply_is_the_null_model():
+    scores = scores_from(np.array([[[np.nan, np.nan, 7.0], [np.nan, np.nan, 0.1]]]))
+    scores.outcomes[..., :2] = SKIPPED, FAILED
+    assert charged_risk(scores).tolist() == [[[1, 7, 7], [1, 1, 0.1]]]
+
+
+def test_the_swap_test_agrees_with_scipys_exact_one():
+    risk = np.random.default_rng(0).lognormal(0, 1, (2, 5, 2))
+
+    def gap(left, right):
+        return np.log(left.reshape(2, 5).mean(axis=1) / right.reshape(2, 5).mean(axis=1)).sum()
+
+    pair = risk[..., 0].ravel(), risk[..., 1].ravel()
+    for ours, side in zip(swap_chances(risk, 0, ["a", "b"]), ("greater", "less"), strict=True):
+        exact = stats.permutation_test(pair, gap, permutation_type="samples", alternative=side).pvalue
+        assert ours[1] == pytest.approx(exact, abs=0.02)
+
+
+def test_scenarios_that_share_samples_count_once():
+    once = np.random.default_rng(0).lognormal(0, 1, (1, 8, 2))
+    np.testing.assert_allclose(swap_chances(once, 0, ["a"]), swap_chances(np.tile(once, (5, 1, 1)), 0, ["a"] * 5))
+
+
+def test_alike_methods_with_exploding_losses_are_seldom_told_apart():
+    rng = np.random.default_rng(0)
+    wrong = np.zeros(2)
+    for _ in range(200):
+        risk = rng.lognormal(0, 1, (2, 20, 4)) * np.where(rng.random((2, 20, 4)) < 0.02, 1000, 1)
+        wrong += (np.min(swap_chances(risk, 0, ["a", "b"])) <= 0.05 / 6), is_beaten(risk[0], 0)
+    assert (wrong <= stats.binom.ppf(0.999, 200, 0.05)).all()
+
+
+def test_scores_come_back_from_their_file(tmp_path):
+    scores = scores_from(np.random.default_rng(0).random((3, 4, 2)))
+    scores.outcomes[1, 2] = SKIPPED, FAILED
+    write_scores(scores, tmp_path / "s.parquet")
+    back = read_scores(tmp_path / "s.parquet")
+    assert (
+        back.header == scores.header and (back.outcomes == scores.outcomes).all() and (back.risk == scores.risk).all()
+    )
+    (tmp_path / "s.parquet").write_text("cut")
+    with pytest.raises(UsageError, match="cannot be read"):
+        read_scores(tmp_path / "s.parquet")
