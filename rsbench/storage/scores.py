@@ -61,9 +61,8 @@ class Scores:
     def part(self, labels: list[str], replications: int) -> "Scores":
         columns = [self.labels.index(label) for label in labels]
         header = self.header.model_copy(update={"methods": [self.header.methods[k] for k in columns]})
-        arrays = (array[:, :replications, columns] for array in (self.outcomes, self.risk, self.f1))
-        outcomes, risk, f1 = arrays
-        return Scores(header, outcomes.astype(np.int8), risk, f1, self.checksums[:, :replications])
+        kept = np.s_[:, :replications, columns]
+        return Scores(header, self.outcomes[kept], self.risk[kept], self.f1[kept], self.checksums[:, :replications])
 
     def beside(self, other: "Scores") -> "Scores":
         """With the methods of ``other``, which were run on the same samples, at the end."""
