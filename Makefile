@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm lint docs speed speed-wide bench-compare
+.PHONY: demo test test-slurm lint docs field speed speed-wide bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
@@ -24,6 +24,10 @@ lint: $(VENV)/.developer
 # The manual as a site, in build/site. Read it with: .venv/bin/mkdocs serve
 docs: $(VENV)/.developer
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# The scores that rsbench rank compares with, and the manual's leaderboard. It refits only what results/field lacks.
+field: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.field
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed

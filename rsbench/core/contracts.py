@@ -220,6 +220,8 @@ class Study:
         Shown by `rsbench list`.
     published : path or None
         The table of figures that `rsbench verify` compares it with.
+    scores : path or None
+        Its methods' stored scores. `rsbench rank` reads those of the study `field`.
     about : str
         One line for `rsbench list`.
     """
@@ -229,4 +231,5 @@ class Study:
     version: str = "1"
     _: KW_ONLY
     published: str | PathLike[str] | None = None
+    scores: str | PathLike[str] | None = None
     about: str = ""
