@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rsbench.workflows.check import check
     from rsbench.workflows.compare import compare
     from rsbench.workflows.merge import merge
+    from rsbench.workflows.rank import Standing, rank
     from rsbench.workflows.run import run
     from rsbench.workflows.stress import stress
     from rsbench.workflows.verify import verify
@@ -37,6 +38,7 @@ _install_old_names()
 _LAZY = {
     "planning.methods": ("make_method",),
     "workflows.run": ("run",),
+    "workflows.rank": ("Standing", "rank"),
     "workflows.compare": ("compare",),
     "workflows.merge": ("merge",),
     "workflows.check": ("check",),
@@ -70,6 +72,7 @@ __all__ = [
     "Sample",
     "Scaling",
     "Stability",
+    "Standing",
     "Status",
     "Study",
     "Truth",
@@ -88,6 +91,7 @@ __all__ = [
     "merge",
     "old_module",
     "oracle_errors",
+    "rank",
     "run",
     "say",
     "stage",

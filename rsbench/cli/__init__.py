@@ -10,13 +10,14 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, publishing, reading, running
+from rsbench.cli import authoring, publishing, ranking, reading, running
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     running.run,
+    ranking.rank,
     running.compare,
     running.stress,
     reading.summary,

@@ -88,7 +88,12 @@ def new(name: Annotated[str, Argument(metavar="NAME", help="The method's name, a
     from rsbench.workflows.new import write_package
 
     write_package(name, Path())
-    steps = f"pip install -e ./{name}", f"rsbench check {name}", f"rsbench run quickstart --methods {name},d-mm"
+    steps = (
+        f"pip install -e ./{name}",
+        f"rsbench check {name}",
+        f"rsbench run quickstart --methods {name},d-mm",
+        f"rsbench rank {name}",
+    )
     print(f"Wrote ./{name}. Next:", *steps, sep="\n  ")
 
 

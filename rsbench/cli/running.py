@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -91,7 +91,7 @@ def run(
     no_report: options.NoReport = False,
 ) -> None:
     """Run a study, computing only what is new, and print its summary."""
-    with _interruptible():
+    with interruptible():
         from rsbench.execution.dry_run import estimate
         from rsbench.execution.executors import local_cores
         from rsbench.execution.stopping import Target
@@ -184,7 +184,7 @@ def compare(
     no_report: options.NoReport = False,
 ) -> None:
     """Find which robust sparse model to trust on your own data."""
-    with _interruptible():
+    with interruptible():
         from rsbench.report.tables.advice import answer
         from rsbench.report.tables.terminal import show
 
@@ -243,7 +243,7 @@ def stress(
     no_report: options.NoReport = False,
 ) -> None:
     """Search for each method's worst contamination, and where it breaks down."""
-    with _interruptible():
+    with interruptible():
         from rsbench.planning.attacks import FRACTIONS
         from rsbench.report.tables.stress import stress_legend, stress_tables
         from rsbench.report.tables.terminal import show
