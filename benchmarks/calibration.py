@@ -1,16 +1,20 @@
 """How often each verdict is wrong, on simulated losses whose true means are known."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.samples import print_header, print_row
 from rsbench import Array
 from rsbench.analysis.intervals import Bounds, interval
+from rsbench.analysis.leaderboard import OVERALL, Leaderboard
 from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.published import Published, judge, threshold
-from rsbench.analysis.ranking import best_set
+from rsbench.analysis.ranking import best_set, is_beaten
+from rsbench.core.registry import installed_registry
 from rsbench.execution.stopping import checkpoints, is_precise
+from rsbench.workflows.rank import shipped_scores
 
 LAWS = ("normal", "lognormal", "exploding")
 REPLICATIONS = 100
@@ -109,13 +113,35 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
         )
 
 
+def places(rng: np.random.Generator, trials: int) -> None:
+    """The field's shipped replications stand for the truth. Each trial redraws them, and takes a method at random."""
+    scores = shipped_scores(installed_registry())
+    truth = Leaderboard(scores)
+    parts = list(truth.groups)[1:]
+    header = "Overall: range misses", "Its mean width", "In a part: range misses", "Its mean width"
+    print_header("Replications", *header, "A scenario's best is beaten")
+    for count in (10, scores.replications):
+        found = []
+        for _ in range(trials):
+            drawn = rng.integers(scores.replications, size=count)
+            board = Leaderboard(replace(scores, outcomes=scores.outcomes[:, drawn], risk=scores.risk[:, drawn]))
+            method, scenario = int(rng.integers(len(scores.labels))), rng.integers(len(scores.risk))
+            row: list[float] = []
+            for group in (OVERALL, parts[rng.integers(len(parts))]):
+                best, worst = board.place_range(method, group)
+                row += not best <= truth.places(group)[method] <= worst, worst - best + 1
+            found.append([*row, is_beaten(board.risk[scenario], int(truth.means[scenario].argmin()))])
+        shapes = (".1%", ".1f", ".1%", ".1f", ".1%")
+        print_row(count, *map(format, np.mean(found, axis=0), shapes))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="for each row, and ten times as many for verify")
-    parser.add_argument("--only", choices=["ranking", "verification", "stopping"])
+    parser.add_argument("--only", choices=["ranking", "verification", "stopping", "places"])
     options = parser.parse_args()
     trials = options.trials
-    for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials)):
+    for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials), (places, trials)):
         if options.only in (None, part.__name__):
             part(np.random.default_rng(0), count)
             print()

@@ -97,24 +97,29 @@ class Leaderboard:
         )
         return frame.sort_values("place", kind="stable", ignore_index=True)
 
-    def standing(self, label: str) -> pd.DataFrame:
-        """A method's place in each group, and the best and worst places that paired tests leave open to it."""
-        method = self.labels.index(label)
-        count = len(self.labels)
+    def place_range(self, method: int, group: str) -> tuple[int, int]:
+        """The best and worst places that paired tests leave open to a method."""
+        scenarios, count = self.groups[group], len(self.labels)
+        shared = [self.scores.header.scenarios[k].clean_key for k in scenarios]
         level = ERROR_RATE / (2 * max(count - 1, 1))
+        ahead, behind = (int((p <= level).sum()) for p in swap_chances(self.risk[scenarios], method, shared))
+        place = int(self.places(group)[method])
+        return min(place, 1 + ahead), max(place, count - behind)
+
+    def standing(self, label: str) -> pd.DataFrame:
+        """A method's place in each group, beside the best rival there."""
+        method = self.labels.index(label)
         rows = []
-        for group, scenarios in self.groups.items():
-            shared = [self.scores.header.scenarios[k].clean_key for k in scenarios]
-            ahead, behind = swap_chances(self.risk[scenarios], method, shared)
+        for group in self.groups:
             regret = self.mean_regret(group)
-            place = int(self.places(group)[method])
-            rival = min((k for k in range(count) if k != method), key=regret.__getitem__)
+            best_place, worst_place = self.place_range(method, group)
+            rival = min((k for k in range(regret.size) if k != method), key=regret.__getitem__)
             rows.append(
                 {
                     "group": group,
-                    "place": place,
-                    "best_place": min(place, 1 + int((ahead <= level).sum())),
-                    "worst_place": max(place, count - int((behind <= level).sum())),
+                    "place": int(self.places(group)[method]),
+                    "best_place": best_place,
+                    "worst_place": worst_place,
                     "regret": regret[method],
                     "mcse": self._regret_error(method, group),
                     "rival": self.labels[rival],
