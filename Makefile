@@ -25,9 +25,9 @@ lint: $(VENV)/.developer
 docs: $(VENV)/.developer
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
-# The scores that rsbench rank compares with, and the manual's leaderboard. It refits only what results/field lacks.
+# The scores that rsbench rank compares with, and the manual's leaderboard. METHODS="a b" refits those alone.
 field: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.field
+	$(BIN)/python -m benchmarks.field $(if $(METHODS),--methods $(METHODS))
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed

@@ -9,12 +9,15 @@ import numpy as np
 import rsbench
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.analysis.scoring import scores_of
+from rsbench.core.registry import load_registry
+from rsbench.planning.plan import Overrides, make_plan
 from rsbench.report.figures.custom import save_figure
 from rsbench.report.figures.profile import draw_profile
 from rsbench.report.tables.cells import with_error
-from rsbench.storage.scores import ScoredScenario, write_scores
+from rsbench.storage.scores import ScoredScenario, Scores, read_scores, write_scores
 
 ROOT = Path(__file__).parent.parent
+SHIPPED = ROOT / "runs/rsbench_runs/field.parquet"
 TROUBLES = {
     "vertical": "Vertical outliers",
     **dict.fromkeys(("leverage", "active-leverage", "rival-model"), "Leverage"),
@@ -58,12 +61,26 @@ def markdown(board: Leaderboard) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
+def with_shipped(fresh: Scores) -> Scores:
+    """With the shipped scores of the study's other methods."""
+    shipped = read_scores(SHIPPED)
+    if fresh.header.scenarios != shipped.header.scenarios or not np.allclose(fresh.checksums, shipped.checksums, 1e-8):
+        raise SystemExit("The samples have changed, so every method must be refitted.")
+    labels = [method.record.label for method in make_plan("field", Overrides(), load_registry()).methods]
+    others = shipped.part([label for label in labels if label not in fresh.labels], shipped.replications)
+    return others.beside(fresh).part(labels, shipped.replications)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", default="results/field", help="Where the fits go, and resume from.")
-    results = rsbench.run("field", parser.parse_args().out)
+    parser.add_argument("--methods", nargs="+", help="Refit these alone, and keep the others' shipped scores.")
+    options = parser.parse_args()
+    results = rsbench.run("field", options.out, methods=options.methods)
     scores = scores_of(results, [describe(results, index) for index in range(len(results.names))])
-    write_scores(scores, ROOT / "runs/rsbench_runs/field.parquet")
+    if options.methods:
+        scores = with_shipped(scores.part(options.methods, scores.replications))
+    write_scores(scores, SHIPPED)
     board = Leaderboard(scores)
     save_figure(draw_profile(board), ROOT / "docs/leaderboard.png")
     page = ROOT / "docs/leaderboard.md"
