@@ -31,7 +31,7 @@ class Auto(LinearEstimator):
     slack : float, default=0.05
         The share by which the expected error may rise, so that small slopes become zero. With 0, none does.
     n_sweeps : int or None, default=None
-        The length of each of the four chains. None means 1,200, or as few as 120 on large data.
+        The length of each chain. None means 1,200, or as few as 120 on large data.
     random_state : int, RandomState or None, default=None
         Seeds the chains.
 

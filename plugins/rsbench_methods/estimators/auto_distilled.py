@@ -159,8 +159,9 @@ class AutoDistilled(Distillation):
         self.inliers_ = rows
         self.outliers_ = ~rows
         self.diagnostics_.update(screen_size=columns.size, outliers=int(problem.n - rows.sum()), settled=self.settled_)
-        # Far rows that the fit follows would otherwise be all that the distilled one tries to match.
-        weights = rows * (FAR_CELL / np.abs(problem.Z[columns + 1]).max(axis=0, initial=FAR_CELL)) ** 2
+        # A few far rows that the fit follows would otherwise be all that the distilled one tries to match.
+        reach = np.abs(problem.Z[columns + 1]).max(axis=0, initial=FAR_CELL)
+        weights = rows / np.maximum(reach, np.quantile(reach[rows], 0.75)) ** 2
         return Surface(fit, weights / weights.mean(), fit.scale)
 
     def _surface(self, problem: Problem) -> Surface:

@@ -87,9 +87,13 @@ def _starts(problem: Problem, suspects: Suspects, rng: np.random.Generator, seed
     yield Start(coef, scale, _most(near & (np.abs(residuals) < 2.5 * scale), ordinary))
 
 
+def _is_tall(problem: Problem) -> bool:
+    return problem.n > 10 * problem.p
+
+
 def default_sweeps(problem: Problem) -> int:
     """Fewer on large data. Where rows far outnumber columns, a chain has little to search for."""
-    fewest = 120 if problem.n > 10 * problem.p else 360
+    fewest = 120 if _is_tall(problem) else 360
     return int(np.clip(2.4e8 / (problem.n * (problem.p + 50)), fewest, 1200))
 
 
@@ -98,7 +102,15 @@ def average_models(problem: Problem, n_sweeps: int, seed: int) -> Posterior:
     rng = np.random.default_rng(seed)
     suspects = find_suspects(problem)
     rounds = -(-n_sweeps // SWEEPS)
-    chains = [run_chain(problem, suspects, start, rounds, rng) for start in _starts(problem, suspects, rng, seed)]
+    starts, chains = [], []
+    for start in _starts(problem, suspects, rng, seed):
+        starts.append(start)
+        chains.append(run_chain(problem, suspects, start, rounds, rng))
+    if _is_tall(problem):
+        # Far values may be a skewed column's tail, or a second group of rows. With many rows, a chain that starts by
+        # doubting them fits the rest too sharply to take them back. So one doubts none, from the alternating screen.
+        trusted = suspects._replace(remote=np.zeros(problem.n, bool), excess=np.zeros_like(suspects.excess))
+        chains.append(run_chain(problem, trusted, starts[2], rounds, rng))
     shares = softmax([chain.log_evidence / _TEMPERATURE for chain in chains])
 
     def mean(name: str) -> Array:

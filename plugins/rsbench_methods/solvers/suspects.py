@@ -14,6 +14,9 @@ _EDGES = np.array([2.5, 3, 3.5, 4, 5, 6, np.inf])
 _REMOTE = 4.0
 # The MAD of n normal values is as precise as the standard deviation of this share of them.
 _MAD_EFFICIENCY = 0.37
+_QUARTILE = 0.6745
+# Three standard errors of one side's spread in a normal column, times the root of n.
+_CLEARLY = 5.0
 
 
 def _far(distances: Array) -> NDArray[np.bool_]:
@@ -30,12 +33,24 @@ def _wholly_remote(X: Array) -> NDArray[np.bool_]:
     return _far(norms) | _far((pull @ X - norms * outer) / np.sqrt(max(outer.sum(), 1)))
 
 
+def _unskewed(X: Array) -> Array:
+    """Each cell over the spread of its own side of its column, where that is clearly more than the MAD.
+
+    The quartiles say so for a skewed column, or one with a second peak, and a few wrong cells do not move them.
+    """
+    lower, middle, upper = np.quantile(X, [0.25, 0.5, 0.75], axis=1, keepdims=True)
+    spreads = np.where(middle < X, upper - middle, middle - lower) / _QUARTILE
+    return X / np.where(spreads > 1 + _CLEARLY / np.sqrt(X.shape[1]), spreads, 1.0)
+
+
 def find_suspects(problem: Problem) -> Suspects:
     X = problem.Z[1:]
     whole = _wholly_remote(X)
-    columns, rows = np.nonzero((np.abs(X) > _EDGES[0]) & ~whole)
+    sizes = np.zeros_like(X)
+    sizes[:, ~whole] = np.abs(_unskewed(X[:, ~whole]))
+    columns, rows = np.nonzero(sizes > _EDGES[0])
     values = X[columns, rows]
-    bins = np.searchsorted(_EDGES, np.abs(values)) - 1
+    bins = np.searchsorted(_EDGES, sizes[columns, rows]) - 1
     count = max(int((~whole).sum()), 1)
     expected = np.diff(2 * stdtr(_MAD_EFFICIENCY * count, _EDGES)) * count * problem.p
     seen = np.bincount(bins, minlength=expected.size)

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from sklearn.linear_model import RidgeCV
 
 import rsbench
-from rsbench_designs import contamination, named_schemes, simulated
+from rsbench_designs import contamination, datasets, folds, named_schemes, simulated
 from rsbench_methods import Auto, AutoDistilled
 from rsbench_methods.solvers.alternating_screen import alternate, efficient_fit
 from rsbench_methods.solvers.problem import prepare
-from support import ROOT, linear_sample, with_ones
+from rsbench_methods.solvers.suspects import find_suspects
+from support import ROOT, UCI, linear_sample, needs_uci, with_ones
 
 both = pytest.mark.parametrize("kind", [Auto, AutoDistilled])
 
@@ -97,6 +98,39 @@ def test_far_cells_that_are_right_are_used():
     y = X[:, 0] - X[:, 1] + rng.standard_normal(150)
     least_squares = np.linalg.lstsq(with_ones(X[:, :2]), y, rcond=None)[0]
     assert Auto(random_state=0).fit(X, y).coef_[:2] == pytest.approx(least_squares[1:], abs=0.01)
+
+
+def excess_over_least_squares(kind, X, y):
+    least_squares = with_ones(X) @ np.linalg.lstsq(with_ones(X), y, rcond=None)[0]
+    return np.linalg.norm(y - kind(random_state=0).fit(X, y).predict(X)) / np.linalg.norm(y - least_squares) - 1
+
+
+@both
+def test_a_second_group_of_rows_is_fitted_as_closely_as_the_first(kind):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1000, 8))
+    X[:300, :4] = rng.uniform(50, 150, (300, 4))
+    y = 0.03 * (X[:, 0] - X[:, 1]) + X[:, 5] + rng.standard_normal(1000)
+    assert excess_over_least_squares(kind, X, y) < 0.03
+
+
+@needs_uci
+@both
+def test_a_family_of_superconductors_that_is_remote_in_x_is_fitted_too(kind):
+    """On clean real data, robustness may cost a tenth of the error."""
+    fold = folds.observed(datasets.superconductivity(str(UCI)), 2026, 1)
+    assert find_suspects(prepare(fold.X, fold.y)).remote.mean() > 0.4
+    assert excess_over_least_squares(kind, fold.X, fold.y) < 0.1
+
+
+def test_the_long_side_of_a_skewed_column_is_mostly_trusted_but_a_wrong_cell_is_not():
+    X = np.random.default_rng(0).standard_normal((1000, 10))
+    X[:, 0] = np.exp(2 * X[:, 0])
+    X[:20, 1] += 20
+    problem = prepare(X, X[:, 2])
+    suspects = find_suspects(problem)
+    assert (suspects.columns == 1).sum() < 0.5 * (problem.Z[1] > 2.5).sum()
+    assert set(range(20)) <= {*suspects.rows[suspects.columns == 2], *np.flatnonzero(suspects.remote)}
 
 
 @both
