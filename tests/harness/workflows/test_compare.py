@@ -34,7 +34,7 @@ def test_compare_answers_by_column_name_and_notices_an_edit(cli):
     assert "Computed 0 fits" in cli(*command, "--no-report")[2]
     frame.loc[3, "a"] = 0.5
     frame.to_csv("data.csv", index=False)
-    assert "Computed 121 fits" in cli(*command, "--no-report")[2]
+    assert "Computed 136 fits" in cli(*command, "--no-report")[2]
 
 
 def test_a_study_file_names_a_data_file_beside_it():
@@ -52,17 +52,18 @@ def compare(name, **options):
     return rsbench.compare(ROOT / "tests" / "cases" / f"{name}.csv", "y", "out", workers=0, **options)
 
 
-def test_a_files_own_outliers_are_rejected_and_not_chased():
-    results = compare("outliers-in-file")
+@pytest.mark.parametrize(
+    ("methods", "robust", "figures"),
+    [(None, "auto", {"outlier-map"}), (["ols", "scad-raw", "d-mm"], "d-mm", {"outlier-map", "path"})],
+)
+def test_a_files_own_outliers_are_rejected_and_not_chased(methods, robust, figures):
+    results = compare("outliers-in-file", methods=methods)
     frame = pd.read_csv(ROOT / "tests" / "cases" / "outliers-in-file.csv")
     shifted = (frame["y"] - 20 - 3 * frame["x1"] - 1.5 * frame["x2"] - 2 * frame["x5"]).abs() > 6
     refit = rsbench.load("out").manifest.advice.refit
-    assert refit.slopes == pytest.approx({"x1": 3, "x2": 1.5, "x5": 2}, abs=0.25) and "d-mm" in results.recommended
+    assert refit.slopes == pytest.approx({"x1": 3, "x2": 1.5, "x5": 2}, abs=0.25) and robust in results.recommended
     assert refit.rejected == (frame.index[shifted] + 2).tolist() and len(refit.rejected) == 15
-    assert {
-        "outlier-map",
-        "path",
-    } <= results.figures().keys() and "Which model to trust" in results.report().read_text()
+    assert figures <= results.figures().keys() and "Which model to trust" in results.report().read_text()
     assert all("null" in scenario.methods for scenario in results.manifest.scenarios)
 
 
