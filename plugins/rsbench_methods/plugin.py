@@ -66,7 +66,7 @@ def rsbench_methods() -> list[Method]:
         Method("pense", m.PENSE, about="The elastic net on the S-loss"),
         Method("mm-lasso", m.MMLasso, about="The lasso on the bisquare loss, from an S-ridge"),
         Method("adaptive-mm-lasso", m.AdaptiveMMLasso, about="The adaptive MM-lasso"),
-        Method("rank-lasso", m.RankLasso, about="The tuning-free rank lasso"),
+        Method("rank-lasso", m.RankLasso, "2", about="The tuning-free rank lasso"),
         Method("robust-subset", m.RobustSubset, about="Best subset selection with trimming"),
         Method("shooting-s", m.ShootingS, about="Sparse shooting S, for outlying cells"),
         Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),

@@ -54,13 +54,12 @@ def _approach(problem: Problem, y: Array, W: Array, start: Array) -> Array:
     return b
 
 
-def _on_neighbours(Z: Array, y: Array, W: Array, b: Array, reach: int) -> Array | None:
+def _on_neighbours(Z: Array, y: Array, W: Array, order: Indices, reach: int) -> Array | None:
     """The minimum with the order of all residuals more than ``reach`` places apart held, or None if there is none."""
     n = y.size
-    order = np.argsort(y - b @ Z)
     lower = np.concatenate([order[:-gap] for gap in range(1, reach + 1)])
     upper = np.concatenate([order[gap:] for gap in range(1, reach + 1)])
-    far = _rank_scores(y - b @ Z) - np.bincount(upper, minlength=n) + np.bincount(lower, minlength=n)
+    far = 2.0 * np.argsort(order) - (n - 1) - np.bincount(upper, minlength=n) + np.bincount(lower, minlength=n)
     # The simplex method wants an intercept. It gets a row of its own.
     pairs = np.zeros((len(Z), upper.size + 1))
     pairs[1:, 1:] = Z[1:, upper] - Z[1:, lower]
@@ -98,10 +97,11 @@ def rank_lasso(problem: Problem, W: Array, start: Array) -> tuple[Array, bool]:
         columns = np.union1d(columns, _might_enter(Z, y - b @ Z, 0.97 * W))
         reach = min(reach, y.size - 1)
         part = Z[columns]
-        found = _on_neighbours(part, y, W[columns], b[columns], reach)
+        # Rounding decides the order of tied residuals, so the order that is held must be the one that is checked.
+        order = np.argsort(y - b @ Z)
+        found = _on_neighbours(part, y, W[columns], order, reach)
         if found is not None:
-            places = np.argsort(np.argsort(y - b @ Z))
-            r = (y - found @ part)[np.argsort(places)]
+            r = (y - found @ part)[order]
             keeps_order = (np.maximum.accumulate(r)[: -reach - 1] <= r[reach + 1 :] + 1e-12).all()
             if keeps_order or _objective(part, y, W[columns], found) < _objective(Z, y, W, b):
                 b = np.zeros(len(Z))

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.special import huber
@@ -118,6 +118,7 @@ def rank_objective(X, y, slopes, lam):
 
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([4, 40]), st.sampled_from([0.05, 0.3]), st.booleans())
+@example(283, 40, 0.3, False)
 def test_the_rank_lasso_solves_its_linear_programme(seed, p, lam, tied):
     X, y, _ = linear_sample(24, p, seed)
     X, y = (X.round(), y.round()) if tied else (X, y)
