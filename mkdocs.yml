@@ -11,6 +11,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, search.highlight]
 
+extra_css: [tables.css]
+
 validation:
   nav: {omitted_files: warn}
   links: {anchors: warn, unrecognized_links: warn}
