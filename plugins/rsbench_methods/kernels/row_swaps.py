@@ -67,7 +67,8 @@ def swap_rows(Z: Array, y: Array, fits: Array, h: int) -> Array:
         assign(b, fits[k])
         residuals(Z, y, b, r)
         smallest_weights(r, h, w)
-        while True:
+        # Each round lowers the sum, and a swap moves one row, so n rounds are far more than are ever taken.
+        for _ in range(500 + n):
             weighted_step(Z, y, w, b, r, work)
             smallest_weights(r, h, nearest)
             total = 0.0

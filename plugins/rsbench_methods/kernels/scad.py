@@ -13,6 +13,10 @@ from rsbench_methods.kernels.vectors import add_row, assign, residuals
 # Columns of the audit array, and the codes in its last column.
 SWEEPS, GAP, START, CANDIDATE, RETAINED, MISFIT, REASON = range(7)
 ACCEPTED, NOT_FINITE, NOT_CONVERGED, INCREASED = range(4)
+# After this many sweeps at one penalty, the columns are taken to be nearly collinear for the rest of the path.
+_CRAWL = 1000
+# Once this many penalties have run out of sweeps, each of the others gets a hundredth as many.
+_FAILURES = 3
 
 
 @kernel
@@ -112,6 +116,45 @@ def _newton(G: Array, b: Array, g: Array, lam: float, a: float, knot: float) -> 
 
 
 @kernel
+def _tangent_steps(G: Array, b: Array, g: Array, lam: float, a: float, knot: float) -> None:
+    """Minimise over the slopes in use, with the penalty replaced by its tangent, which lies above it.
+
+    Among nearly collinear columns the objective's own piece has no minimum, so ``_newton`` cannot move. This one has.
+    A slope that reaches zero stays there, and the others go on.
+    """
+    active = np.zeros(b.size, np.int64)
+    for _ in range(b.size):
+        size = 0
+        for j in range(b.size):
+            active[size] = j
+            size += b[j] != 0.0
+        H = np.zeros((size, size))
+        direction = np.zeros(size)
+        for k in range(size):
+            j = active[k]
+            for i in range(k + 1):
+                H[k, i] = G[j, active[i]]
+            # The damping sends a singular system along its null space.
+            H[k, k] *= 1.0 + 1e-11
+            direction[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - abs(b[j]), 0.0) / (a - knot))
+        cholesky(H, size)
+        cholesky_solve(H, size, direction)
+        step = 1.0
+        blocker = -1
+        for k in range(size):
+            j = active[k]
+            if abs(b[j]) < a * lam and b[j] * (b[j] + step * direction[k]) < 0.0:
+                step = -b[j] / direction[k]
+                blocker = j
+        for k in range(size):
+            b[active[k]] += step * direction[k]
+            add_row(G, active[k], -step * direction[k], g)
+        if blocker < 0:
+            return
+        b[blocker] = 0.0
+
+
+@kernel
 def _size(b: Array) -> int:
     size = 0
     for j in range(b.size):
@@ -153,17 +196,20 @@ def scad_path(
     g = np.zeros(p)
     residuals(G, c, b, g)
     misfit = _misfit(c, total, b, g)
+    crawls = False
+    failures = 0
     for index in range(lambdas.size):
         lam = lambdas[index]
+        limit = max_sweeps if failures < _FAILURES else 1 + max_sweeps // 100
         converged = False
         sweeps = 0
         waited = 0
         gap = np.inf
-        while sweeps < max_sweeps and not converged:
+        while sweeps < limit and not converged:
             change = _sweep(G, b, g, lam, a, knot, Flag(True))
             sweeps += 1
             waited += 1
-            if change < tol or sweeps == max_sweeps:
+            if change < tol or sweeps == limit:
                 residuals(G, c, b, g)
                 gap = _sweep(G, b, g, lam, a, knot, Flag(False))
                 converged = change < tol and gap < tol
@@ -171,6 +217,9 @@ def scad_path(
                 size = _size(b)
                 # Factor only once the sweeps have cost as much as a factorisation will.
                 if 2 * waited * p >= size * size:
+                    crawls |= sweeps >= _CRAWL
+                    if crawls:
+                        _tangent_steps(G, b, g, lam, a, knot)
                     _newton(G, b, g, lam, a, knot)
                     waited = 0
         before = 0.5 * misfit + total_penalty(retained, lam, a, knot)
@@ -181,6 +230,7 @@ def scad_path(
             reason = NOT_FINITE
         elif not converged:
             reason = NOT_CONVERGED
+            failures += 1
         elif after > before + 1e-12 * total:
             reason = INCREASED
         if reason == ACCEPTED:
