@@ -24,9 +24,12 @@ def sandwich_precision(Z: Array, y: Array, fit: InitialFit, coef: Array) -> Arra
     bread = (Z * slope) @ Z.T / y.size
     meat = (Z * psi**2) @ Z.T / y.size
     norms = np.sqrt(meat.diagonal())
-    if norms.min() < EXACT or np.linalg.eigvalsh(meat / norms / norms[:, None])[0] < 1e-12:
+    values, vectors = np.linalg.eigh(meat / norms / norms[:, None]) if norms.min() >= EXACT else (np.zeros(1), meat)
+    if values[0] < 1e-12:
         raise NotApplicable(
-            "LSA needs the initial fit's sandwich covariance, and it is singular: "
-            "some coefficient, such as a rare dummy's, rests only on rows that it fits exactly"
+            "LSA needs the initial fit's sandwich covariance, and it is singular: some coefficient, such as a rare "
+            "dummy's, rests only on rows that it fits exactly, or columns are collinear"
         )
-    return bread @ np.linalg.solve(meat, bread)
+    # As a square it stays positive definite, however ill-conditioned the columns are.
+    root = (vectors / norms[:, None] / np.sqrt(values)).T @ bread
+    return root.T @ root
