@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
+from pydantic import ConfigDict, PlainValidator, PydanticUserError, TypeAdapter, ValidationError
 
 from rsbench.errors import UsageError, suggest
 
@@ -63,7 +63,8 @@ def _parts(annotation: Any) -> list[Any]:
 
 def _adapter(annotation: Any) -> TypeAdapter[Any] | None:
     plain = (int, float, bool, str, type(None), Literal, list, dict)
-    if not all((typing.get_origin(part) or part) in plain for part in _parts(annotation)):
+    checks_itself = any(isinstance(note, PlainValidator) for note in getattr(annotation, "__metadata__", ()))
+    if not (checks_itself or all((typing.get_origin(part) or part) in plain for part in _parts(annotation))):
         return None
     try:
         return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False))
