@@ -1,6 +1,8 @@
 """The losses that ``newton`` minimises, each known by a code and three constants.
 
-SQUARED     sum w r^2 / 2, for given weights w
+The first three multiply each row's term by its weight w.
+
+SQUARED     sum of r^2 / 2
 HUBER       (gamma): sum of r^2 / (2 gamma) up to |r| = gamma, and |r| - gamma / 2 beyond
 SMOOTHED    (h, quantile): the sum of check losses, convolved with a Gaussian kernel of bandwidth h
 BISQUARE    (cutoff): sum cutoff^2 rho(r / cutoff) / 6, which is r^2 / 2 near zero
@@ -48,20 +50,20 @@ def evaluate(loss: int, constants: Array, r: Array, w: Array, u: Array, curvatur
         gamma = constants[0]
         for i in range(n):
             size = max(abs(r[i]), gamma)
-            bounds[i] = 1.0 / size
+            bounds[i] = w[i] / size
             curvatures[i] = bounds[i] if size == gamma else 0.0
             u[i] = r[i] * bounds[i]
-            total += 0.5 * (u[i] * r[i] + size - gamma)
+            total += 0.5 * (u[i] * r[i] + w[i] * (size - gamma))
     elif loss == SMOOTHED:
         h = constants[0]
         for i in range(n):
             z = r[i] / h
             density = _DENSITY * math.exp(-0.5 * z * z) if abs(z) < 9.0 else 0.0
             half = 0.5 * math.erf(z * math.sqrt(0.5))
-            u[i] = half + constants[1] - 0.5
-            curvatures[i] = density / h
-            bounds[i] = half / r[i] if abs(z) > 1e-4 else _DENSITY / h
-            total += u[i] * r[i] + h * density
+            u[i] = w[i] * (half + constants[1] - 0.5)
+            curvatures[i] = w[i] * density / h
+            bounds[i] = w[i] * (half / r[i] if abs(z) > 1e-4 else _DENSITY / h)
+            total += u[i] * r[i] + w[i] * h * density
     elif loss == BISQUARE:
         total = _bisquare_terms(r, constants[0], u, curvatures, bounds)[0] * constants[0] ** 2 / 6.0
     else:

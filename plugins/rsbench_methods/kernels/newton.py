@@ -22,7 +22,7 @@ _FAR = 1e6
 
 
 class State(NamedTuple):
-    """What one solve leaves for the next. For squared loss, the caller sets the weights ``w``."""
+    """What one solve leaves for the next. The caller sets the rows' weights: ``w`` for squared loss, else ``mass``."""
 
     r: Array
     u: Array
@@ -34,6 +34,7 @@ class State(NamedTuple):
     order: Indices
     members: Indices
     work: Array
+    mass: Array
 
 
 @kernel
@@ -50,6 +51,7 @@ def new_state(Z: Array) -> State:
         np.zeros(q + 1, np.int64),
         np.zeros(q, np.int64),
         np.zeros((7, max(n, q) + 1)),
+        np.ones(n),
     )
 
 
@@ -116,7 +118,7 @@ def _step_back(
     while True:
         for i in range(move.size):
             trial[i] = state.r[i] - length * move[i]
-        objective = evaluate(loss, constants, trial, state.w, state.u, state.rows[0], state.rows[1])
+        objective = evaluate(loss, constants, trial, state.mass, state.u, state.rows[0], state.rows[1])
         objective += penalty(l1, l2, b, members)
         if objective <= old + 1e-13 * abs(old) or length == 0.0:
             assign(state.r, trial)
@@ -161,7 +163,7 @@ def descend_from(
         residuals(Z, y, b, r)
         for i in range(r.size if loss != SQUARED else 0):
             r[i] = min(max(r[i], -_FAR), _FAR)
-        value = evaluate(loss, constants, r, w, u, curvatures, bounds)
+        value = evaluate(loss, constants, r, w if loss == SQUARED else state.mass, u, curvatures, bounds)
         if not has_scores:
             np.dot(Z, u, state.scores)
         has_scores = Flag(False)
@@ -250,19 +252,21 @@ def solve_along(
     """
     state = new_state(Z)
     assign(state.w, w)
+    assign(state.mass, w)
     states = np.zeros(l1.shape)
     values = np.zeros(len(l1))
     L = np.empty((0, 0))
     size = Whole(0)
-    factored = 0
+    factored = 0.0
     all_converged = True
     for index in range(len(l1)):
         b = states[index]
         is_warm = Flag(index >= len(starts))
         assign(b, states[index - 1] if is_warm else starts[index])
-        if not (is_warm and l2[index, -1] <= l2[factored, -1] <= 1.3 * l2[index, -1]):
+        ridge = l2[index].sum()
+        if not (is_warm and ridge <= factored <= 1.3 * ridge):
             size = 0
-            factored = index
+            factored = ridge
         L, size, values[index], converged = descend_from(
             Z, y, loss, constants, l1[index], l2[index], norms, b, tol, Whole(300), state, L, size, is_warm
         )

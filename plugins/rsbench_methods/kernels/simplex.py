@@ -27,14 +27,15 @@ def null_vertex(Z: Array, y: Array, row: int | None = None) -> Vertex:
     """The intercept through one observation, by default the median."""
     q, n = Z.shape
     limit = min(q, n)
-    middle = np.argpartition(y, n // 2)[n // 2] if row is None else row
+    middle = np.argpartition(y / Z[0], n // 2)[n // 2] if row is None else row
     rows = np.zeros(limit, np.int64)
     inverse = np.zeros((limit, limit))
     b = np.zeros(q)
     rows[0] = middle
-    inverse[0, 0] = 1.0
-    b[0] = y[middle]
-    r = y - y[middle] * Z[0]
+    inverse[0, 0] = 1.0 / Z[0, middle]
+    b[0] = y[middle] / Z[0, middle]
+    r = y - b[0] * Z[0]
+    r[middle] = 0.0
     signs = np.sign(r)
     return Vertex(np.ones(1, np.int64), rows, np.zeros(limit, np.int64), inverse, b, r, signs, Z @ signs)
 
