@@ -11,6 +11,7 @@ from rsbench import NotApplicable
 from rsbench_methods.kernels.columns import standardize_rows
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.linalg import cholesky
+from rsbench_methods.solvers.copies import copy_labels
 
 # Squares of standardised values must not overflow in a sum.
 _LARGEST = 1e120
@@ -28,7 +29,10 @@ class Problem:
     y : (n,)
     columns, centers, scales : (q - 1,) the kept columns' positions in X, and their medians and scales
     width : the number of columns in X
-    original : gives X and y, for a caller's own regressor
+    original : gives the caller's X and y
+    weights : (n,) the rows' weights, which average one, if they have any. Means and deviations are then weighted.
+    rows : (n,) their positions in X, if some rows of X were left out
+    places : for each row of X, the row that stands for it, if copies were dropped
     """
 
     Z: Array
@@ -40,6 +44,9 @@ class Problem:
     y_scale: float
     width: int
     original: Callable[[], tuple[Array, Array]] | None = None
+    weights: Array | None = None
+    rows: Indices | None = None
+    places: Indices | None = None
 
     @property
     def n(self) -> int:
@@ -55,8 +62,13 @@ class Problem:
         return self.p == 0 or not self.y.any()
 
     @cached_property
+    def mass(self) -> Array:
+        """The weights, or ones."""
+        return np.ones(self.n) if self.weights is None else self.weights
+
+    @cached_property
     def means(self) -> Array:
-        return self.Z[1:].sum(axis=1) / self.n
+        return (self.Z[1:].sum(axis=1) if self.weights is None else self.Z[1:] @ self.weights) / self.n
 
     @cached_property
     def centered(self) -> Array:
@@ -65,7 +77,8 @@ class Problem:
     @cached_property
     def deviations(self) -> Array:
         """The columns' population standard deviations."""
-        return np.sqrt(np.einsum("ji,ji->j", self.centered, self.centered) / self.n)
+        weighted = self.centered if self.weights is None else self.centered * self.weights
+        return np.sqrt(np.einsum("ji,ji->j", weighted, self.centered) / self.n)
 
     @cached_property
     def squares(self) -> Array:
@@ -89,14 +102,9 @@ class Problem:
 
     def on_rows(self, rows: NDArray[np.bool_]) -> "Problem":
         """The problem on some of its rows, in the same units."""
-        whole = self.original
-
-        def original() -> tuple[Array, Array]:
-            assert whole is not None
-            X, y = whole()
-            return X[rows], y[rows]
-
-        return replace(self, Z=np.compress(rows, self.Z, axis=1), y=self.y[rows], original=original)
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        Z = np.compress(rows, self.Z, axis=1)
+        return replace(self, Z=Z, y=self.y[rows], original=None, weights=weights, rows=None, places=None)
 
     def varying(self) -> "Problem":
         """Without the columns that have become constant on its rows."""
@@ -131,9 +139,23 @@ class Problem:
         cholesky(factor, self.p + 1)
         return np.flatnonzero(factor.diagonal()[1:])
 
+    def standing_for(self, positions: tuple[int, ...]) -> NDArray[np.bool_]:
+        """Which columns are at these positions in X, or were kept in place of a copy that is."""
+        found = np.isin(self.columns, positions) if positions else np.zeros(self.p, bool)
+        for position in set(positions).difference(self.columns) if found.sum() < len(positions) else ():
+            assert self.original is not None
+            column = self.original()[0][slice(None) if self.rows is None else self.rows, position]
+            column = column - np.median(column)
+            found |= (self.Z[1:] @ column) ** 2 > (1 - 1e-12) * self.squares[1:].sum(axis=1) * (column @ column)
+        return found
+
     def require_tall(self, method: str) -> None:
         if self.p + 1 >= self.n:
             raise NotApplicable(f"{method} needs n > p + 1, but n = {self.n} and p = {self.p}")
+        labels = copy_labels(self.Z[1:].T, self.y) if np.unique(self.y).size <= self.p + 1 else None
+        if labels is not None and labels.max() <= self.p:
+            counts = f"p = {self.p} and only {labels.max() + 1} of the {self.n} rows are distinct"
+            raise NotApplicable(f"{method} needs n > p + 1, but {counts}")
 
     def to_caller(self, coef: Array) -> tuple[Array, Array]:
         """Intercepts and slopes in the caller's units, for coefficients along the last axis."""
@@ -145,10 +167,23 @@ class Problem:
         slopes[..., self.columns] = kept
         return intercept, slopes
 
+    def in_own_units(self, X: Array, y: Array) -> tuple[Array, Array]:
+        """Other rows of the caller's data, as a Z and a y."""
+        Z = np.ones((self.p + 1, y.size))
+        Z[1:] = ((X[:, self.columns] - self.centers) / self.scales).T
+        return Z, (y - self.y_center) / self.y_scale
+
     def stack_for_caller(self, coef: Array) -> Array:
         """Rows of coefficients in the caller's units, intercept first."""
         intercepts, slopes = self.to_caller(coef)
         return np.concatenate((intercepts[:, None], slopes), axis=1)
+
+
+def quantiles(values: Array, shares: tuple[float, ...], weights: Array | None = None) -> Array:
+    """With equal weights, they are the usual ones of numpy and R."""
+    order = np.argsort(values, kind="stable")
+    places = np.arange(values.size) if weights is None else np.cumsum(weights[order]) - weights[order] / 2
+    return np.interp(places[0] + np.array(shares) * (places[-1] - places[0]), places, values[order])
 
 
 @lru_cache(maxsize=8)

@@ -17,18 +17,27 @@ def principal_axes(X: Array) -> tuple[Array, Array]:
     return values, vectors[:, kept] if is_wide else X.T @ vectors[:, kept] / np.sqrt(values)
 
 
-def ridge_by_leaving_out(problem: Problem) -> Array:
-    """The slopes of the ridge on standardised columns whose leave-one-out error is least."""
-    X = problem.centered / problem.deviations[:, None]
-    y = problem.y - problem.y.mean()
+def _least_left_out(problem: Problem) -> tuple[Array, Array]:
+    """The ridge on standardised columns whose leave-one-out error is least: its slopes, and those errors."""
+    roots = np.sqrt(problem.mass)
+    X = problem.centered / problem.deviations[:, None] * roots
+    y = (problem.y - np.average(problem.y, weights=problem.weights)) * roots
     values, vectors = principal_axes(X)
     along = y @ vectors
     penalties = values.mean() * np.geomspace(1e3, 1e-5, 41)[:, None]
     shrinkage = values / (values + penalties)
-    leverages = shrinkage @ (vectors**2).T + 1 / problem.n
+    leverages = shrinkage @ (vectors**2).T + problem.mass / problem.n
     errors = (y - shrinkage * along @ vectors.T) / np.maximum(1 - leverages, 1e-12)
-    best = penalties[np.argmin((errors**2).sum(axis=1))]
-    return X @ (vectors @ (along / (values + best))) / problem.deviations
+    best = np.argmin((errors**2).sum(axis=1))
+    return X @ (vectors @ (along / (values + penalties[best]))) / problem.deviations, errors[best] / roots
+
+
+def ridge_by_leaving_out(problem: Problem) -> Array:
+    return _least_left_out(problem)[0]
+
+
+def left_out_errors(problem: Problem) -> Array:
+    return _least_left_out(problem)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +50,10 @@ class Rotation:
 
     def slopes(self, coef: Array) -> Array:
         return coef[1:] if self.axes is None else self.axes @ coef[1:]
+
+    def back(self, coef: Array) -> Array:
+        """Rows of coefficients, as rows on the original problem."""
+        return coef if self.axes is None else np.column_stack((coef[:, 0], coef[:, 1:] @ self.axes.T))
 
 
 def rotate_for_ridge(problem: Problem, units: Array) -> Rotation:
