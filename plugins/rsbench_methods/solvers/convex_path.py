@@ -35,9 +35,10 @@ class Loss(NamedTuple):
         return u
 
 
-def _fewer_rows(Z: Array, y: Array) -> tuple[Array, Array]:
-    """q + 1 rows with the same sums of squares and products."""
+def _fewer_rows(Z: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """q + 1 rows with the same weighted sums of squares and products."""
     rows = np.vstack((Z, y))
+    rows *= np.sqrt(weights)
     lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     rows /= lengths
     values, vectors = np.linalg.eigh(rows @ rows.T)
@@ -50,7 +51,8 @@ class NewtonSolver:
 
     def __init__(self, problem: Problem, loss: Loss) -> None:
         is_tall = loss.code == losses.SQUARED and problem.n > 2 * (problem.p + 2)
-        self.Z, self.y = _fewer_rows(problem.Z, problem.y) if is_tall else (problem.Z, problem.y)
+        self.Z, self.y = _fewer_rows(problem.Z, problem.y, problem.mass) if is_tall else (problem.Z, problem.y)
+        self.weights = np.ones(self.y.size) if is_tall else problem.mass
         self.loss = loss
         self.norms = np.sqrt(problem.n) * np.concatenate(([1.0], problem.deviations))
         self.last = np.zeros((1, problem.p + 1))
@@ -62,9 +64,8 @@ class NewtonSolver:
     def solve(self, l1: Array, l2: Array) -> Array:
         """A row of coefficients for each row of l1 and l2."""
         loss = self.loss
-        ones = np.ones(self.y.size)
         states, _, converged = solve_along(
-            self.Z, self.y, ones, loss.code, loss.constants, l1, l2, self.norms, self.last, TOL
+            self.Z, self.y, self.weights, loss.code, loss.constants, l1, l2, self.norms, self.last, TOL
         )
         self.last = states[-1:].copy()
         self.converged &= converged
@@ -134,9 +135,11 @@ def advance(block: Block, lambdas: Array) -> Block:
 
 
 def null_lambda(block: Block, loss: Loss) -> float:
-    """The least lambda at which every slope is zero. The loss is smooth."""
+    """The least lambda at which every penalised slope is zero. The loss is smooth."""
     problem = block.problem
-    none = np.zeros((1, 1))
-    location = NewtonSolver(problem.restrict(np.arange(0)), loss).solve(none, none)[0, 0]
-    scores = problem.centered @ loss.slopes(problem.y - location)
-    return float(np.abs(scores / block.l1[1:]).max(initial=0.0)) * (1 + 1e-6) or 1e-6
+    penalised = block.l1[1:] > 0
+    free = problem.restrict(np.flatnonzero(~penalised))
+    none = np.zeros((1, free.p + 1))
+    residuals = problem.y - NewtonSolver(free, loss).solve(none, none)[0] @ free.Z
+    scores = problem.centered @ (problem.mass * loss.slopes(residuals))
+    return float(np.abs(scores[penalised] / block.l1[1:][penalised]).max(initial=0.0)) * (1 + 1e-6) or 1e-6

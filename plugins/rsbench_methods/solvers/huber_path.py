@@ -9,7 +9,7 @@ from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_homotopy import follow_knots
 from rsbench_methods.kernels.huber_lasso import check_states, huber_path, huber_solve
 from rsbench_methods.solvers.grids import continued
-from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.problem import Problem, quantiles
 
 # Each row gives the path about one knot. Past this many for each lambda, it is quicker to solve at the lambdas.
 _ROWS_PER_LAMBDA = 3
@@ -24,9 +24,9 @@ class HuberPath:
     converged: bool
 
 
-def huber_threshold(y: Array) -> float:
+def huber_threshold(y: Array, weights: Array | None = None) -> float:
     """A tenth of the interquartile range, as in hqreg."""
-    lower, upper = np.interp((0.25 * (y.size - 1), 0.75 * (y.size - 1)), np.arange(y.size), np.sort(y))
+    lower, upper = quantiles(y, (0.25, 0.75), weights)
     if upper - lower < 10 * EXACT:
         raise NotApplicable("the Huber threshold is a tenth of the response's interquartile range, which is zero")
     return float(upper - lower) / 10

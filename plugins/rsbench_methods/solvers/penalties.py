@@ -22,6 +22,7 @@ class Penalty(NamedTuple):
     scale : a spread of the response. It frees the ridge, and SCAD's knots, from the response's units.
     adaptive : whether w_j is one over a ridge fit's slope, rather than one
     steps : how often the lasso is reweighted by the derivative of SCAD with concavity ``a``
+    free : the positions in X of the columns whose w_j is zero
     """
 
     l1_ratio: float = 1.0
@@ -30,11 +31,12 @@ class Penalty(NamedTuple):
     adaptive: bool = False
     steps: int = 0
     a: float = 3.7
+    free: tuple[int, ...] = ()
 
     def factors(self, problem: Problem) -> tuple[Array, Array]:
         """Those of |b| and b^2 / 2 at lambda = 1, for the problem's own coefficients and a summed loss."""
         units = problem.units(self.units == "sd")
-        weights = np.full(problem.p, float(problem.n))
+        weights = np.where(problem.standing_for(self.free), 0.0, problem.n)
         if self.adaptive:
             weights *= self.scale / np.maximum(np.abs(ridge_by_leaving_out(problem) * units), 1e-12 * units)
         l1 = self.l1_ratio * weights * units

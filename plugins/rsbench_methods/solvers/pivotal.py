@@ -9,7 +9,7 @@ from rsbench_methods.kernels.compile import Array
 from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.convex_path import Loss, NewtonSolver
 from rsbench_methods.solvers.penalties import Penalty
-from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.problem import Problem, quantiles
 
 # Random scores are drawn about this many numbers at a time.
 _BLOCK = 2_000_000
@@ -18,7 +18,7 @@ _BLOCK = 2_000_000
 def largest_score(problem: Problem, units: Array, draw: Callable[[int], Array], count: int) -> float:
     """The 0.9 quantile of the largest mean score of a column over its unit. ``draw`` gives so many score vectors."""
     sizes = map(len, np.array_split(range(count), min(count, 1 + count * max(problem.n, problem.p) // _BLOCK)))
-    largest = [np.abs(draw(size) @ problem.centered.T / units).max(axis=1) for size in sizes]
+    largest = [np.abs(draw(size) * problem.mass @ problem.centered.T / units).max(axis=1) for size in sizes]
     return float(np.quantile(np.concatenate(largest), 0.9)) / problem.n
 
 
@@ -44,6 +44,12 @@ def rank_lambda(problem: Problem, standardize: bool, seed: int) -> float:
     return 1.01 * largest_score(problem, problem.units(standardize), draw, 500)
 
 
+def _spread(residuals: Array, weights: Array | None) -> float:
+    if weights is None:
+        return mad(residuals)
+    return 1.4826 * quantiles(np.abs(residuals - quantiles(residuals, (0.5,), weights)), (0.5,), weights)[0]
+
+
 def noise_scale(problem: Problem) -> float:
     """The MAD of the errors, from a smoothed median fit on the columns that its lasso selects at that penalty."""
     l1, l2 = Penalty().factors(problem)
@@ -57,5 +63,5 @@ def noise_scale(problem: Problem) -> float:
         none = np.zeros((1, part.p + 1))
         residuals = part.y - NewtonSolver(part, loss).solve(none, none)[0] @ part.Z
         # The floor keeps a bandwidth usable on an exact fit.
-        scale = max(mad(residuals) * np.sqrt(part.n / (part.n - part.p - 0.5)), 1e-3)
+        scale = max(_spread(residuals, part.weights) * np.sqrt(part.n / (part.n - part.p - 0.5)), 1e-3)
     return float(scale)

@@ -106,6 +106,11 @@ class Path:
         return self.audit[:, scad.REASON] == scad.ACCEPTED
 
     @property
+    def converged(self) -> bool:
+        """Whether no candidate ran out of sweeps."""
+        return bool((self.audit[:, scad.REASON] != scad.NOT_CONVERGED).all())
+
+    @property
     def reason(self) -> list[str]:
         """Why each candidate was rejected, or an empty string."""
         return [REASONS[int(code)] for code in self.audit[:, scad.REASON]]
@@ -123,6 +128,13 @@ def _entry_levels(scores: Array, norms: Array, options: PathOptions) -> Array:
 def lambda_grid(scores: Array, norms: Array, options: PathOptions, wide: bool) -> Array:
     largest = _entry_levels(scores, norms, options).max(initial=0.0)
     return (largest * (1 + 1e-4) if largest > 0 else 1e-6) * options.ratios(wide)
+
+
+def default_lambdas(problem: Problem, options: PathOptions) -> Array:
+    """The grid that ``scad_path`` takes for the problem's own response."""
+    units = problem.units(options.standardize)
+    scores = problem.centered @ problem.y / (problem.n * units)
+    return lambda_grid(scores, (problem.deviations / units) ** 2, options, problem.n <= problem.p + 1)
 
 
 def solve_gram(
@@ -231,15 +243,15 @@ def assemble(lambdas: Array, states: Array, units: Array, level: float, means: A
     return Path(lambdas, coef, count_df(coef), audit, units)
 
 
-def lasso_record(problem: Problem, lambdas: Array, coef: Array, standardize: bool) -> Path:
+def lasso_record(problem: Problem, lambdas: Array, coef: Array, standardize: bool, free: tuple[int, ...] = ()) -> Path:
     """Another solver's lasso path, with its objectives and the gaps in its active columns' conditions."""
-    units = problem.units(standardize)
+    units = problem.units(standardize) * ~problem.standing_for(free)
     residuals = problem.residuals(coef)
-    misfit = (residuals**2).mean(axis=1)
+    misfit = residuals**2 @ problem.mass / problem.n
     sizes = np.abs(coef[:, 1:]) @ units
     used = np.flatnonzero(coef[:, 1:].any(axis=0))
     slopes = coef[:, used + 1]
-    scores = residuals @ problem.centered[used].T / problem.n
+    scores = residuals * problem.mass @ problem.centered[used].T / problem.n
     gaps = np.abs(scores - np.sign(slopes) * np.outer(lambdas, units[used])) * (slopes != 0) / problem.deviations[used]
     earlier = np.maximum(np.arange(lambdas.size) - 1, 0)
     audit = np.zeros((lambdas.size, 7))

@@ -62,5 +62,7 @@ class MedianLasso(Simplex):
     """On a problem, with twice the check loss of ``quantile`` in place of |r|. They differ by a linear term."""
 
     def __init__(self, problem: Problem, quantile: float = 0.5) -> None:
-        Z = problem.Z
-        super().__init__(Z, problem.y, null_vertex(Z, untied(problem.y)), (2 * quantile - 1) * Z.sum(axis=1))
+        # Both losses grow in proportion, so a row's weight can multiply the row itself.
+        Z = problem.Z if problem.weights is None else problem.Z * problem.weights
+        vertex = null_vertex(Z, untied(problem.y) * problem.mass)
+        super().__init__(Z, problem.y * problem.mass, vertex, (2 * quantile - 1) * Z.sum(axis=1))
