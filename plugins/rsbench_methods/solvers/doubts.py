@@ -1,13 +1,19 @@
 """Warnings that the data make a fit doubtful."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.ridge import left_out_errors
 
-CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss or shrink slopes; give it a later end"
+CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss or shrink slopes"
+INTERPOLATES = "with p >= n the criterion keeps falling as the fit nears interpolation, so the fit may hold noise"
+UNDERFITS = "a ridge predicts rows that it has not seen far better than this fit does its own, so it has too few slopes"
+# The ridge that a poor fit is checked against sees at most this many rows.
+_RIDGE_ROWS = 120
 
 
 class FitWarning(UserWarning):
@@ -20,3 +26,20 @@ def warn_if_swamped(problem: Problem, coef: Array) -> None:
     if np.abs(problem.y - coef @ problem.Z).mean() > 5:
         message = "huge outliers dominate the mean loss in the GIC, which then favours the null model"
         warnings.warn(message, FitWarning, stacklevel=4)
+
+
+def ridge_does_better(problem: Problem, coef: Array) -> bool:
+    """For a fit that no held-out row has checked. A high price for slopes can leave out many weak or collinear ones."""
+    if problem.trivial or problem.n < 20:
+        return False
+    rows = np.arange(problem.n) % -(-problem.n // _RIDGE_ROWS) == 0
+
+    def size(errors: Array) -> float:
+        # The response has unit MAD, and the cap keeps outliers from deciding.
+        return float(np.minimum(np.abs(errors), 2.0).mean())
+
+    own = size(problem.residuals(coef[None])[0, rows])
+    if own < 0.7 * size(problem.y[rows]):
+        return False
+    part = problem.on_rows(rows).varying()
+    return not part.trivial and size(left_out_errors(replace(part, y=part.y.clip(-4, 4)))) < 0.7 * own
