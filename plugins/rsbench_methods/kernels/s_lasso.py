@@ -6,13 +6,15 @@ The scale s solves mean rho(r / (2.937 s)) = 0.25, with the bisquare rho.
 import numpy as np
 
 from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
-from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
+from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED
-from rsbench_methods.kernels.newton import minimize, new_state, penalty
+from rsbench_methods.kernels.newton import descend_from, minimize, new_state, penalty
 from rsbench_methods.kernels.vectors import assign, median_deviation, residuals
 
 CONSTANT = 2.937
 BREAKDOWN = 0.25
+# The most steps in a descent, and how many descents along a path may run out of them before it ends.
+_STEPS, _FAILURES = 200, 20
 
 
 @kernel
@@ -34,20 +36,32 @@ def gradient_weights(r: Array, scale: float, w: Array, u: Array) -> None:
 
 
 @kernel
+def descend(
+    Z: Array, y: Array, l1: Array, l2: Array, b: Array, scale: float, tol: float, steps: int
+) -> tuple[float, float, bool]:
+    """Descend from b, in place, with penalties already multiplied by lambda. ``scale`` is a guess.
+
+    Returns the objective, the scale, and whether no score was off by ``tol`` scales within so many steps.
+    """
+    constants = np.array([CONSTANT, BREAKDOWN, scale])
+    root = np.sqrt(y.size)
+    norms = np.full(b.size, root)
+    none = np.empty((0, 0))
+    _, _, objective, converged = descend_from(
+        Z, y, Whole(S_SCALE), constants, l1, l2, norms, b, tol * root, steps, new_state(Z), none, Whole(0), Flag(False)
+    )
+    for j in range(b.size):
+        objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
+    return objective, constants[2], converged
+
+
+@kernel
 def local_minimum(
     Z: Array, y: Array, l1: Array, l2: Array, b: Array, scale: float, tol: float, steps: int, work: Array
 ) -> tuple[float, float]:
-    """Descend from b, in place, with penalties already multiplied by lambda. Returns the objective and the scale.
-
-    It stops once no score is off by ``tol`` scales. ``scale`` is a guess. The first row of ``work`` is left holding
-    the residuals.
-    """
-    constants = np.array([CONSTANT, BREAKDOWN, scale])
-    objective = minimize(Z, y, Whole(S_SCALE), constants, l1, l2, b, tol * np.sqrt(y.size), steps, new_state(Z))
-    scale = constants[2]
+    """``descend``, which also leaves the residuals in the first row of ``work``."""
+    objective, scale, _ = descend(Z, y, l1, l2, b, scale, tol, steps)
     residuals(Z, y, b, work[0])
-    for j in range(b.size):
-        objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
     return objective, scale
 
 
@@ -102,11 +116,12 @@ def _is_saturated(b: Array, l1: Array, l2: Array, shrinkage: float, n: int) -> b
 @kernel
 def minima_path(
     Z: Array, y: Array, l1: Array, l2: Array, lambdas: Array, starts: Array, start_at: Indices, keep: int, tol: float
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, bool]:
     """Up to ``keep`` local minima at each lambda, shape (L, keep, q), with their objectives and scales.
 
     Row m of ``starts`` is tried at position ``start_at[m]``. Minima are followed down the path, and those not met on
-    the way down are followed back up. With more columns than half of the rows, the path ends once it saturates.
+    the way down are followed back up. With more columns than half of the rows, the path ends once it saturates. It
+    also ends, and the last result is false, once too many descents have run out of steps.
     """
     q, n = Z.shape
     count = lambdas.size
@@ -115,14 +130,16 @@ def minima_path(
     b = np.zeros(q)
     lasso = np.zeros(q)
     ridge = np.zeros(q)
-    work = np.zeros((3, n))
+    steps = Whole(_STEPS)
+    failures = 0
     for index in range(count):
         _scaled(l1, lambdas[index], lasso)
         _scaled(l2, lambdas[index], ridge)
         for k in range(keep if index else 0):
             if values[index - 1, k, 0] < np.inf:
                 assign(b, pools[index - 1, k])
-                objective, scale = local_minimum(Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, Whole(200), work)
+                objective, scale, converged = descend(Z, y, lasso, ridge, b, values[index - 1, k, 1], tol, steps)
+                failures += not converged
                 _admit(pools[index], values[index], b, objective, scale)
         for m in range(start_at.size):
             if start_at[m] != index:
@@ -132,7 +149,8 @@ def minima_path(
             for back in range(index, -1, -1):
                 _scaled(l1, lambdas[back], lasso)
                 _scaled(l2, lambdas[back], ridge)
-                objective, scale = local_minimum(Z, y, lasso, ridge, b, scale, tol, Whole(200), work)
+                objective, scale, converged = descend(Z, y, lasso, ridge, b, scale, tol, steps)
+                failures += not converged
                 if not _admit(pools[back], values[back], b, objective, scale):
                     break
         if (
@@ -140,8 +158,10 @@ def minima_path(
             and 2 * q > n
             and _is_saturated(pools[index, 0], l1, lambdas[index] * l2, values[index, 0, 1] / values[0, 0, 1], n)
         ):
-            return pools[:index], values[:index]
-    return pools, values
+            return pools[:index], values[:index], True
+        if failures >= _FAILURES:
+            return pools[: index + 1], values[: index + 1], False
+    return pools, values, True
 
 
 @kernel
@@ -167,7 +187,8 @@ def fold_fits(
 ) -> Array:
     """On one fold's training rows, the solution that stands in for each full-sample minimum, shape (L, keep, q).
 
-    Each minimum starts a fit, and takes the fit whose robustness weights correlate best with its own.
+    Each minimum starts a fit, and takes the fit whose robustness weights correlate best with its own. The minima have
+    seen the held-out rows, so no estimator uses this. It stays because it was released.
     """
     q, n = Z.shape
     keep = pools.shape[1]
@@ -226,8 +247,10 @@ def fixed_scale_path(
         _scaled(l2, lambdas[index], ridge)
         objective = 0.5 * scale * scale + penalty(lasso, ridge, b, columns)
         descents = 0
-        # As the fit nears interpolation, the weights grow without bound.
-        while descents < 2 and median_deviation(r, 0.0, state.u) > 1e-4 * scale:
+        for _ in range(_STEPS):
+            # As the fit nears interpolation, the weights grow without bound.
+            if descents == 2 or not median_deviation(r, 0.0, state.u) > 1e-4 * scale:
+                break
             gradient_weights(r, scale, state.w, state.u)
             minimize(Z, y, Whole(SQUARED), np.zeros(3), lasso, ridge, b, tol, Whole(200), state)
             scale = max(scale, m_scale(r, CONSTANT, breakdown * n, scale))

@@ -67,8 +67,8 @@ def _one_column(x: Array, t: Array, slope: float, scale: float, r: Array, w: Arr
 @kernel
 def shoot(
     X: Array, expected: Array, cleaned: Array, y: Array, slopes: Array, level: float, lam: float, may_enter: Flag
-) -> tuple[float, float]:
-    """Sweep the slopes and the cleaned cells, in place, until they settle. Returns the intercept and the scale.
+) -> tuple[float, float, bool]:
+    """Sweep the slopes and the cleaned cells, in place. Returns the intercept, the scale, and whether they settled.
 
     Each slope is shrunk towards zero by ``lam``. One at zero is looked at only if its score is near that.
     """
@@ -104,5 +104,5 @@ def shoot(
             r -= shift
         scale = _scale(r, scale)
         if largest < 1e-2 * scale:
-            break
-    return level, scale
+            return level, scale, True
+    return level, scale, False

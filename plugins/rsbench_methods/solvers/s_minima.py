@@ -25,6 +25,7 @@ class Minima:
     pools: Array
     values: Array
     saturated: bool = False
+    converged: bool = True
 
     @property
     def floor(self) -> float:
@@ -63,12 +64,13 @@ def find_minima(
     seed: int,
     tol: float = ROUGH,
     starts: str = "central",
+    places: int = _START_POSITIONS,
 ) -> Minima:
-    """Minima from the null model and from other starts, at ten places on the path.
+    """Minima from the null model and from other starts, at so many ``places`` on the path.
 
     Those are "central", elastic nets on ``start_subsets``, or "enpy", the Pena-Yohai estimates.
     """
-    positions = np.unique(np.linspace(0, lambdas.size - 1, _START_POSITIONS).round().astype(np.int64))
+    positions = np.unique(np.linspace(0, lambdas.size - 1, places).round().astype(np.int64))
     subsets = stage(start_subsets, problem, seed) if starts == "central" else ()
     fits = np.zeros((len(subsets), problem.p + 1))
     groups = []
@@ -81,7 +83,7 @@ def find_minima(
             fits = pena_yohai_starts(problem, lam * l1, lam * l2, 2 * keep)
         groups.append(np.concatenate((np.zeros((1, problem.p + 1)), fits)))
     start_at = np.repeat(positions, [len(group) for group in groups])
-    pools, values = s_lasso.minima_path(
+    pools, values, converged = s_lasso.minima_path(
         problem.Z, problem.y, l1, l2, lambdas, np.concatenate(groups), start_at, keep, tol
     )
-    return Minima(lambdas[: len(pools)], pools, values, len(pools) < lambdas.size)
+    return Minima(lambdas[: len(pools)], pools, values, len(pools) < lambdas.size, converged)

@@ -52,28 +52,30 @@ def shooting_start(problem: Problem, seed: int) -> Start:
 
 @dataclass(frozen=True, eq=False)
 class ShootingPath:
+    """``settled`` says for each fit whether its sweeps ended before their limit."""
+
     lambdas: Array
     coef: Array
     scales: Array
     stopped: bool
+    settled: tuple[bool, ...] = ()
 
 
 def shooting_path(problem: Problem, start: Start, lambdas: Array) -> ShootingPath:
     """At each penalty, the unshrunk fit on the columns that it selects. The path ends before n / 2 of them."""
     X = problem.Z[1:]
-    states: list[Array] = []
-    scales = []
-    refits: dict[bytes, tuple[Array, float]] = {}
+    fits: list[tuple[Array, float, bool]] = []
+    refits: dict[bytes, tuple[Array, float, bool]] = {}
     for lam in lambdas:
         cleaned = start.cleaned.copy()
         slopes = start.coef[1:].copy()
-        level, _ = shoot(X, start.expected, cleaned, problem.y, slopes, start.coef[0], lam, Flag(True))
+        level = shoot(X, start.expected, cleaned, problem.y, slopes, start.coef[0], lam, Flag(True))[0]
         support = np.flatnonzero(slopes)
-        if states and support.size > problem.n // 2:
+        if fits and support.size > problem.n // 2:
             break
         if support.tobytes() not in refits:
-            level, scale = shoot(X, start.expected, cleaned, problem.y, slopes, level, 0.0, Flag(False))
-            refits[support.tobytes()] = np.concatenate(([level], slopes)), scale
-        states.append(refits[support.tobytes()][0])
-        scales.append(refits[support.tobytes()][1])
-    return ShootingPath(lambdas[: len(states)], np.array(states), np.array(scales), len(states) < lambdas.size)
+            level, scale, settled = shoot(X, start.expected, cleaned, problem.y, slopes, level, 0.0, Flag(False))
+            refits[support.tobytes()] = np.concatenate(([level], slopes)), scale, settled
+        fits.append(refits[support.tobytes()])
+    states, scales, flags = zip(*fits, strict=True)
+    return ShootingPath(lambdas[: len(fits)], np.array(states), np.array(scales), len(fits) < lambdas.size, flags)

@@ -52,7 +52,7 @@ def lasso_on(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: flo
 
 @dataclass(frozen=True, eq=False)
 class TrimmedFit:
-    """The raw and the reweighted fit at one penalty."""
+    """The raw and the reweighted fit at one penalty. ``converged`` says that both are minima on their rows."""
 
     subset: Indices
     objective: float
@@ -60,18 +60,31 @@ class TrimmedFit:
     raw_scale: float
     coef: Array
     scale: float
+    converged: bool = True
+
+
+def _is_minimum(problem: Problem, w: Array, lam: float, l1_ratio: float, coef: Array, r: Array) -> bool:
+    """Whether the optimality conditions hold to a hundredth of a score's standard error."""
+    h = w.sum()
+    norms = np.sqrt(np.maximum(problem.squares @ w - (problem.Z @ w) ** 2 / h, 0.0))
+    l1 = 0.5 * h * lam * l1_ratio * norms
+    scores = problem.Z @ (w * (r - r @ w / h)) - 0.5 * lam * (1 - l1_ratio) * math.sqrt(h) * norms**2 * coef
+    gaps = np.where(coef == 0, np.abs(scores) - l1, np.abs(scores - l1 * np.sign(coef)))
+    return bool((gaps <= (1e-2 * math.sqrt(w @ r**2 / h) + 1e-6) * norms + 1e-6)[1:].all())
 
 
 def reweight(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float = 1.0) -> TrimmedFit:
     """Fit the subset where w = 1, then refit on all rows that lie near that fit."""
     raw, r, objective = lasso_on(problem, w, lam, start, l1_ratio)
     h = int(w.sum())
+    converged = _is_minimum(problem, w, lam, l1_ratio, raw, r)
     centered = r - r @ w / h
     raw_scale = math.sqrt(np.partition(centered**2, h - 1)[:h].mean()) * consistency(h, problem.n)
     kept = np.abs(centered) <= CUTOFF * max(raw_scale, EXACT)
     coef, r, _ = lasso_on(problem, kept.astype(np.float64), lam, raw, l1_ratio)
     scale = r[kept].std(ddof=1) * consistency(int(kept.sum()), problem.n)
-    return TrimmedFit(np.flatnonzero(w), objective, raw, raw_scale, coef, scale)
+    converged = converged and _is_minimum(problem, kept.astype(np.float64), lam, l1_ratio, coef, r)
+    return TrimmedFit(np.flatnonzero(w), objective, raw, raw_scale, coef, scale, converged)
 
 
 def lowest_distinct(objectives: Array, count: int) -> Indices:

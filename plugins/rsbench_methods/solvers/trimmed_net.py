@@ -108,7 +108,7 @@ def carried_fits(
 
 
 def refits_on(part: Problem, starts: Array, share: float, lambdas: Array, l1_ratio: float) -> list[TrimmedFit]:
-    """On a fold's training rows, the fit that each penalty's start leads to."""
+    """On a fold's training rows, the fit that each penalty's start leads to. It stays because it was released."""
     h = math.ceil(share * part.n)
     found = []
     for lam, start in zip(lambdas, starts, strict=True):
