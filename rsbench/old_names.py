@@ -71,7 +71,7 @@ MOVED = {
     "rsbench_methods.options": "estimators.parameter_types",
     "rsbench_methods.oracles": "estimators.oracles",
     "rsbench_methods.paths": "solvers.scad_path tuning.criteria",
-    "rsbench_methods.pense": "solvers.s_minima tuning.pense_folds estimators.pense",
+    "rsbench_methods.pense": "solvers.s_minima tuning.retired estimators.pense",
     "rsbench_methods.problem": "solvers.problem",
     "rsbench_methods.rlars": "solvers.robust_lars estimators.rlars",
     "rsbench_methods.scad_raw": "tuning.criteria estimators.scad",
@@ -81,6 +81,7 @@ MOVED = {
     "rsbench_methods.sparse_lts": "solvers.trimmed_lasso estimators.sparse_lts",
     "rsbench_methods.splines": "solvers.smoothing estimators.splines",
     "rsbench_methods.statsmodels_peers": "estimators.statsmodels_peers",
+    "rsbench_methods.tuning.pense_folds": "tuning.retired",
     "rsbench_methods.unpenalized": "estimators.unpenalized",
     "rsbench_methods.weighted": "estimators.weighted_distilled",
 }

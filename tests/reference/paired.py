@@ -54,7 +54,10 @@ PAIRS = {
         30,
     ),
     "pense": Pair(
-        {"fold_fits": "pense", "starts": "enpy", "extend": False}, {"name": "r-pense"}, list(SETTINGS)[1:2], 20
+        {"selector": "wrmspe", "fold_fits": "pense", "starts": "enpy", "extend": False},
+        {"name": "r-pense"},
+        list(SETTINGS)[1:2],
+        20,
     ),
     "mm-lasso": Pair({}, {"code": _MMLASSO % ""}, _BOTH, 15),
     "adaptive-mm-lasso": Pair({}, {"code": _MMLASSO % ".ad"}, _BOTH, 15),

@@ -77,6 +77,8 @@ class Auto(LinearEstimator):
     [0, 2]
     """
 
+    _copies = "dropped"
+
     def __init__(
         self,
         slack: NonNegative = 0.05,

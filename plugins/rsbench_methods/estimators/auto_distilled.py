@@ -49,12 +49,12 @@ class AutoDistilled(Distillation):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
@@ -151,12 +151,9 @@ class AutoDistilled(Distillation):
     def _price(self, problem: Problem) -> float:
         return super()._price(problem) * (1.0 if self.settled_ else _DISCOUNT)
 
-    def _may_extend(self) -> bool:
-        return self.settled_ and super()._may_extend()
-
     def _screened(self, problem: Problem, fit: InitialFit, columns: Indices, rows: Rows) -> Surface:
         self.screen_ = problem.columns[columns]
-        self.inliers_ = rows
+        self.inliers_ = rows if problem.places is None else rows[problem.places]
         self.outliers_ = ~rows
         self.diagnostics_.update(screen_size=columns.size, outliers=int(problem.n - rows.sum()), settled=self.settled_)
         # A few far rows that the fit follows would otherwise be all that the distilled one tries to match.

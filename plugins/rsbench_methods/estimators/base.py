@@ -13,9 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import check_attributes, flag_outliers, stage
+from rsbench import check_attributes, flag_outliers
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.levels import rejected_level
+from rsbench_methods.solvers.posing import Copies, pose
+from rsbench_methods.solvers.problem import Problem
 
 
 def _plain(array: Any, dimensions: int) -> bool:
@@ -38,9 +41,12 @@ def seed_of(random_state: Any) -> int:
 class LinearEstimator(RegressorMixin, BaseEstimator):
     """A linear regressor. Subclasses implement ``_solve``, and their annotations state the valid parameters."""
 
+    _copies: Copies = "kept"
+    _checks_levels = True
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, p) and y of shape (n,)."""
-        problem = stage(prepare, *self._validate(X, y))
+        problem = pose(*self._validate(X, y), self._copies)
         return self._finish(problem, self._solve(problem))
 
     def predict(self, X: ArrayLike) -> Array:
@@ -84,6 +90,34 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         self.coef_ = slopes
         if "outliers_" not in vars(self):
             self.outliers_ = flag_outliers(problem.y - coef @ problem.Z)
+        if self._checks_levels:
+            self._warn_of_rejected_level(problem)
+        if problem.rows is not None:
+            self._flag_every_row(problem, coef)
         if not self.converged_:
             warnings.warn(f"{type(self).__name__} stopped at its iteration limit", ConvergenceWarning, stacklevel=3)
         return self
+
+    def _warn_of_rejected_level(self, problem: Problem) -> None:
+        found = rejected_level(problem, self.outliers_) if self.outliers_.size == problem.n else None
+        if found is None:
+            return
+        position, rejected, size = int(problem.columns[found[0]]), *found[1:]
+        names = getattr(self, "feature_names_in_", None)
+        column = f"column {position} (counting from 0)" if names is None else f"column {names[position]!r}"
+        self.diagnostics_["rejected_level"] = position
+        message = (
+            f"{rejected} of the {size} rows in the rarer level of {column} are taken for outliers, so the fit does "
+            "not describe that level; compare it with a fit that rejects no rows"
+        )
+        warnings.warn(message, FitWarning, stacklevel=4)
+
+    def _flag_every_row(self, problem: Problem, coef: Array) -> None:
+        """``outliers_`` for the caller's rows, when the problem holds only some of them."""
+        assert problem.original is not None
+        if problem.places is not None:
+            self.outliers_ = self.outliers_[problem.places]
+            self.diagnostics_["copies_dropped"] = problem.places.size - problem.n
+            return
+        Z, y = problem.in_own_units(*problem.original())
+        self.outliers_ = flag_outliers(y - coef @ Z)

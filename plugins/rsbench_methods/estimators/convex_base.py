@@ -1,21 +1,22 @@
 """Estimators that are a convex loss, a penalty and a tuning rule."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rsbench import stage
+from rsbench import Truth, UsageError, stage, suggest
+from rsbench_methods.estimators.parameter_types import Columns
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.convex_path import Block, Loss, advance, begin, null_lambda
-from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import log_criterion
-from rsbench_methods.tuning.early_stop import has_passed_minimum
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss, held_out_errors
+from rsbench_methods.tuning.cross_validation import Grid, Piece
+from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule
 
@@ -29,12 +30,45 @@ class ConvexPath:
     converged: bool
 
 
+def _checked_weights(sample_weight: ArrayLike, n: int) -> Array:
+    weights = np.asarray(sample_weight, dtype=np.float64)
+    weights = np.full(n, weights) if weights.ndim == 0 else weights
+    if weights.shape != (n,):
+        raise UsageError(f"sample_weight must hold one number for each of the {n} rows, but has shape {weights.shape}")
+    if not (np.isfinite(weights).all() and (weights >= 0).all()):
+        raise UsageError("sample_weight must hold finite numbers, and none may be negative")
+    if np.count_nonzero(weights) < 2:
+        raise UsageError("sample_weight must be above zero in at least two rows")
+    return weights
+
+
 class ConvexEstimator(GridEstimator):
-    """Subclasses give the loss and the penalty, and may give another grid. Every fold takes the same penalties."""
+    """Subclasses give the loss and the penalty, and may give other penalties. Every fold takes the same ones."""
 
     n_lambdas: int
-    stop_early: bool
+    min_ratio: float | None = None
+    unpenalized: Columns = None
     _is_robust = True
+    _copies = "weighted"
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        truth: Truth | None = None,
+        validation: tuple[ArrayLike, ArrayLike] | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to X of shape (n, p) and y of shape (n,).
+
+        Rows with one label in `groups` share a fold. The tuning "oracle" needs `truth`, and "validation" a pair (X, y).
+        `sample_weight` multiplies each row's loss, also where it is held out. Only the weights' ratios matter.
+        """
+        X, y = self._validate(X, y)
+        weights = None if sample_weight is None else _checked_weights(sample_weight, len(y))
+        problem, coef = self._tune(X, y, groups, truth, validation, weights)
+        return self._finish(problem, coef)
 
     def _loss(self, problem: Problem) -> Loss:
         raise NotImplementedError
@@ -43,62 +77,85 @@ class ConvexEstimator(GridEstimator):
         raise NotImplementedError
 
     def _last_ratio(self, problem: Problem) -> float:
-        return vars(self)["min_ratio"] or (1e-3 if problem.n > problem.p else 1e-2)
+        return self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
 
-    def _grid(self, start: Block, loss: Loss) -> Array:
+    def _penalties(self, start: Block, loss: Loss) -> Array:
         return null_lambda(start, loss) * np.geomspace(1, self._last_ratio(start.problem), self.n_lambdas)
 
     def _constant(self, problem: Problem) -> float:
         """The fit where there is nothing to select."""
         return 0.0
 
-    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
-        if problem.trivial:
-            return np.concatenate(([self._constant(problem)], np.zeros(problem.p)))
+    def _null_fit(self, problem: Problem) -> Array:
+        return np.concatenate(([self._constant(problem)], np.zeros(problem.p)))
+
+    def _free_columns(self, width: int) -> list[int]:
+        """The positions of the unpenalised columns."""
+        names = list(getattr(self, "feature_names_in_", ()))
+        for column in self.unpenalized or ():
+            if isinstance(column, str) and column not in names:
+                hint = suggest(column, names) if names else "X has no column names, so give positions from 0."
+                raise UsageError(f"unpenalized names the unknown column '{column}'. {hint}")
+            if not isinstance(column, str) and column >= width:
+                raise UsageError(f"unpenalized holds {column}, but the columns are numbered from 0 to {width - 1}")
+        return [names.index(column) if isinstance(column, str) else column for column in self.unpenalized or ()]
+
+    def _unfitted(self, seed: int) -> Self:
+        twin = super()._unfitted(seed)
+        twin.unpenalized = [*self._free_columns(self.n_features_in_)]
+        return twin
+
+    def _begin(self, problem: Problem) -> tuple[Block, Loss]:
         loss = self._loss(problem)
-        penalty = self._penalty(problem)
-        folds = rule.folds(problem) if rule.uses_folds else ()
-        starts = [stage(begin, part, loss, penalty) for part in (problem, *(fold.training for fold in folds))]
-        grid = self._grid(starts[0], loss)
+        penalty = self._penalty(problem)._replace(free=tuple(self._free_columns(problem.width)))
+        return stage(begin, problem, loss, penalty), loss
+
+    def _penalty_unit(self, problem: Problem) -> float:
+        """A loss that grows linearly has penalties without units."""
+        return 1.0
+
+    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
+        if problem.trivial:
+            return self._null_fit(problem)
+        return Grid(tuple(self._penalties(*self._begin(problem)) * self._penalty_unit(problem)))
+
+    def _pieces(self, block: Block, lambdas: Array) -> Iterator[Piece]:
+        size = _BLOCK if block.problem.width > _FEW_COLUMNS else lambdas.size
+        for first in range(0, lambdas.size, size):
+            block = stage(advance, block, lambdas[first : first + size] / self._penalty_unit(block.problem))
+            yield Piece(block.coef, block.converged)
+
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        if problem.trivial:
+            yield Piece(self._null_fit(problem)[None])
+        else:
+            yield from self._pieces(self._begin(problem)[0], grid.penalties())
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
+        start = self._begin(problem)[0]
         measure = self._held_out_loss(problem)
 
         def candidates(further: float) -> Candidates[ConvexPath]:
-            lambdas = continued(grid, further)
-            blocks = starts
-            pieces = []
-            losses = np.empty((0, problem.n))
-            stopped = False
-            size = _BLOCK if problem.p > _FEW_COLUMNS else lambdas.size
-            for first in range(0, lambdas.size, size):
-                blocks = [stage(advance, block, lambdas[first : first + size]) for block in blocks]
-                coef, *paths = (problem.adopt(block.problem, block.coef) for block in blocks)
-                pieces.append(coef)
-                errors = held_out_errors(problem, folds, paths, len(coef)) if folds else problem.residuals(coef)
-                losses = np.concatenate((losses, measure.of(errors)))
-                fits = [row for piece in pieces for row in piece]
-                if stopped := bool(folds and self.stop_early and has_passed_minimum(fits, losses)):
-                    break
-            coef = np.concatenate(pieces)
-            criterion = log_criterion(problem, losses.mean(axis=1) ** (2 / measure.power), coef, self._price(problem))
-            path = ConvexPath(lambdas[: len(coef)], blocks[0].converged)
-            found = Candidates(path, coef, criterion, floor=math.inf if stopped else -math.inf, robust=self._is_robust)
-            if folds:
-                return rule.by_folds(found, losses * problem.y_scale**measure.power, [fold.test for fold in folds])
-            return found if rule.is_criterion else rule.by_outside_evidence(problem, found)
+            lambdas = grid.penalties(further)
+            pieces = list(self._pieces(start, lambdas))
+            coef = np.concatenate([piece.coef for piece in pieces])
+            variances = (measure.of(problem.residuals(coef)) @ problem.mass / problem.n) ** (2 / measure.power)
+            criterion = log_criterion(problem, variances, coef, self._price(problem))
+            path = ConvexPath(lambdas / self._penalty_unit(problem), pieces[-1].converged)
+            return Candidates(path, coef, criterion, robust=self._is_robust, converged=path.converged)
 
         return candidates
 
     def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
-        coef = super()._conclude(problem, found)
-        self.lambdas_ = found.path.lambdas * problem.y_scale ** (self._held_out_loss(problem).power - 1)
-        self.converged_ = found.path.converged
-        return coef
+        self.lambdas_ = found.path.lambdas * self._penalty_unit(problem)
+        return super()._conclude(problem, found)
 
 
 class LeastSquares(ConvexEstimator):
     """Those with squared loss. The ridge is freed from the response's units by its standard deviation, as in glmnet."""
 
     standardize: bool
+    l1_ratio: float = 1.0
     _is_robust = False
 
     def _loss(self, problem: Problem) -> Loss:
@@ -106,10 +163,14 @@ class LeastSquares(ConvexEstimator):
 
     def _penalty(self, problem: Problem) -> Penalty:
         units: Literal["sd", "caller"] = "sd" if self.standardize else "caller"
-        return Penalty(float(vars(self).get("l1_ratio", 1)), units, float(problem.y.std()))
+        spread = np.sqrt(np.average((problem.y - self._constant(problem)) ** 2, weights=problem.weights))
+        return Penalty(float(self.l1_ratio), units, float(spread))
+
+    def _penalty_unit(self, problem: Problem) -> float:
+        return problem.y_scale
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return SQUARED
 
     def _constant(self, problem: Problem) -> float:
-        return float(problem.y.mean())
+        return float(np.average(problem.y, weights=problem.weights))

@@ -29,6 +29,7 @@ from rsbench_methods.solvers.doubts import FitWarning
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, path_continued
 from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -51,7 +52,7 @@ class Distillation(PathEstimator):
     def _options(self) -> PathOptions:
         return options_of(self)
 
-    def _candidates(self, problem: Problem) -> Solve:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         surface = self._surface(problem)
         fit = surface.fit
         options = self._options()
@@ -83,7 +84,9 @@ class Distillation(PathEstimator):
             path = paths(further)[0]
             yardstick = 100 * options.tol * (math.sqrt(path.misfit[0]) or 1.0) if exact else scale
             criterion = problem.n * path.misfit / max(yardstick**2, 1e-12) + price * path.df
-            return Candidates(path, path.coef, criterion, floor=price * path.df[-1])
+            return Candidates(
+                path, path.coef, criterion, floor=price * path.df[-1], converged=path.converged, in_sample=False
+            )
 
         return candidates
 
@@ -147,12 +150,12 @@ class Distilled(Distillation):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
@@ -216,6 +219,7 @@ class Distilled(Distillation):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
+    _copies = "kept"
 
     def __init__(
         self,
@@ -282,7 +286,7 @@ def _fit_regressor(regressor: Any, problem: Problem, seed: int) -> InitialFit | 
     model = import_regressor(regressor)() if isinstance(regressor, str) else clone(regressor)
     name = type(model).__name__
     assert problem.original is not None
-    X, y = problem.original()
+    X, y = (part if problem.rows is None else part[problem.rows] for part in problem.original())
     if model.get_params().get("random_state", 0) is None:
         model.set_params(random_state=seed)
     try:

@@ -4,6 +4,7 @@ from typing import Any
 
 from rsbench_methods.estimators.convex_base import LeastSquares
 from rsbench_methods.estimators.parameter_types import (
+    Columns,
     Folds,
     Mixing,
     PathLength,
@@ -35,15 +36,17 @@ class ElasticNetCV(LeastSquares):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -101,6 +104,7 @@ class ElasticNetCV(LeastSquares):
         stop_early: bool = True,
         extend: bool = True,
         random_state: Any = None,
+        unpenalized: Columns = None,
     ) -> None:
         self.l1_ratio = l1_ratio
         self.n_lambdas = n_lambdas
@@ -111,6 +115,7 @@ class ElasticNetCV(LeastSquares):
         self.stop_early = stop_early
         self.extend = extend
         self.random_state = random_state
+        self.unpenalized = unpenalized
 
 
 class AdaptiveLasso(LeastSquares):
@@ -136,15 +141,17 @@ class AdaptiveLasso(LeastSquares):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -201,6 +208,7 @@ class AdaptiveLasso(LeastSquares):
         stop_early: bool = True,
         extend: bool = True,
         random_state: Any = None,
+        unpenalized: Columns = None,
     ) -> None:
         self.l1_ratio = l1_ratio
         self.n_lambdas = n_lambdas
@@ -211,6 +219,7 @@ class AdaptiveLasso(LeastSquares):
         self.stop_early = stop_early
         self.extend = extend
         self.random_state = random_state
+        self.unpenalized = unpenalized
 
     def _penalty(self, problem: Problem) -> Penalty:
         return super()._penalty(problem)._replace(adaptive=True)

@@ -1,9 +1,12 @@
 """The elastic net with Huber's loss, cross-validated."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from rsbench import NotApplicable
 from rsbench_methods.estimators.convex_base import ConvexEstimator
 from rsbench_methods.estimators.parameter_types import (
+    Columns,
     Folds,
     Mixing,
     PathLength,
@@ -15,6 +18,7 @@ from rsbench_methods.solvers.convex_path import Loss
 from rsbench_methods.solvers.huber_path import huber_threshold
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.tuning.cross_validation import Grid, Piece
 from rsbench_methods.tuning.folds import HeldOutLoss, huber_loss
 from rsbench_methods.tuning.rules import Tuning
 
@@ -40,15 +44,17 @@ class HuberCV(ConvexEstimator):
         The last penalty as a share of the first. None means 0.05.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv-1se"
         The rule that chooses from the path. Folds are scored by the same loss.
-    cv : int, default=10
-        The number of folds.
+    cv : int, splitter or list of splits, default=10
+        The number of folds, or your own folds as in scikit-learn.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -109,6 +115,7 @@ class HuberCV(ConvexEstimator):
         stop_early: bool = True,
         extend: bool = True,
         random_state: Any = None,
+        unpenalized: Columns = None,
     ) -> None:
         self.l1_ratio = l1_ratio
         self.scale = scale
@@ -119,11 +126,19 @@ class HuberCV(ConvexEstimator):
         self.stop_early = stop_early
         self.extend = extend
         self.random_state = random_state
+        self.unpenalized = unpenalized
 
     def _loss(self, problem: Problem) -> Loss:
-        gamma = huber_threshold(problem.y)
+        gamma = huber_threshold(problem.y, problem.weights)
         self.gamma_ = gamma * problem.y_scale
         return Loss(losses.HUBER, gamma)
+
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        try:
+            yield from super()._trace(problem, grid)
+        except NotApplicable:
+            # Half of this fold's responses tie, though half of the whole sample's do not.
+            yield Piece(self._null_fit(problem)[None])
 
     def _penalty(self, problem: Problem) -> Penalty:
         return Penalty(float(self.l1_ratio), scale=self.scale / problem.y_scale if self.scale else 1.0)
@@ -132,4 +147,4 @@ class HuberCV(ConvexEstimator):
         return self.min_ratio or 0.05
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return huber_loss(huber_threshold(problem.y))
+        return huber_loss(huber_threshold(problem.y, problem.weights))

@@ -12,6 +12,7 @@ from rsbench_methods.solvers.doubts import warn_if_swamped
 from rsbench_methods.solvers.huber_path import HuberPath, huber_lasso_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -38,12 +39,12 @@ class HuberPenalized(GridEstimator):
     tol : float, default=0.0003
         How far an optimality condition may fail, in units of a score's standard error.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
 
@@ -117,23 +118,22 @@ class HuberPenalized(GridEstimator):
         self.cv = cv
         self.random_state = random_state
 
-    def _candidates(self, problem: Problem) -> Solve | Array:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
         price = self._price(problem)
-        grid = self.n_lambdas, float(self.min_ratio or 0.05), float(self.tol)
+        options = self.n_lambdas, float(self.min_ratio or 0.05), float(self.tol)
 
         def candidates(further: float) -> Candidates[HuberPath]:
-            path = stage(huber_lasso_path, problem, *grid, further)
+            path = stage(huber_lasso_path, problem, *options, further)
             criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
-            return Candidates(path, path.coef, criterion)
+            return Candidates(path, path.coef, criterion, converged=path.converged)
 
         return candidates
 
     def _conclude(self, problem: Problem, found: Candidates[HuberPath]) -> Array:
         self.gamma_ = found.path.gamma * problem.y_scale
         self.lambdas_ = found.path.lambdas
-        self.converged_ = found.path.converged
         coef = super()._conclude(problem, found)
         if self.tuning in ("bic", "gic"):
             warn_if_swamped(problem, coef)

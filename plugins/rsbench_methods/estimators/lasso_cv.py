@@ -3,7 +3,7 @@
 from typing import Any
 
 from rsbench_methods.estimators.convex_base import ConvexPath, LeastSquares
-from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
+from rsbench_methods.estimators.parameter_types import Columns, Folds, PathLength, Ratio
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import lasso_record
@@ -22,8 +22,8 @@ class LassoCV(LeastSquares):
 
     Parameters
     ----------
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     n_lambdas : int, default=100
         The number of penalties, on a geometric grid.
     min_ratio : float or None, default=None
@@ -33,12 +33,14 @@ class LassoCV(LeastSquares):
     random_state : int, RandomState or None, default=None
         Seeds the folds.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by squared error.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -99,6 +101,7 @@ class LassoCV(LeastSquares):
         *,
         tuning: Tuning = "cv",
         stop_early: bool = True,
+        unpenalized: Columns = None,
     ) -> None:
         self.cv = cv
         self.n_lambdas = n_lambdas
@@ -108,10 +111,11 @@ class LassoCV(LeastSquares):
         self.extend = extend
         self.tuning = tuning
         self.stop_early = stop_early
+        self.unpenalized = unpenalized
 
     def _conclude(self, problem: Problem, found: Candidates[ConvexPath]) -> Array:
         coef = super()._conclude(problem, found)
-        self._record_path(
-            problem, lasso_record(problem, found.path.lambdas, found.coef, self.standardize), problem.y_scale
-        )
+        free = tuple(self._free_columns(problem.width))
+        path = lasso_record(problem, found.path.lambdas, found.coef, self.standardize, free)
+        self._record_path(problem, path, problem.y_scale)
         return coef

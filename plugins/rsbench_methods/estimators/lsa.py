@@ -23,6 +23,7 @@ from rsbench_methods.solvers.unpenalized import (
     fit_named,
     warn_if_degenerate,
 )
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -58,12 +59,12 @@ class LSA(PathEstimator):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
@@ -116,6 +117,8 @@ class LSA(PathEstimator):
     [0, 2]
     """
 
+    _copies = "kept"
+
     def __init__(
         self,
         initial: Literal["mm", "huber", "ols"] = "mm",
@@ -152,7 +155,7 @@ class LSA(PathEstimator):
     def _objective_unit(self, problem: Problem) -> float:
         return 1.0
 
-    def _candidates(self, problem: Problem) -> Solve | Array:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         fit = fit_named(problem, self.initial, self.start, seed_of(self.random_state))
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
         self.initial_intercept_ = float(intercept)
@@ -181,6 +184,7 @@ class LSA(PathEstimator):
 
         def candidates(further: float) -> Candidates[Path]:
             path = paths(further)[0]
-            return Candidates(path, path.coef, problem.n * path.misfit + price * path.df, floor=price * path.df[-1])
+            criterion = problem.n * path.misfit + price * path.df
+            return Candidates(path, path.coef, criterion, floor=price * path.df[-1], converged=path.converged)
 
         return candidates

@@ -9,6 +9,7 @@ from rsbench_methods.solvers.doubts import warn_if_swamped
 from rsbench_methods.solvers.median_path import MedianPath
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import median_candidates
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -39,12 +40,12 @@ class MedianSCAD(GridEstimator):
         The simplex method, or Huber's loss with a threshold of 0.01 MADs of y, solved to 3e-4 standard errors of a
         score.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
 
@@ -118,13 +119,12 @@ class MedianSCAD(GridEstimator):
         self.cv = cv
         self.random_state = random_state
 
-    def _candidates(self, problem: Problem) -> Solve:
-        grid = float(self.a), self.n_lambdas, self.min_ratio
-        return median_candidates(problem, self.solver == "smoothed", *grid, self._price(problem))
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
+        options = float(self.a), self.n_lambdas, self.min_ratio
+        return median_candidates(problem, self.solver == "smoothed", *options, self._price(problem))
 
     def _conclude(self, problem: Problem, found: Candidates[MedianPath]) -> Array:
         self.lambdas_ = found.path.lambdas
-        self.converged_ = found.path.converged
         coef = super()._conclude(problem, found)
         if self.tuning in ("bic", "gic"):
             warn_if_swamped(problem, coef)

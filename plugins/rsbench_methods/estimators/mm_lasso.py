@@ -1,51 +1,88 @@
 """The MM-lasso and its adaptive form (Smucler and Yohai)."""
 
 import warnings
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsbench import NotApplicable, stage, tau_losses
 from rsbench_methods.estimators.base import seed_of
-from rsbench_methods.estimators.parameter_types import (
-    Folds,
-    PathLength,
-)
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.parameter_types import Folds, PathLength
+from rsbench_methods.estimators.path_base import GridEstimator, trace_fold
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.bisquare_lasso import bisquare_path, null_lambda
 from rsbench_methods.solvers.doubts import CUT_SHORT, FitWarning
-from rsbench_methods.solvers.grids import continued
+from rsbench_methods.solvers.levels import level_corrections
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import log_criterion
-from rsbench_methods.tuning.folds import Fold, fold_labels
-from rsbench_methods.tuning.path_end import Candidates, Solve, cut_short, follow
+from rsbench_methods.tuning.cross_validation import Grid, choose
+from rsbench_methods.tuning.folds import TAU
+from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
-from rsbench_methods.tuning.s_ridge_start import s_ridge_start
+from rsbench_methods.tuning.s_ridge_start import choose_s_ridge, s_ridge_start
+
+# How often the last penalty may be quartered, until its fit is as close to the rows as the start is.
+_LOWERINGS = 6
 
 
 class _Stage(NamedTuple):
-    """One lasso path: the residuals that it starts from, the columns that it may use, and their weights."""
+    """What one lasso path starts from.
+
+    Attributes
+    ----------
+    residuals : those of the earlier fit
+    columns, weights : the columns that it may use, and their weights in the penalty
+    scale, cutoff : s and c s
+    unit : that of its penalties, in the caller's units
+    """
 
     residuals: Array
     columns: Indices
-    l1: Array
-    lambdas: Array
-    converged: bool = True
+    weights: Array
+    scale: float
+    cutoff: float
+    unit: float
 
 
-def _solve(problem: Problem, part: Problem, rows: Indices, own: _Stage, cutoff: float) -> tuple[Array, bool]:
-    """On some rows of the problem, which ``part`` holds."""
-    kept = np.isin(problem.columns[own.columns], part.columns)
-    part = (
-        part
-        if kept.sum() == part.p
-        else part.restrict(np.searchsorted(part.columns, problem.columns[own.columns][kept]))
-    )
-    l1 = np.concatenate(([0.0], own.l1[kept]))
-    coef, converged = bisquare_path(part, own.residuals[rows], cutoff, l1, own.lambdas)
-    return problem.adopt(part, coef), converged
+def _first_stage(problem: Problem, position: int, seed: int) -> _Stage:
+    start = s_ridge_start(problem, position, seed)
+    # The floor keeps rounding errors within the cutoff of an exact fit.
+    scale = max(start.scale, 1e-8)
+    cutoff = (3.89 if (start.df + 1) / problem.n > 0.1 else 3.44) * scale
+    residuals = start.residuals - level_corrections(problem, start.residuals, cutoff) @ problem.Z
+    return _Stage(residuals, np.arange(problem.p), np.ones(problem.p), scale, cutoff, problem.y_scale)
+
+
+def _second_stage(problem: Problem, first: _Stage, penalty: float) -> _Stage:
+    coef = _path(problem, first, np.array([penalty]))[0][0]
+    columns = np.flatnonzero(coef[1:])
+    weights = 1 / np.abs(coef[1:][columns])
+    return _Stage(problem.y - coef @ problem.Z, columns, weights, first.scale, first.cutoff, problem.y_scale**2)
+
+
+def _part(problem: Problem, own: _Stage) -> tuple[Problem, Array, float, Array]:
+    part = problem if own.columns.size == problem.p else problem.restrict(own.columns)
+    return part, own.residuals, own.cutoff, np.concatenate(([0.0], own.weights))
+
+
+def _path(problem: Problem, own: _Stage, penalties: Array) -> tuple[Array, bool]:
+    arguments = _part(problem, own)
+    coef, converged = bisquare_path(*arguments, penalties / own.unit)
+    return problem.adopt(arguments[0], coef), converged
+
+
+def _penalties(problem: Problem, own: _Stage, count: int) -> tuple[float, ...]:
+    first = null_lambda(*_part(problem, own))
+    last = first * (1e-3 if problem.n > 2 * own.columns.size else 0.03)
+    # The loss is bounded, so a fit that misses most rows pays no more for missing them further. Among collinear
+    # columns it can stay so for many penalties, which would pass for the path's minimum.
+    typical = max(own.scale, 1.5 * float(np.median(np.abs(own.residuals))))
+    for _ in range(_LOWERINGS):
+        coef = _path(problem, own, np.array([own.unit * last]))[0]
+        if np.median(np.abs(problem.residuals(coef))) <= typical:
+            break
+        last /= 4
+    return tuple(own.unit * np.geomspace(first, last, count))
 
 
 class MMLasso(GridEstimator):
@@ -55,7 +92,8 @@ class MMLasso(GridEstimator):
 
         mean(bisquare(r / s; c)) + lambda sum |b_j|
 
-    with slopes per MAD of their column. A cross-validated S-ridge gives the start, and the scale s, which is then held.
+    with slopes per MAD of their column. An S-ridge gives the start, and the scale s, which is then held. Its penalty is
+    the lightest within one standard error of the best in cross-validation. Each fold fits its own.
     The constant c is 3.44, or 3.89 once the ridge's degrees of freedom pass a tenth of the rows.
 
     Parameters
@@ -64,11 +102,11 @@ class MMLasso(GridEstimator):
         The number of penalties, on a geometric grid.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds and the starts.
 
@@ -136,42 +174,44 @@ class MMLasso(GridEstimator):
         self.extend = extend
         self.random_state = random_state
 
-    def _path(self, problem: Problem, residuals: Array, columns: Indices, l1: Array) -> Solve:
-        cutoff = self.cutoff_ / problem.y_scale
-        top = null_lambda(problem.restrict(columns), residuals, cutoff, np.concatenate(([0.0], l1)))
-        grid = top * np.geomspace(1, 1e-3 if problem.n > 2 * columns.size else 0.03, self.n_lambdas)
+    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> _Stage:
+        return stage(_first_stage, problem, int(settled[0]), seed_of(self.random_state))
 
-        def candidates(further: float) -> Candidates[_Stage]:
-            own = _Stage(residuals, columns, l1, continued(grid, further))
-            coef, converged = stage(_solve, problem, problem, np.arange(problem.n), own, cutoff)
+    def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:
+        """The tuning values of the stages before the last."""
+        ridge = stage(choose_s_ridge, rule.folds, rule.seed)
+        self.diagnostics_["ridge_endpoint"] = ridge.is_endpoint
+        # The ridge is there for its scale, which a heavy penalty inflates until it takes in the outliers.
+        return (ridge.last_as_good,)
+
+    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
+        if problem.trivial:
+            return np.zeros(problem.p + 1)
+        if problem.n < 5:
+            raise NotApplicable(f"the MM-lasso needs at least 5 distinct rows, but has {problem.n}")
+        settled = self._settle(problem, rule)
+        return Grid(_penalties(problem, self._stage(problem, settled), self.n_lambdas), settled)
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
+        if problem.trivial:
+            return np.zeros(problem.p + 1)
+        own = self._stage(problem, grid.settled)
+        self.scale_ = own.scale * problem.y_scale
+        self.cutoff_ = own.cutoff * problem.y_scale
+
+        def candidates(further: float) -> Candidates[Array]:
+            penalties = grid.penalties(further)
+            coef, converged = stage(_path, problem, own, penalties)
             variances = tau_losses(problem.residuals(coef)).mean(axis=1)
             criterion = log_criterion(problem, variances, coef, self._price(problem))
-            return Candidates(own._replace(converged=converged), coef, criterion)
+            # A longer path cannot bring in the columns that an earlier stage has left out.
+            return Candidates(penalties, coef, criterion, continued=len(grid.settled) > 1, converged=converged)
 
         return candidates
 
-    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
-        if problem.n < max(self.cv, 5):
-            raise NotApplicable(f"the MM-lasso needs at least {max(self.cv, 5)} rows, but n = {problem.n}")
-        seed = seed_of(self.random_state)
-        start = stage(s_ridge_start, problem, fold_labels(problem.n, self.cv, seed, rule.groups), seed)
-        # The floor keeps rounding errors within the cutoff of an exact fit.
-        self.scale_ = max(start.scale, 1e-8) * problem.y_scale
-        self.cutoff_ = (3.89 if (start.df + 1) / problem.n > 0.1 else 3.44) * self.scale_
-        return self._judged(
-            problem, rule, self._path(problem, start.residuals, np.arange(problem.p), np.ones(problem.p))
-        )
-
-    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[_Stage], further: float) -> Array:
-        rows = np.delete(np.arange(problem.n), fold.test)
-        return stage(_solve, problem, fold.training, rows, found.path, self.cutoff_ / problem.y_scale)[0]
-
-    def _conclude(self, problem: Problem, found: Candidates[_Stage]) -> Array:
+    def _conclude(self, problem: Problem, found: Candidates[Array]) -> Array:
         coef = super()._conclude(problem, found)
-        self.lambdas_ = found.path.lambdas * problem.y_scale
-        self.converged_ = found.path.converged
+        self.lambdas_ = found.path
         self._reject_beyond(problem, coef, self.cutoff_ / problem.y_scale)
         return coef
 
@@ -183,7 +223,8 @@ class AdaptiveMMLasso(MMLasso):
 
         mean(bisquare(r / s; c)) + lambda sum |b_j| / |m_j|
 
-    where m is the cross-validated `MMLasso`, which also gives the start, c and s.
+    where m is the cross-validated `MMLasso`, which also gives the start, c and s. Each fold fits its own m, and so
+    selects its own columns.
 
     Parameters
     ----------
@@ -191,11 +232,11 @@ class AdaptiveMMLasso(MMLasso):
         The number of penalties, on a geometric grid.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds and the starts.
 
@@ -248,15 +289,14 @@ class AdaptiveMMLasso(MMLasso):
     [0, 2]
     """
 
-    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
-        first = super()._scored(problem, Rule("cv", self.cv, seed_of(self.random_state), rule.groups))
-        if isinstance(first, np.ndarray):
-            return first
-        found = follow(problem, first, self.extend)
-        if cut_short(problem, found):
-            warnings.warn(CUT_SHORT, FitWarning, stacklevel=3)
-        coef = found.coef[found.selected]
-        columns = np.flatnonzero(coef[1:])
-        second = self._path(problem, problem.y - coef @ problem.Z, columns, 1 / np.abs(coef[1:][columns]))
-        # A longer path cannot bring in the columns that were left out.
-        return self._judged(problem, rule, lambda further: replace(second(further), continued=True))
+    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> _Stage:
+        return stage(_second_stage, problem, super()._stage(problem, settled), settled[1])
+
+    def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:
+        settled = super()._settle(problem, rule)
+        grid = Grid(_penalties(problem, super()._stage(problem, settled), self.n_lambdas), settled)
+        first = choose(rule.folds, trace_fold, grid, TAU, self.extend, MMLasso(random_state=rule.seed))
+        self.diagnostics_["first_stage_endpoint"] = first.is_endpoint
+        if first.is_falling:
+            warnings.warn(f"{CUT_SHORT}; {self._remedy()}", FitWarning, stacklevel=5)
+        return *settled, first.value

@@ -1,8 +1,21 @@
 """Parameter types that several estimators share. Study files are checked against them before anything runs."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
+
+
+def _check_folds(value: Any) -> Any:
+    if isinstance(value, Integral):
+        is_valid = int(value) >= 2
+    else:
+        is_valid = not isinstance(value, str) and (hasattr(value, "split") or isinstance(value, Iterable))
+    if not is_valid:
+        raise ValueError("it should be 2 or more folds, a scikit-learn splitter, or a list of (train, test) splits")
+    return value
+
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -10,7 +23,8 @@ Ratio = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
 Size = Annotated[int, Field(ge=0)]
 PathLength = Annotated[int, Field(ge=2, le=100_000)]
-Folds = Annotated[int, Field(ge=2)]
+Folds = Annotated[Any, PlainValidator(_check_folds)]
+Columns = list[Size | str] | None
 Concavity = Annotated[float, Field(gt=2)]
 Rate = Literal["log-n", "fan-tang", "extended"]
 Start = Literal["auto", "mass"]

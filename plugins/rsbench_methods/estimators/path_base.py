@@ -3,35 +3,54 @@
 import copy
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsbench import Truth, stage
+from rsbench import Truth
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import CUT_SHORT, FitWarning
-from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.doubts import CUT_SHORT, INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better
+from rsbench_methods.solvers.posing import Copies, pose
+from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path
 from rsbench_methods.tuning.criteria import complexity_price
-from rsbench_methods.tuning.folds import TAU, Fold, HeldOutLoss, held_out_errors
-from rsbench_methods.tuning.path_end import Candidates, Solve, cut_short, follow
+from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece, cross_validate
+from rsbench_methods.tuning.folds import TAU, HeldOutLoss
+from rsbench_methods.tuning.path_end import Candidates, Solve, cut_short, follow, nears_interpolation, overfits
 from rsbench_methods.tuning.rules import Rule
+
+
+def trace_fold(training: Problem, grid: Grid, unfitted: "GridEstimator") -> Iterator[Piece]:
+    """An estimator's path on a fold's training rows, by a copy that knows only its parameters."""
+    estimator = copy.copy(unfitted)
+    estimator.converged_ = True
+    estimator.diagnostics_ = {}
+    return estimator._trace(training, grid)
 
 
 class GridEstimator(LinearEstimator):
     """Chooses from a sequence of fits by the rule that ``tuning`` names. A tie goes to the earlier, sparser one.
 
-    Subclasses implement ``_candidates``.
+    Subclasses implement ``_candidates``, and ``_grid`` if the folds are to share the whole sample's penalties.
     """
 
     tuning: str
-    cv: int
+    cv: Any
     random_state: Any
+    # What holds for a subclass that does not have these as parameters.
+    kappa: float = 2.0
+    rate: str = "log-n"
+    extend: bool = False
+    stop_early: bool = False
     # Whether a path is continued on any doubt, or only on evidence that it was cut short.
     _continues_if_in_doubt = True
+    # The parameters that set the path's end when they are not None, each with the change that makes the path longer.
+    _ends: tuple[tuple[str, str], ...] = (("extend_to", "lower extend_to"), ("min_ratio", "lower min_ratio"))
+    _copies: Copies = "dropped"
 
     def fit(
         self,
@@ -45,82 +64,125 @@ class GridEstimator(LinearEstimator):
 
         Rows with one label in `groups` share a fold. The tuning "oracle" needs `truth`, and "validation" a pair (X, y).
         """
-        problem = self._usable_part(stage(prepare, *self._validate(X, y)))
-        seed = seed_of(self.random_state) if self.tuning.startswith("cv") else 0
-        rule = Rule(self.tuning, self.cv, seed, None if groups is None else np.asarray(groups), truth, validation)
-        solve = self._scored(problem, rule)
-        if isinstance(solve, np.ndarray):
-            return self._finish(problem, solve)
-        found = follow(problem, solve, self._may_extend(), self._continues_if_in_doubt)
-        if cut_short(problem, found):
-            warnings.warn(CUT_SHORT, FitWarning, stacklevel=2)
-        return self._finish(problem, self._conclude(problem, found))
+        problem, coef = self._tune(*self._validate(X, y), groups, truth, validation)
+        return self._finish(problem, coef)
+
+    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
+        """The tuning values for the whole sample and the folds, or the answer where there is nothing to choose."""
+        return Grid()
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
+        """The path with its information criterion, or the answer where there is nothing to choose."""
+        raise NotImplementedError
+
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        """The path of a fold. Only an unfitted copy of the estimator runs this."""
+        part = self._usable_part(problem)
+        solve = self._candidates(part, grid)
+        found = Candidates(None, solve[None], np.zeros(1)) if isinstance(solve, np.ndarray) else solve(grid.further)
+        yield Piece(problem.adopt(part, found.coef), self.converged_ and found.converged)
 
     def _usable_part(self, problem: Problem) -> Problem:
         return problem
-
-    def _candidates(self, problem: Problem) -> Solve | Array:
-        """The path with its information criterion, or the answer itself where there is nothing to choose."""
-        raise NotImplementedError
 
     def _price(self, problem: Problem) -> float:
         """What a degree of freedom costs in the information criterion."""
         if self.tuning == "bic":
             return math.log(problem.n)
-        given = vars(self)
-        return complexity_price(given.get("kappa", 2.0), given.get("rate", "log-n"), problem.n, problem.width)
+        return complexity_price(self.kappa, self.rate, problem.n, problem.width)
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return TAU
 
-    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
-        solve = self._candidates(problem)
-        return solve if isinstance(solve, np.ndarray) else self._judged(problem, rule, solve)
+    def _by_folds(self, problem: Problem, rule: Rule, found: Candidates[Any], held_out: HeldOut) -> Candidates[Any]:
+        loss = self._held_out_loss(problem).for_caller(problem.y_scale)
+        return rule.by_folds(found, held_out, loss.of(held_out.of_length(len(found.coef))))
 
-    def _judged(self, problem: Problem, rule: Rule, solve: Solve) -> Solve:
+    def _unfitted(self, seed: int) -> Self:
+        """A copy for the folds, which has no folds of its own."""
+        return type(self)(**self.get_params(deep=False) | {"cv": 2, "random_state": seed})
+
+    def _tune(
+        self, X: Array, y: Array, groups: Any, truth: Truth | None, validation: Any, weights: Array | None = None
+    ) -> tuple[Problem, Array]:
+        whole = pose(X, y, self._copies, weights)
+        problem = self._usable_part(whole)
+        labels = None if groups is None else np.asarray(groups)
+        rule = Rule(
+            self.tuning, whole, self.cv, seed_of(self.random_state), labels, truth, validation, self._copies, weights
+        )
+        grid = self._grid(problem, rule)
+        if isinstance(grid, np.ndarray):
+            return problem, grid
+        solve = self._candidates(problem, grid)
+        if isinstance(solve, np.ndarray):
+            return problem, solve
+        judged = self._judged(problem, rule, grid, solve)
+        found = follow(problem, judged, self._may_extend(), self._continues_if_in_doubt)
+        coef = self._conclude(problem, found)
+        if doubt := self._doubt(problem, rule, found, coef):
+            warnings.warn(doubt, FitWarning, stacklevel=3)
+        return problem, coef
+
+    def _doubt(self, problem: Problem, rule: Rule, found: Candidates[Any], coef: Array) -> str:
+        """Why the choice may be a poor one, and what to change, or nothing."""
+        is_short = cut_short(problem, found)
+        if overfits(problem, found) or (is_short and nears_interpolation(problem, found)):
+            return f"{INTERPOLATES}; set tuning='cv'"
+        if is_short:
+            return f"{CUT_SHORT}; {self._remedy()}"
+        if rule.is_criterion and self._underfits(problem, coef):
+            return f"{UNDERFITS}; set tuning='cv'"
+        return ""
+
+    def _underfits(self, problem: Problem, coef: Array) -> bool:
+        return ridge_does_better(problem, coef)
+
+    def _judged(self, problem: Problem, rule: Rule, grid: Grid, solve: Solve) -> Solve:
         """The same path, with the rule's criterion."""
         if rule.is_criterion:
             return solve
         if not rule.uses_folds:
             return lambda further: rule.by_outside_evidence(problem, solve(further))
-        folds = rule.folds(problem)
+        unfitted = self._unfitted(rule.seed)
+        stop_by = self._held_out_loss(problem).for_caller(problem.y_scale) if self.stop_early else None
 
         def cross_validated(further: float) -> Candidates[Any]:
-            found = solve(further)
-            paths = [self._on_fold(problem, fold, found, further) for fold in folds]
-            return self._by_folds(problem, rule, found, folds, paths)
+            held_out = cross_validate(rule.folds, trace_fold, replace(grid, further=further), unfitted, stop_by=stop_by)
+            if held_out.stopped:
+                reached = replace(grid, values=tuple(grid.penalties(further)[: len(held_out.errors)]))
+                shorter = self._candidates(problem, reached)
+                assert callable(shorter)
+                found = shorter(1.0)
+            else:
+                found = solve(further)
+            return self._by_folds(problem, rule, found, held_out)
 
         return cross_validated
 
-    def _by_folds(
-        self, problem: Problem, rule: Rule, found: Candidates[Any], folds: Sequence[Fold], paths: Sequence[Array]
-    ) -> Candidates[Any]:
-        loss = self._held_out_loss(problem)
-        losses = loss.of(held_out_errors(problem, folds, paths, len(found.coef))) * problem.y_scale**loss.power
-        return rule.by_folds(found, losses, [fold.test for fold in folds])
-
-    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[Any], further: float) -> Array:
-        """The whole workflow again on a fold's training rows. Its fits stand in for those at the same places."""
-        twin = copy.copy(self)
-        twin.diagnostics_ = {}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            part = twin._usable_part(fold.training)
-            solve = twin._candidates(part)
-            return problem.adopt(part, solve[None] if isinstance(solve, np.ndarray) else solve(further).coef)
+    def _set_ends(self) -> list[str]:
+        """How to lengthen the path, for each parameter by which the caller has set its end."""
+        return [change for name, change in self._ends if getattr(self, name, None) is not None]
 
     def _may_extend(self) -> bool:
-        given = vars(self)
-        return given.get("extend", False) and given.get("min_ratio") is None and given.get("extend_to") is None
+        return self.extend and not self._set_ends()
+
+    def _remedy(self) -> str:
+        """What to change when the path has ended too soon."""
+        return next(iter(self._set_ends()), "try another rule as tuning" if self.extend else "set extend=True")
 
     def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
         """Set the fitted attributes, and return the chosen coefficients."""
         self.coef_path_ = problem.stack_for_caller(found.coef)
         self.criterion_ = found.criterion
         self.selected_ = found.chosen
-        self.endpoint_ = self.selected_ in (0, found.criterion.size - 1)
+        self.endpoint_ = self._is_endpoint(found)
+        self.converged_ = self.converged_ and found.converged
         self.diagnostics_.update(selected=self.selected_, endpoint=self.endpoint_)
         return found.coef[self.selected_]
+
+    def _is_endpoint(self, found: Candidates[Any]) -> bool:
+        return found.chosen in (0, found.criterion.size - 1)
 
     def _record_path(self, problem: Problem, path: Path, unit: float) -> None:
         """Keep a path with its audit, in the caller's units. ``unit`` is that of the root of its objective."""

@@ -1,6 +1,8 @@
 """Adaptive PENSE (Kepplinger), tuned by robust information-sharing cross-validation."""
 
-from typing import Any, Literal
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,14 +12,25 @@ from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, Pat
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.s_minima import ROUGH, null_penalty
+from rsbench_methods.solvers.s_minima import ROUGH, Minima, null_penalty
 from rsbench_methods.tuning.criteria import log_criterion
-from rsbench_methods.tuning.folds import fold_labels
+from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece
+from rsbench_methods.tuning.folds import TAU, WEIGHTED, HeldOutLoss
 from rsbench_methods.tuning.path_end import Candidates, Solve
-from rsbench_methods.tuning.pense_folds import AdaptivePath, Search, adaptive_path, best_minima, ridge_slopes
+from rsbench_methods.tuning.pense_ridge import Effort, by_whole_samples_weights, choose_ridge, slopes_of_ridge
 from rsbench_methods.tuning.rules import Rule, Tuning
+
+# The whole sample's search has new starts at so many penalties. The ridge is smooth, and needs only so many in all.
+_PLACES, _RIDGE_PENALTIES = 10, 25
+
+
+class _Path(NamedTuple):
+    """``l1`` and ``l2`` are the penalty's factors at lambda = 1."""
+
+    l1: Array
+    l2: Array
+    minima: Minima
 
 
 class AdaptivePENSE(GridEstimator):
@@ -28,28 +41,29 @@ class AdaptivePENSE(GridEstimator):
         s^2 / 2 + lambda sum w_j (alpha |b_j| + (1 - alpha) b_j^2 / 2)
 
     where s is the M-scale of the residuals at 25% breakdown, and 1 / w_j the size of a slope from a cross-validated
-    ridge on the same loss. It selects among the local minima by robust cross-validation.
+    ridge on the same loss. The lowest minimum found at each penalty is a candidate. Each fold fits its own ridge, and
+    makes its own search.
 
     Parameters
     ----------
     selector : {"wrmspe", "tau"}, default="wrmspe"
-        The held-out score: the robustly weighted root mean square, or the tau-scale.
+        The held-out score: the mean square with bisquare weights on the held-out errors, or the squared tau-scale.
     n_lambdas : int, default=100
         The number of penalties, on a geometric grid.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     n_minima : int, default=5
-        How many local minima are kept at each penalty.
+        How many local minima are followed along the path. A fold follows two at most.
     fold_fits : {"exact", "pense"}, default="exact"
-        "exact" minimises the objective in each fold, from each full-sample minimum. "pense" does as R's pense 2.5.2,
-        whose scale cannot fall from the null model's. That favours heavier penalties, and breaks under bad leverage.
+        "exact" minimises the objective in each fold. "pense" does as R's pense 2.5.2: a fold's scale cannot fall from
+        the null model's, and "wrmspe" takes its weights from the whole sample's fit. That breaks under bad leverage.
     standardize : bool, default=True
         Take slopes in MADs of the response per MAD of their column, so that units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the starts and the folds.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tol : float, default=0.001
         A descent ends once no score is off by this many scales. The chosen fit is always refined to 1e-6.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
@@ -133,47 +147,84 @@ class AdaptivePENSE(GridEstimator):
         self.l1_ratio = l1_ratio
         self.starts = starts
 
-    def _factors(self, problem: Problem, search: Search, last: float) -> tuple[Array, Array]:
+    def _effort(self) -> Effort:
+        return Effort(self.n_minima, self.starts, _PLACES, seed_of(self.random_state), float(self.tol))
+
+    def _ridge_penalty(self, problem: Problem, rule: Rule, last: float, pense_breakdown: float) -> float:
+        count = self.n_lambdas if pense_breakdown else min(self.n_lambdas, _RIDGE_PENALTIES)
+        search = self._effort().for_folds(), pense_breakdown, bool(self.extend)
+        choice = stage(choose_ridge, problem, rule.folds, bool(self.standardize), last, count, *search)
+        self.diagnostics_["ridge_endpoint"] = choice.is_endpoint
+        return choice.value
+
+    def _factors(self, problem: Problem, ridge_penalty: float, effort: Effort) -> tuple[Array, Array]:
         """Those of each |b_j| and b_j^2 / 2."""
-        ratios = np.geomspace(100, last, self.n_lambdas)
-        slopes = stage(ridge_slopes, problem, bool(self.standardize), ratios, search, bool(self.extend))
+        slopes = stage(slopes_of_ridge, problem, bool(self.standardize), ridge_penalty, effort)
         loadings = 1 / np.maximum(np.abs(slopes), 1e-100)
         return loadings, loadings * (1.0 if self.standardize else problem.y_scale / problem.scales)
 
-    def _scored(self, problem: Problem, rule: Rule) -> Solve | Array:
+    def _penalty_unit(self, problem: Problem) -> float:
+        return problem.y_scale**2
+
+    def _penalty(self, problem: Problem, ridge_penalty: float, effort: Effort) -> tuple[Array, Array]:
+        lasso, ridge = self._factors(problem, ridge_penalty, effort)
+        return np.concatenate(([0.0], self.l1_ratio * lasso)), np.concatenate(([0.0], (1 - self.l1_ratio) * ridge))
+
+    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
         if problem.p == 0:
             raise NotApplicable("PENSE needs a column that varies")
-        if problem.n < max(self.cv, 5):
-            raise NotApplicable(f"{self.cv}-fold PENSE needs at least {max(self.cv, 5)} rows, but n = {problem.n}")
-        seed = seed_of(self.random_state)
-        folds = fold_labels(problem.n, self.cv, seed, rule.groups)
-        search = Search(folds, self.n_minima, self.starts, self.fold_fits, seed, float(self.tol))
+        if problem.n < 5:
+            raise NotApplicable(f"PENSE needs at least 5 distinct rows, but has {problem.n}")
+        pense_breakdown = 0.0
+        if self.fold_fits == "pense":
+            # A fold's breakdown point is raised so that it withstands as many bad rows as the whole sample does.
+            pense_breakdown = min(s_lasso.BREAKDOWN * problem.n / min(fold.training.n for fold in rule.folds), 0.5)
         last = 1e-3 if problem.n > problem.p else 1e-2
-        lasso, ridge = self._factors(problem, search, last)
-        l1 = np.concatenate(([0.0], self.l1_ratio * lasso))
-        l2 = np.concatenate(([0.0], (1 - self.l1_ratio) * ridge))
-        grid = null_penalty(problem, l1[1:]) * np.geomspace(1, last * self.l1_ratio, self.n_lambdas)
+        ridge_penalty = self._ridge_penalty(problem, rule, last, pense_breakdown)
+        first = null_penalty(problem, self._penalty(problem, ridge_penalty, self._effort())[0][1:])
+        penalties = first * self._penalty_unit(problem) * np.geomspace(1, last * self.l1_ratio, self.n_lambdas)
+        return Grid(tuple(penalties), (ridge_penalty, pense_breakdown))
 
-        def scored(further: float) -> Candidates[AdaptivePath]:
-            path = stage(adaptive_path, problem, l1, l2, continued(grid, further), search)
-            if rule.uses_folds:
-                return best_minima(problem, path, search, self.selector, rule.name == "cv-1se", problem.y_scale)
-            coef = path.minima.pools[:, 0]
-            criterion = log_criterion(problem, path.minima.values[:, 0, 1] ** 2, coef, self._price(problem))
-            found = Candidates(path, coef, criterion, floor=path.minima.floor)
-            return found if rule.is_criterion else rule.by_outside_evidence(problem, found)
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        if problem.trivial:
+            yield Piece(np.zeros((1, problem.p + 1)))
+            return
+        ridge_penalty, pense_breakdown = grid.settled
+        effort = self._effort().for_folds()
+        l1, l2 = self._penalty(problem, ridge_penalty, effort)
+        yield effort.fold_path(problem, l1, l2, grid.penalties() / self._penalty_unit(problem), pense_breakdown)
 
-        return scored
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
+        effort = self._effort()
+        l1, l2 = self._penalty(problem, grid.settled[0], effort)
 
-    def _conclude(self, problem: Problem, found: Candidates[AdaptivePath]) -> Array:
+        def candidates(further: float) -> Candidates[_Path]:
+            minima = effort.minima(problem, l1, l2, grid.penalties(further) / self._penalty_unit(problem))
+            coef = minima.pools[:, 0]
+            criterion = log_criterion(problem, minima.values[:, 0, 1] ** 2, coef, self._price(problem))
+            return Candidates(_Path(l1, l2, minima), coef, criterion, floor=minima.floor, converged=minima.converged)
+
+        return candidates
+
+    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+        return TAU if self.selector == "tau" else WEIGHTED
+
+    def _by_folds(self, problem: Problem, rule: Rule, found: Candidates[_Path], held_out: HeldOut) -> Candidates[_Path]:
+        if (self.selector, self.fold_fits) != ("wrmspe", "pense"):
+            return super()._by_folds(problem, rule, found, held_out)
+        errors = held_out.of_length(len(found.coef))
+        coef, losses = by_whole_samples_weights(problem, found.path.minima, held_out.folds, errors)
+        return rule.by_folds(replace(found, coef=coef), held_out, losses)
+
+    def _conclude(self, problem: Problem, found: Candidates[_Path]) -> Array:
         coef = super()._conclude(problem, found).copy()
         path = found.path
         lam = path.minima.lambdas[self.selected_]
-        work = np.zeros((3, problem.n))
         l1, l2 = lam * path.l1, lam * path.l2
-        objective, scale = s_lasso.local_minimum(problem.Z, problem.y, l1, l2, coef, 1.0, 1e-6, 500, work)
+        objective, scale, converged = s_lasso.descend(problem.Z, problem.y, l1, l2, coef, 1.0, 1e-6, 500)
+        self.converged_ = self.converged_ and converged
         self.objective_ = objective * problem.y_scale**2
         self._reject_beyond(problem, coef, s_lasso.CONSTANT * scale)
         return coef

@@ -1,11 +1,16 @@
 """PENSE without adaptive weights."""
 
+from typing import Any, Literal
+
 import numpy as np
 
+from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, PathLength, Positive
 from rsbench_methods.estimators.pense import AdaptivePENSE
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.pense_folds import Search
+from rsbench_methods.solvers.s_minima import ROUGH
+from rsbench_methods.tuning.pense_ridge import Effort
+from rsbench_methods.tuning.rules import Rule, Tuning
 
 
 class PENSE(AdaptivePENSE):
@@ -19,24 +24,24 @@ class PENSE(AdaptivePENSE):
 
     Parameters
     ----------
-    selector : {"wrmspe", "tau"}, default="wrmspe"
-        The held-out score: the robustly weighted root mean square, or the tau-scale.
+    selector : {"wrmspe", "tau"}, default="tau"
+        The held-out score: the mean square with bisquare weights on the held-out errors, or the squared tau-scale.
     n_lambdas : int, default=100
         The number of penalties, on a geometric grid.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     n_minima : int, default=5
-        How many local minima are kept at each penalty.
+        How many local minima are followed along the path. A fold follows two at most.
     fold_fits : {"exact", "pense"}, default="exact"
-        "exact" minimises the objective in each fold, from each full-sample minimum. "pense" does as R's pense 2.5.2,
-        whose scale cannot fall from the null model's. That favours heavier penalties, and breaks under bad leverage.
+        "exact" minimises the objective in each fold. "pense" does as R's pense 2.5.2: a fold's scale cannot fall from
+        the null model's, and "wrmspe" takes its weights from the whole sample's fit. That breaks under bad leverage.
     standardize : bool, default=True
         Take slopes in MADs of the response per MAD of their column, so that units do not change the selection.
     random_state : int, RandomState or None, default=None
         Seeds the starts and the folds.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tol : float, default=0.001
         A descent ends once no score is off by this many scales. The chosen fit is always refined to 1e-6.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
@@ -91,7 +96,32 @@ class PENSE(AdaptivePENSE):
     [0, 2]
     """
 
-    def _factors(self, problem: Problem, search: Search, last: float) -> tuple[Array, Array]:
+    def __init__(
+        self,
+        selector: Literal["wrmspe", "tau"] = "tau",
+        n_lambdas: PathLength = 100,
+        cv: Folds = 5,
+        n_minima: Count = 5,
+        fold_fits: Literal["exact", "pense"] = "exact",
+        standardize: bool = True,
+        random_state: Any = None,
+        extend: bool = True,
+        tol: Positive = ROUGH,
+        *,
+        tuning: Tuning = "cv",
+        l1_ratio: Mixing = 1.0,
+        starts: Literal["central", "enpy"] = "central",
+    ) -> None:
+        leading = selector, n_lambdas, cv, n_minima, fold_fits, standardize, random_state, extend, tol
+        super().__init__(*leading, tuning=tuning, l1_ratio=l1_ratio, starts=starts)
+
+    def _ridge_penalty(self, problem: Problem, rule: Rule, last: float, pense_breakdown: float) -> float:
+        return 0.0
+
+    def _penalty_unit(self, problem: Problem) -> float:
+        return problem.y_scale
+
+    def _factors(self, problem: Problem, ridge_penalty: float, effort: Effort) -> tuple[Array, Array]:
         if self.standardize:
             return np.ones(problem.p), np.ones(problem.p)
         return 1 / problem.scales, problem.y_scale / problem.scales**2

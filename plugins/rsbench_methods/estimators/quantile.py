@@ -9,6 +9,7 @@ from rsbench import stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.convex_base import ConvexEstimator
 from rsbench_methods.estimators.parameter_types import (
+    Columns,
     Folds,
     PathLength,
     Positive,
@@ -37,7 +38,7 @@ class _Quantile(ConvexEstimator):
         lasso = Penalty(units="sd" if self.standardize else "caller")
         return lasso._replace(steps=3, scale=self._scale(problem)) if self.penalty == "scad" else lasso
 
-    def _grid(self, start: Block, loss: Loss) -> Array:
+    def _penalties(self, start: Block, loss: Loss) -> Array:
         pivot = stage(quantile_lambda, start.problem, loss.quantile, bool(self.standardize), seed_of(self.random_state))
         return pivot * np.geomspace(2, 0.05, self.n_lambdas)
 
@@ -73,15 +74,17 @@ class QuantileLasso(_Quantile):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the check loss.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds, and the signs that set the grid.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -141,6 +144,7 @@ class QuantileLasso(_Quantile):
         stop_early: bool = True,
         extend: bool = True,
         random_state: Any = None,
+        unpenalized: Columns = None,
     ) -> None:
         self.quantile = quantile
         self.penalty = penalty
@@ -152,6 +156,7 @@ class QuantileLasso(_Quantile):
         self.stop_early = stop_early
         self.extend = extend
         self.random_state = random_state
+        self.unpenalized = unpenalized
 
     def _loss(self, problem: Problem) -> Loss:
         return Loss(losses.SMOOTHED, 0.0, float(self.quantile))
@@ -184,15 +189,17 @@ class SmoothedQuantile(_Quantile):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the check loss.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     stop_early : bool, default=True
         End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds, and the signs that set the grid.
+    unpenalized : list of int or str, or None, default=None
+        Columns that are always in the model and never shrunk, by position from 0 or by name.
 
     Attributes
     ----------
@@ -255,6 +262,7 @@ class SmoothedQuantile(_Quantile):
         stop_early: bool = True,
         extend: bool = True,
         random_state: Any = None,
+        unpenalized: Columns = None,
     ) -> None:
         self.quantile = quantile
         self.penalty = penalty
@@ -267,6 +275,7 @@ class SmoothedQuantile(_Quantile):
         self.stop_early = stop_early
         self.extend = extend
         self.random_state = random_state
+        self.unpenalized = unpenalized
 
     def _loss(self, problem: Problem) -> Loss:
         spread = math.sqrt(self.quantile * (1 - self.quantile))

@@ -1,5 +1,6 @@
 """The rank lasso, which needs no tuning."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from rsbench_methods.estimators.parameter_types import (
     Positive,
 )
 from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.doubts import UNDERFITS, FitWarning, ridge_does_better
 from rsbench_methods.solvers.pivotal import rank_lambda
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.rank_lasso import rank_lasso
@@ -69,6 +71,8 @@ class RankLasso(LinearEstimator):
     [0, 2]
     """
 
+    _copies = "dropped"
+
     def __init__(
         self,
         *,
@@ -88,4 +92,6 @@ class RankLasso(LinearEstimator):
         pairs = problem.n * (problem.n - 1) / 2
         W = np.concatenate(([0.0], pairs * self.lambda_ * problem.units(self.standardize)))
         coef, self.converged_ = rank_lasso(problem, W, zero)
+        if self.penalty is None and ridge_does_better(problem, coef):
+            warnings.warn(f"{UNDERFITS}; set a lower penalty", FitWarning, stacklevel=3)
         return coef

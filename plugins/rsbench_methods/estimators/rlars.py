@@ -22,6 +22,7 @@ from rsbench_methods.solvers.unpenalized import (
     raise_efficiency,
     warn_if_degenerate,
 )
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -51,8 +52,8 @@ class RLARS(GridEstimator):
         Seeds the random search.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
@@ -114,7 +115,7 @@ class RLARS(GridEstimator):
         self.tuning = tuning
         self.cv = cv
 
-    def _candidates(self, problem: Problem) -> Solve:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         n = problem.n
         size = min(n // 2 if self.max_size is None else self.max_size, problem.p, n - 2)
         order = stage(robust_order, problem, size)
@@ -131,11 +132,14 @@ class RLARS(GridEstimator):
         found = Candidates((order, fits), coef, criterion, floor=math.inf if size == problem.p else -math.inf)
         return lambda further: found
 
+    def _remedy(self) -> str:
+        return "raise max_size"
+
     def _conclude(self, problem: Problem, found: Candidates[tuple[Indices, list[InitialFit]]]) -> Array:
         super()._conclude(problem, found)
         order, fits = found.path
         fit = _efficient(problem, order, fits[self.selected_])
         warn_if_degenerate(problem, fit)
-        self.converged_ = fit.converged
+        self.converged_ = self.converged_ and fit.converged
         self._reject_beyond(problem, fit.coef, OUTLYING * fit.scale)
         return fit.coef

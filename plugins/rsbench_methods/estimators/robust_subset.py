@@ -1,9 +1,11 @@
 """Robust subset selection (Thompson)."""
 
+import itertools
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from rsbench import stage
@@ -16,22 +18,49 @@ from rsbench_methods.kernels.best_subset import search_subsets
 from rsbench_methods.kernels.columns import CLUSTER, NORM, RESPONSE, outlyingness
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.subset_steps import stepped_fits
 from rsbench_methods.solvers.trimmed_lasso import consistency
 from rsbench_methods.tuning.criteria import log_criterion
-from rsbench_methods.tuning.folds import SQUARED, Fold, HeldOutLoss, trimmed
+from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss, trimmed
 from rsbench_methods.tuning.path_end import Candidates, Solve
-from rsbench_methods.tuning.rules import Tuning
+from rsbench_methods.tuning.rules import Rule, Tuning
 
 Coverage = Annotated[float, Field(ge=0.5, le=1)]
 
 
-def _search(problem: Problem, sizes: Indices, coverages: Indices) -> tuple[Array, Array]:
+# The usual largest size, and the gradient steps of a search that stops early.
+_LARGEST, _STEPS = 20, 30
+
+
+class _Cells(NamedTuple):
+    """A row for each fit: its k and h, its objective, and whether its search stopped early."""
+
+    grid: Indices
+    objectives: Array
+    stopped_early: NDArray[np.bool_]
+
+
+def _search(problem: Problem, sizes: Indices, coverages: Indices, steps: int) -> tuple[Array, _Cells, bool]:
+    """With ``steps``, each size has the fits of that many gradient steps, and then those of the full search."""
     distances = np.abs(outlyingness(problem.Z, problem.y)[[RESPONSE, NORM, CLUSTER]])
     guesses = np.argsort(np.argsort(distances, axis=1), axis=1) < coverages[-1]
-    fits, objectives = search_subsets(problem.Z, problem.y, sizes, coverages, np.unique(guesses, axis=0) * 1.0)
+    *full, converged = search_subsets(problem.Z, problem.y, sizes, coverages, np.unique(guesses, axis=0) * 1.0)
+    searches = [stepped_fits(problem, sizes, coverages, steps), full] if steps else [full]
+    fits, objectives = (np.concatenate(parts, axis=1) for parts in zip(*searches, strict=True))
     # Rounding errors stand in for slopes once the fit is exact.
     fits[..., 1:][np.abs(fits[..., 1:]) < 1e-9] = 0.0
-    return fits.reshape(-1, problem.p + 1), objectives.ravel()
+    cells = np.array(list(itertools.product(sizes, (1, 0) if steps else (0,), coverages)))
+    return fits.reshape(-1, problem.p + 1), _Cells(cells[:, [0, 2]], objectives.ravel(), cells[:, 1] == 1), converged
+
+
+def _sizes(grid: Grid, further: float) -> Indices:
+    """A hundredfold continuation doubles the largest size, in steps of about a tenth."""
+    sizes = [int(size) for size in grid.values]
+    limit = min(sizes[-1] * further ** -math.log(2, 100), grid.settled[0])
+    while sizes[-1] + 1e-9 < limit:
+        sizes.append(min(sizes[-1] + max(sizes[-1] // 10, 1), int(grid.settled[0])))
+    return np.array(sizes, np.int64)
 
 
 class RobustSubset(GridEstimator):
@@ -47,16 +76,21 @@ class RobustSubset(GridEstimator):
     Parameters
     ----------
     sizes : list of int or None, default=None
-        The values of k. None means 0 to 20. Those above p or n / 2 are lowered to it.
+        The values of k. None means 0 to 20, and more if `extend`. Those above p or n / 2 are lowered to it.
     coverages : list of float or None, default=None
         The values of h / n. None means 0.75 to 1, in steps of 0.05.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by the mean square without the largest quarter, or of all
         errors if nothing is trimmed.
-    cv : int, default=10
-        The number of folds.
+    cv : int, splitter or list of splits, default=10
+        The number of folds, or your own folds as in scikit-learn.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
+    extend : bool, default=True
+        Where no sizes have been set, go on to larger ones while the choice is among the largest.
+    search : {"auto", "full"}, default="auto"
+        With more than n / 2 columns, the lowest objective can fit noise. "auto" then adds the fits of 30 thresholded
+        gradient steps as candidates, unless the tuning is a criterion. "full" never does.
 
     Attributes
     ----------
@@ -65,17 +99,20 @@ class RobustSubset(GridEstimator):
     intercept_ : float
         The intercept.
     coef_path_ : ndarray of shape (L, p + 1)
-        The fit in each cell, by rising k and then falling h, intercept first.
+        The fit in each cell, by rising k and then falling h, intercept first. Those that stopped early come first at
+        each k.
     criterion_ : ndarray of shape (L,)
         Their criterion. A tie goes to the earlier fit.
     selected_ : int
         The position of the chosen fit.
     endpoint_ : bool
-        Whether that is the first or the last.
+        Whether it has the smallest or the largest k, or the lowest of several h.
     grid_ : ndarray of shape (L, 2)
         Their k and h.
     objectives_ : ndarray of shape (L,)
         Their objectives.
+    stopped_early_ : ndarray of shape (L,)
+        Which of them come from the few gradient steps.
     outliers_ : ndarray of shape (n,)
         The rows that it trims.
     converged_ : bool
@@ -104,6 +141,8 @@ class RobustSubset(GridEstimator):
     [0, 2]
     """
 
+    _ends = (("sizes", "add larger sizes"),)
+
     def __init__(
         self,
         *,
@@ -112,12 +151,16 @@ class RobustSubset(GridEstimator):
         tuning: Tuning = "cv",
         cv: Folds = 10,
         random_state: Any = None,
+        extend: bool = True,
+        search: Literal["auto", "full"] = "auto",
     ) -> None:
         self.sizes = sizes
         self.coverages = coverages
         self.tuning = tuning
         self.cv = cv
         self.random_state = random_state
+        self.extend = extend
+        self.search = search
 
     def _coverages(self) -> Array:
         return np.unique(self.coverages or np.linspace(0.75, 1, 6))[::-1]
@@ -126,27 +169,40 @@ class RobustSubset(GridEstimator):
         lowest = self._coverages()[-1]
         return SQUARED if lowest == 1 else trimmed(max(0.25, 1 - lowest))
 
-    def _cells(self, problem: Problem, sizes: Indices) -> tuple[Array, Array, Indices]:
-        coverages = np.maximum(1, self._coverages() * problem.n).round().astype(np.int64)
-        return *stage(_search, problem, sizes, coverages), coverages
-
-    def _candidates(self, problem: Problem) -> Solve | Array:
+    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         if problem.trivial:
             return np.zeros(problem.p + 1)
-        sizes = np.unique(np.minimum(self.sizes or range(21), min(problem.p, problem.n // 2))).astype(np.int64)
-        coef, objectives, coverages = self._cells(problem, sizes)
-        self.grid_ = np.array([(k, h) for k in sizes for h in coverages])
-        self.objectives_ = objectives * problem.y_scale**2
-        variances = objectives * np.tile([consistency(h, problem.n) ** 2 / h for h in coverages], sizes.size)
-        criterion = log_criterion(problem, variances, coef, self._price(problem))
-        found = Candidates(sizes, coef, criterion, floor=math.inf)
-        return lambda further: found
+        limit = min(problem.p, problem.n // 2)
+        sizes = np.unique(np.minimum(self.sizes or range(_LARGEST + 1), limit))
+        also_stops_early = self.search == "auto" and 2 * problem.p > problem.n and not rule.is_criterion
+        return Grid(tuple(sizes), (limit, _STEPS * also_stops_early))
 
-    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[Indices], further: float) -> Array:
-        return problem.adopt(fold.training, self._cells(fold.training, found.path)[0])
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
+        if problem.trivial:
+            return np.zeros(problem.p + 1)
+        limit, steps = grid.settled
+        coverages = np.maximum(1, self._coverages() * problem.n).round().astype(np.int64)
 
-    def _conclude(self, problem: Problem, found: Candidates[Indices]) -> Array:
+        def candidates(further: float) -> Candidates[_Cells]:
+            sizes = _sizes(grid, further)
+            coef, cells, converged = stage(_search, problem, sizes, coverages, int(steps))
+            variances = cells.objectives * [consistency(h, problem.n) ** 2 / h for h in cells.grid[:, 1]]
+            criterion = log_criterion(problem, variances, coef, self._price(problem))
+            floor = math.inf if sizes[-1] == limit else -math.inf
+            # A trimmed score is noisy, so a choice just below the largest size is no sign of a minimum.
+            return Candidates(cells, coef, criterion, flat=math.inf, floor=floor, converged=converged, margin=2)
+
+        return candidates
+
+    def _is_endpoint(self, found: Candidates[_Cells]) -> bool:
+        sizes, coverages = found.path.grid.T
+        k, h = found.path.grid[found.chosen]
+        return bool(k in (sizes[0], sizes[-1]) or h == coverages.min() < coverages.max())
+
+    def _conclude(self, problem: Problem, found: Candidates[_Cells]) -> Array:
         coef = super()._conclude(problem, found)
+        self.grid_, objectives, self.stopped_early_ = found.path
+        self.objectives_ = objectives * problem.y_scale**2
         sizes = np.sort(np.abs(problem.y - coef @ problem.Z))
         self._reject_beyond(problem, coef, sizes[self.grid_[self.selected_, 1] - 1])
         return coef

@@ -16,6 +16,7 @@ from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import options_of
 from rsbench_methods.tuning.criteria import complexity_price, scad_candidates
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
 from rsbench_methods.tuning.path_end import Solve
 from rsbench_methods.tuning.rules import Tuning
@@ -49,12 +50,12 @@ class SCAD(PathEstimator):
     max_sweeps : int, default=10000
         The most sweeps at one penalty. A state that needs more is rejected.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
         The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
 
@@ -139,5 +140,5 @@ class SCAD(PathEstimator):
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return SQUARED
 
-    def _candidates(self, problem: Problem) -> Solve:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         return scad_candidates(problem, options_of(self), self._price(problem))

@@ -1,5 +1,6 @@
 """Least squares with SCAD or MCP, cross-validated."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,15 +14,16 @@ from rsbench_methods.estimators.parameter_types import (
 from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, scad_path
+from rsbench_methods.solvers.scad_path import Path, PathOptions, default_lambdas, options_of, path_continued, scad_path
 from rsbench_methods.tuning.criteria import scad_candidates
-from rsbench_methods.tuning.folds import SQUARED, Fold, HeldOutLoss
-from rsbench_methods.tuning.path_end import Candidates, Solve
-from rsbench_methods.tuning.rules import Tuning
+from rsbench_methods.tuning.cross_validation import Grid, Piece
+from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.path_end import Solve
+from rsbench_methods.tuning.rules import Rule, Tuning
 
 
-def _path_at(problem: Problem, options: PathOptions, lambdas: Array) -> Array:
-    return scad_path(problem, problem.y, options, None, lambdas).coef
+def _path_at(problem: Problem, options: PathOptions, lambdas: Array) -> Path:
+    return scad_path(problem, problem.y, options, None, lambdas)
 
 
 class SCADCV(PathEstimator):
@@ -47,11 +49,11 @@ class SCADCV(PathEstimator):
         Penalise slopes per standard deviation, so that the columns' units do not change the selection.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
         The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, default=10
-        The number of folds.
+    cv : int, splitter or list of splits, default=10
+        The number of folds, or your own folds as in scikit-learn.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the folds.
 
@@ -101,6 +103,8 @@ class SCADCV(PathEstimator):
     [0, 2]
     """
 
+    _copies = "kept"
+
     def __init__(
         self,
         *,
@@ -131,10 +135,15 @@ class SCADCV(PathEstimator):
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return SQUARED
 
-    def _candidates(self, problem: Problem) -> Solve:
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
+        return Grid(tuple(default_lambdas(problem, self._options()) * problem.y_scale))
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         return scad_candidates(problem, self._options(), self._price(problem))
 
-    def _on_fold(self, problem: Problem, fold: Fold, found: Candidates[Path], further: float) -> Array:
-        options = self._options()
-        options = replace(options, tol=options.tol * further)
-        return problem.adopt(fold.training, stage(_path_at, fold.training, options, found.path.lambdas))
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        def solve(options: PathOptions) -> Path:
+            return stage(_path_at, problem, options, grid.penalties(options.further) / problem.y_scale)
+
+        path = path_continued(solve, self._options())(grid.further)[0]
+        yield Piece(path.coef, path.converged)

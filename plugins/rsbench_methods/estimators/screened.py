@@ -17,7 +17,8 @@ from rsbench_methods.estimators.parameter_types import (
     Start,
 )
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import FitWarning, warn_if_swamped
+from rsbench_methods.solvers.doubts import INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better, warn_if_swamped
+from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import OUTLYING, InitialFit, fit_on_columns, warn_if_degenerate
 from rsbench_methods.tuning.rules import Tuning
@@ -36,6 +37,7 @@ class _Screening(LinearEstimator):
     standardize: bool
     extend: bool
     random_state: Any
+    _copies: Copies = "dropped"
 
     def _screened_fit(self, problem: Problem) -> InitialFit:
         cap = min(problem.n // 4 if self.cap is None else self.cap, problem.n - 2)
@@ -43,13 +45,15 @@ class _Screening(LinearEstimator):
             run_screen, problem, self.screen, float(self.kappa), cap, bool(self.standardize), bool(self.extend)
         )
         if screen.cut_short:
-            warnings.warn(
-                "the screen's path ends before its criterion's minimum, so it may miss columns",
-                FitWarning,
-                stacklevel=4,
-            )
+            remedy = "try another screen" if self.extend else "set extend=True"
+            message = f"the screen's path ends before its criterion's minimum, so it may miss columns; {remedy}"
+            warnings.warn(message, FitWarning, stacklevel=4)
+        if screen.overfits:
+            warnings.warn(f"in the screen, {INTERPOLATES}; raise kappa", FitWarning, stacklevel=4)
         fit = stage(fit_on_columns, problem, screen.columns, self.start, seed_of(self.random_state))
         warn_if_swamped(problem, fit.coef)
+        if ridge_does_better(problem, fit.coef):
+            warnings.warn(f"{UNDERFITS}; lower kappa", FitWarning, stacklevel=4)
         self.screen_ = problem.columns[screen.columns]
         self.screen_size_ = screen.columns.size
         self.cap_bound_ = screen.cap_bound
@@ -83,8 +87,8 @@ class ScreenedMM(_Screening):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
 
     Attributes
     ----------
@@ -191,12 +195,12 @@ class ScreenedDistilled(_Screening, Distillation):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
@@ -300,3 +304,7 @@ class ScreenedDistilled(_Screening, Distillation):
 
     def _surface(self, problem: Problem) -> Surface:
         return Surface(self._screened_fit(problem))
+
+    def _underfits(self, problem: Problem, coef: Array) -> bool:
+        """The screen has been checked, and no tuning of the second stage can add to it."""
+        return False

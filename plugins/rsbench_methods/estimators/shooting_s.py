@@ -18,6 +18,7 @@ from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.shooting import ShootingPath, shooting_path, shooting_start
 from rsbench_methods.tuning.criteria import log_criterion
+from rsbench_methods.tuning.cross_validation import Grid
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -39,11 +40,11 @@ class ShootingS(GridEstimator):
         The number of penalties, on a geometric grid.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     random_state : int, RandomState or None, default=None
         Seeds the start and the folds.
 
@@ -109,17 +110,17 @@ class ShootingS(GridEstimator):
         self.extend = extend
         self.random_state = random_state
 
-    def _candidates(self, problem: Problem) -> Solve | Array:
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         if problem.trivial:
             return np.zeros(problem.p + 1)
         if problem.n < 5:
             raise NotApplicable(f"shooting S needs at least 5 rows, but n = {problem.n}")
         start = stage(shooting_start, problem, seed_of(self.random_state))
         marginal = start.cleaned @ np.clip(problem.y, -CUTOFF, CUTOFF) / problem.n
-        grid = (1.5 * np.abs(marginal).max() or 1e-6) * np.geomspace(1, 0.01, self.n_lambdas)
+        lambdas = (1.5 * np.abs(marginal).max() or 1e-6) * np.geomspace(1, 0.01, self.n_lambdas)
 
         def candidates(further: float) -> Candidates[ShootingPath]:
-            path = stage(shooting_path, problem, start, continued(grid, further))
+            path = stage(shooting_path, problem, start, continued(lambdas, further))
             criterion = log_criterion(problem, path.scales**2, path.coef, self._price(problem))
             return Candidates(path, path.coef, criterion, floor=math.inf if path.stopped else -math.inf)
 
@@ -129,5 +130,6 @@ class ShootingS(GridEstimator):
         coef = super()._conclude(problem, found)
         self.lambdas_ = found.path.lambdas * problem.y_scale
         self.scales_ = found.path.scales * problem.y_scale
+        self.converged_ = self.converged_ and found.path.settled[self.selected_]
         self._reject_beyond(problem, coef, CUTOFF * found.path.scales[self.selected_])
         return coef

@@ -1,6 +1,7 @@
 """Sparse least trimmed squares (Alfons, Croux and Gelper)."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.winsorize import largest_winsorized_score
-from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.trimmed_lasso import (
@@ -21,12 +21,20 @@ from rsbench_methods.solvers.trimmed_lasso import (
     suits_sweeps,
     trimmed_fits,
 )
-from rsbench_methods.solvers.trimmed_net import carried_fits, refits_on
-from rsbench_methods.tuning.folds import Fold, HeldOutLoss, trimmed
+from rsbench_methods.solvers.trimmed_net import carried_fits
+from rsbench_methods.tuning.cross_validation import Grid, Piece
+from rsbench_methods.tuning.folds import HeldOutLoss, trimmed
 from rsbench_methods.tuning.path_end import Candidates, Solve
-from rsbench_methods.tuning.rules import Tuning
+from rsbench_methods.tuning.rules import Rule, Tuning
 
 _FRACTIONS = (0.2, 0.1, 0.05, 0.025, 0.0125)
+# A fold searches from this share of the starts.
+_SHARE_IN_FOLDS = 0.1
+
+
+def _penalty_unit(problem: Problem, h: int) -> float:
+    """The penalty grows as h^1.5 and the loss as h. In this unit, a lambda poses the same problem at any h."""
+    return problem.y_scale * math.sqrt(h)
 
 
 class SparseLTS(GridEstimator):
@@ -52,12 +60,12 @@ class SparseLTS(GridEstimator):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
         The rule that chooses from the path. Folds are scored by the mean square of as many errors as it covers.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
     reweight : bool, default=True
         If false, the raw fits are the candidates, and their own scales enter the criterion.
     l1_ratio : float, default=1.0
@@ -148,24 +156,31 @@ class SparseLTS(GridEstimator):
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return trimmed(1 - self.coverage)
 
-    def _candidates(self, problem: Problem) -> Solve:
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
         if not len(self.fractions) or not min(self.fractions) > 0:
             raise UsageError(f"fractions = {self.fractions!r} is not valid: give one or more positive numbers")
         if problem.n < 4:
-            raise NotApplicable(f"sparse LTS needs at least 4 rows, but n = {problem.n}")
-        largest = (2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6) / self.l1_ratio
+            raise NotApplicable(f"sparse LTS needs at least 4 distinct rows, but has {problem.n}")
         self.h_ = math.ceil(self.coverage * problem.n)
-        seed = seed_of(self.random_state)
-        grid = largest * np.sort(self.fractions)[::-1]
+        lambdas = self._null_penalty(problem) * np.sort(self.fractions)[::-1]
+        return Grid(tuple(lambdas * _penalty_unit(problem, self.h_)), (problem.n - self.h_,))
 
+    def _null_penalty(self, problem: Problem) -> float:
+        return (2 / problem.n * largest_winsorized_score(problem.Z[1:], problem.y) or 1e-6) / self.l1_ratio
+
+    def _fits(self, problem: Problem, h: int, lambdas: Array, share: float = 1.0) -> tuple[list[TrimmedFit], Array]:
+        """The fits from that ``share`` of the starts, and the coefficients that are candidates."""
+        search = math.ceil(share * self.n_starts), math.ceil(share * self.n_best), seed_of(self.random_state)
+        if suits_sweeps(problem, self.l1_ratio):
+            fits = stage(trimmed_fits, problem, h, lambdas, *search)
+        else:
+            fits = stage(carried_fits, problem, h, lambdas, float(self.l1_ratio), self._null_penalty(problem), *search)
+        return fits, np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits])
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         def candidates(further: float) -> Candidates[tuple[Array, list[TrimmedFit]]]:
-            lambdas = continued(grid, further)
-            search = self.n_starts, self.n_best, seed
-            if suits_sweeps(problem, self.l1_ratio):
-                fits = stage(trimmed_fits, problem, self.h_, lambdas, *search)
-            else:
-                fits = stage(carried_fits, problem, self.h_, lambdas, float(self.l1_ratio), largest, *search)
-            coef = np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits])
+            lambdas = grid.penalties(further) / _penalty_unit(problem, self.h_)
+            fits, coef = self._fits(problem, self.h_, lambdas)
             scales = np.maximum([fit.scale if self.reweight else fit.raw_scale for fit in fits], EXACT)
             criterion = 2 * problem.n * np.log(scales) + self._price(problem) * count_df(coef)
             # Its few penalties are far apart, and the last often wins. Only signal that is left counts against it.
@@ -174,30 +189,26 @@ class SparseLTS(GridEstimator):
 
         return candidates
 
-    def _on_fold(
-        self, problem: Problem, fold: Fold, found: Candidates[tuple[Array, list[TrimmedFit]]], further: float
-    ) -> Array:
-        """Concentration steps from the whole sample's raw fits, in place of a new search."""
-        lambdas, fits = found.path
-        part = fold.training
-        kept = np.concatenate(([True], np.isin(problem.columns, part.columns)))
-        starts = np.array([fit.raw_coef[kept] for fit in fits])
-        lambdas = lambdas * math.sqrt(problem.n / part.n)
-        fits = stage(refits_on, part, starts, float(self.coverage), lambdas, float(self.l1_ratio))
-        return problem.adopt(part, np.array([fit.coef if self.reweight else fit.raw_coef for fit in fits]))
+    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
+        """A fold may hold every outlier, so it trims as many rows as the whole sample does."""
+        if problem.n < 4:
+            raise NotApplicable(f"sparse LTS needs at least 4 distinct rows in each fold, but has {problem.n}")
+        h = max(problem.n - int(grid.settled[0]), problem.n // 2 + 1)
+        yield Piece(self._fits(problem, h, grid.penalties() / _penalty_unit(problem, h), _SHARE_IN_FOLDS)[1])
 
     def _conclude(self, problem: Problem, found: Candidates[tuple[Array, list[TrimmedFit]]]) -> Array:
         coef = super()._conclude(problem, found)
         lambdas, fits = found.path
         s = problem.y_scale
         self.lambdas_ = s * lambdas
-        self.subsets_ = [fit.subset for fit in fits]
+        self.subsets_ = [fit.subset if problem.rows is None else problem.rows[fit.subset] for fit in fits]
         self.objectives_ = s * s * np.array([fit.objective for fit in fits])
         self.raw_scales_ = s * np.array([fit.raw_scale for fit in fits])
         self.scales_ = s * np.array([fit.scale for fit in fits])
         chosen = fits[self.selected_]
+        self.converged_ = self.converged_ and chosen.converged
         self._reject_beyond(problem, coef, CUTOFF * (chosen.scale if self.reweight else chosen.raw_scale))
         return coef
 
-    def _may_extend(self) -> bool:
-        return self.extend and tuple(self.fractions) == _FRACTIONS
+    def _set_ends(self) -> list[str]:
+        return [] if tuple(self.fractions) == _FRACTIONS else ["add smaller fractions"]

@@ -328,6 +328,8 @@ class NullModel(LinearEstimator):
     [0.0, 0.0, 0.0]
     """
 
+    _checks_levels = False
+
     def _solve(self, problem: Problem) -> Array:
         # The problem's response is centred at its median.
         return np.zeros(problem.p + 1)

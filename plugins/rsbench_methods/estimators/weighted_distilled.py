@@ -75,12 +75,12 @@ class WeightedDistilled(Distilled):
     random_state : int, RandomState or None, default=None
         Seeds the random search.
     extend : bool, default=True
-        Where n > p and no end has been set, continue a path that would end before its criterion's minimum. One that
-        ends too soon brings a warning.
+        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
+        too soon brings a warning.
     tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
         The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, default=5
-        The number of folds.
+    cv : int, splitter or list of splits, default=5
+        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------

@@ -10,6 +10,8 @@ from rsbench_methods.kernels.vectors import assign, residuals
 _GAIN = 1e-4
 # How many new columns a step considers, and how many are each tried alone when a small model grows.
 _OFFERED, _TRIES = 6, 4
+# The most passes over the grid. An improvement moves back by one size in each.
+_ROUNDS = 100
 
 
 @kernel
@@ -112,8 +114,8 @@ def _descend(Z: Array, y: Array, k: int, h: int, b: Array, skip: int) -> float:
 
 
 @kernel
-def search_subsets(Z: Array, y: Array, sizes: Indices, coverages: Indices, guesses: Array) -> tuple[Array, Array]:
-    """The best fit found for each size k and coverage h, shape (K, H, q), and its objective.
+def search_subsets(Z: Array, y: Array, sizes: Indices, coverages: Indices, guesses: Array) -> tuple[Array, Array, bool]:
+    """The best fit found for each size k and coverage h, shape (K, H, q), its objective, and whether the search ended.
 
     Each cell starts from zero, and from a neighbour whenever that improves. The lowest coverage, which is last, also
     starts from forward selection on each row of weights in ``guesses``.
@@ -142,7 +144,7 @@ def search_subsets(Z: Array, y: Array, sizes: Indices, coverages: Indices, guess
             if objective < objectives[a, H - 1]:
                 objectives[a, H - 1] = objective
                 assign(fits[a, H - 1], b)
-    for _ in range(20):
+    for _ in range(_ROUNDS):
         for cell in range(K * H):
             a = cell // H
             c = H - 1 - cell % H
@@ -159,4 +161,4 @@ def search_subsets(Z: Array, y: Array, sizes: Indices, coverages: Indices, guess
                         objectives[to_a, to_c] = objective
                         assign(fits[to_a, to_c], b)
                         fresh[to_a, to_c] = True
-    return fits, objectives
+    return fits, objectives, not fresh.any()

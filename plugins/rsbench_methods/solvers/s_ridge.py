@@ -1,5 +1,6 @@
 """Maronna's S-ridge: a ridge on an S-scale whose constant allows for the degrees of freedom."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -40,6 +41,10 @@ class RidgeGrid:
     df: Array
     lambdas: Array
     constants: Array
+
+    def at(self, positions: Sequence[float]) -> "RidgeGrid":
+        chosen = np.array(positions, np.int64)
+        return RidgeGrid(self.df[chosen], self.lambdas[chosen], self.constants[chosen])
 
 
 def ridge_grid(problem: Problem, l2: Array, count: int) -> RidgeGrid:

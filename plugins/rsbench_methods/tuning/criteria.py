@@ -43,9 +43,8 @@ def scad_candidates(problem: Problem, options: PathOptions, price: float) -> Cal
         # Below the solver's precision, a smaller residual is noise that the logarithm would reward.
         least = max(1e-12, (10 * tol) ** 2 * path.misfit[0])
         criterion = problem.n * np.log(path.misfit + least) + price * path.df
-        return Candidates(
-            path, path.coef, criterion, floor=problem.n * math.log(1e-12) + price * path.df[-1], robust=False
-        )
+        floor = problem.n * math.log(1e-12) + price * path.df[-1]
+        return Candidates(path, path.coef, criterion, floor=floor, robust=False, converged=path.converged)
 
     return candidates
 
@@ -63,7 +62,8 @@ def median_candidates(
         path = stage(smoothed_path if smoothed else median_path, problem, a, n_lambdas, min_ratio, further)
         criterion = median_criterion(problem, path, price)
         # A path that has stopped at half of the rows' degrees of freedom goes no further.
-        return Candidates(path, path.coef, criterion, floor=math.inf if path.stopped else -math.inf)
+        floor = math.inf if path.stopped else -math.inf
+        return Candidates(path, path.coef, criterion, floor=floor, converged=path.converged)
 
     return candidates
 

@@ -2,27 +2,45 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.model_selection import GroupKFold, KFold
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from sklearn.model_selection import GroupKFold, KFold, check_cv
 
-from rsbench import NotApplicable, tau_losses
-from rsbench_methods.kernels.compile import Array, Indices
+from rsbench import NotApplicable, UsageError, tau_losses
+from rsbench_methods.kernels import s_lasso
+from rsbench_methods.kernels.compile import EXACT, Array, Indices
+from rsbench_methods.solvers.copies import copy_labels
+from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem
+
+Groups = NDArray[np.generic] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """``training`` is in the whole problem's units."""
+    """
+    Attributes
+    ----------
+    training : the problem that the training rows alone pose
+    test : the held-out rows' positions in X
+    Z, y, weights : those rows, in the units of ``training``
+    """
 
     training: Problem
     test: Indices
+    Z: Array
+    y: Array
+    weights: Array
 
 
-def fold_labels(n: int, count: int, seed: int, groups: NDArray[np.generic] | None) -> Indices:
+def fold_labels(n: int, count: int, seed: int, groups: Groups) -> Indices:
     """Each row's fold. Rows with one label in ``groups`` share it."""
     available = n if groups is None else np.unique(groups).size
     if available < count:
@@ -35,9 +53,52 @@ def fold_labels(n: int, count: int, seed: int, groups: NDArray[np.generic] | Non
     return labels
 
 
-def deal_folds(problem: Problem, count: int, seed: int, groups: NDArray[np.generic] | None) -> tuple[Fold, ...]:
-    labels = fold_labels(problem.n, count, seed, groups)
-    return tuple(Fold(problem.on_rows(labels != k).varying(), np.flatnonzero(labels == k)) for k in range(count))
+def _with_copies(X: Array, y: Array, groups: Groups, count: int) -> Groups:
+    """The groups, joined so that a row is with its copies, unless that leaves fewer groups than folds."""
+    copies = copy_labels(X, y)
+    if copies is None:
+        return groups
+    joined = copies
+    if groups is not None:
+        own = np.unique(groups, return_inverse=True)[1]
+        links = coo_array((np.ones(y.size), (own, y.size + copies)), shape=(2 * y.size, 2 * y.size))
+        joined = connected_components(links, directed=False)[1][own]
+    return joined if np.unique(joined).size >= count else groups
+
+
+def _splits(X: Array, y: Array, cv: Any, seed: int, groups: Groups, weights: Array) -> list[tuple[Indices, Indices]]:
+    """Training and held-out rows, without those of weight zero. A caller's own splits are taken as they are."""
+    if groups is not None and groups.shape != y.shape:
+        raise UsageError(f"groups must hold one label for each of the {y.size} rows, but has shape {groups.shape}")
+    rows = np.flatnonzero(weights)
+    if isinstance(cv, Integral):
+        if rows.size < y.size:
+            X, y, groups = X[rows], y[rows], None if groups is None else groups[rows]
+        labels = fold_labels(rows.size, int(cv), seed, _with_copies(X, y, groups, int(cv)))
+        return [(rows[labels != k], rows[labels == k]) for k in range(cv)]
+    every = np.arange(y.size)
+    splits = [(every[train], every[test]) for train, test in check_cv(cv).split(X, y, groups)]
+    splits = [(train[weights[train] > 0], test[weights[test] > 0]) for train, test in splits]
+    if not (splits and all(train.size and test.size for train, test in splits)):
+        raise UsageError("cv must give at least one split, and each needs both training rows and held-out rows")
+    return splits
+
+
+def deal_folds(
+    problem: Problem, count: Any, seed: int, groups: Groups, copies: Copies = "kept", weights: Array | None = None
+) -> tuple[Fold, ...]:
+    """Folds of the caller's rows. ``count`` is their number, a scikit-learn splitter, or the splits themselves."""
+    assert problem.original is not None
+    X, y = problem.original()
+    mass = np.ones(y.size) if weights is None else weights
+
+    def fold(train: Indices, test: Indices) -> Fold:
+        training = pose(X[train], y[train], copies, None if weights is None else weights[train])
+        # Keeping a second copy of the training rows would double the memory.
+        training = replace(training, original=lambda: (X[train], y[train]))
+        return Fold(training, test, *training.in_own_units(X[test], y[test]), mass[test])
+
+    return tuple(fold(train, test) for train, test in _splits(X, y, count, seed, groups, mass))
 
 
 @dataclass(frozen=True)
@@ -46,6 +107,10 @@ class HeldOutLoss:
 
     of: Callable[[Array], Array]
     power: int
+
+    def for_caller(self, y_scale: float) -> "HeldOutLoss":
+        """A loss of errors in a problem's units, as one of errors in the caller's."""
+        return HeldOutLoss(lambda errors: self.of(errors / y_scale) * y_scale**self.power, self.power)
 
 
 def _trimmed_squares(share: float, errors: Array) -> Array:
@@ -72,22 +137,38 @@ def huber_loss(gamma: float) -> HeldOutLoss:
     return HeldOutLoss(of, 1)
 
 
+def weighted_squares(errors: Array, residuals: Array, scales: Array) -> Array:
+    """The squared errors, with the bisquare weights that PENSE gives to these residuals. Each row has its scale."""
+    weights = np.maximum(1 - (residuals / (s_lasso.CONSTANT * np.maximum(scales, EXACT)[:, None])) ** 2, 0) ** 2
+    return weights * errors**2 / weights.mean(axis=1, keepdims=True)
+
+
+def _self_weighted_squares(errors: Array) -> Array:
+    return weighted_squares(errors, errors, np.array([s_lasso.robust_scale(row, 1.0) for row in errors]))
+
+
 SQUARED = HeldOutLoss(np.square, 2)
 TAU = HeldOutLoss(tau_losses, 2)
+WEIGHTED = HeldOutLoss(_self_weighted_squares, 2)
 
 
-def held_out_errors(problem: Problem, folds: Sequence[Fold], paths: Sequence[Array], length: int) -> Array:
-    """Each row's error under the first ``length`` fits of its fold's path. One that ends early keeps its last fit."""
-    errors = np.empty((length, problem.n))
+def held_out_errors(folds: Sequence[Fold], paths: Sequence[Array]) -> Array:
+    """In the caller's units, with a row for each fit and the folds side by side. A short path keeps its last fit."""
+    positions = np.arange(max(map(len, paths)))
+    errors = []
     for fold, path in zip(folds, paths, strict=True):
         used = np.flatnonzero(path.any(axis=0))
-        fitted = path[:length, used] @ problem.Z[np.ix_(used, fold.test)]
-        errors[:, fold.test] = problem.y[fold.test] - fitted[np.minimum(np.arange(length), len(fitted) - 1)]
-    return errors
+        own = (fold.y - path[:, used] @ fold.Z[used]) * fold.training.y_scale
+        errors.append(own[np.minimum(positions, len(own) - 1)])
+    return np.concatenate(errors, axis=1)
 
 
-def fold_means(losses: Array, tests: Sequence[Indices]) -> tuple[Array, Array]:
+def fold_means(losses: Array, tests: Sequence[Indices], weights: Array | None = None) -> tuple[Array, Array]:
     """The mean loss of each fit, and its standard error from the spread of the folds' means."""
-    means = losses.mean(axis=1)
-    spread = sum(test.size * (losses[:, test].mean(axis=1) - means) ** 2 for test in tests)
-    return means, np.sqrt(spread / losses.shape[1] / (len(tests) - 1))
+    shares = np.full(losses.shape[1], 1 / losses.shape[1]) if weights is None else weights / weights.sum()
+    # A matrix product would round equal rows differently, and so break their tie.
+    weighted = losses * shares
+    means = weighted.sum(axis=1)
+    totals = [(weighted[:, test].sum(axis=1), shares[test].sum()) for test in tests]
+    spread = sum(share * (total / share - means) ** 2 for total, share in totals)
+    return means, np.sqrt(spread / max(len(tests) - 1, 1))

@@ -17,8 +17,9 @@ from rsbench_methods.solvers.scad_path import count_df
 
 T = TypeVar("T")
 
-# How much further than its own end a path is taken, in turn.
-_FURTHER = (1e-2, 1e-4, 1e-8)
+# How much further than its own end a path is taken, in turn. A wide one takes small steps, as it nears interpolation.
+FURTHER = (1e-2, 1e-4, 1e-8)
+_FURTHER_IF_WIDE = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 # A fall in the last step below these does not matter: in an information criterion, and as a share of a held-out error.
 FLAT_CRITERION, FLAT_ERROR = 0.01, 1e-3
 
@@ -34,6 +35,9 @@ class Candidates(Generic[T]):
     robust : whether the loss resists outliers, so that their rows are no evidence of signal
     continued : whether a longer path has been seen to end well
     slack : for the one-standard-error rule, the criterion's standard errors
+    converged : whether the solvers behind the fits and their criterion stayed within their limits
+    in_sample : whether the criterion judges the fits by their own rows' responses, and so rewards interpolation
+    margin : how many slopes larger than the best the last fit may be, and still leave the end in doubt
     """
 
     path: T
@@ -44,6 +48,9 @@ class Candidates(Generic[T]):
     robust: bool = True
     continued: bool = False
     slack: Array | None = None
+    converged: bool = True
+    in_sample: bool = True
+    margin: int = 0
 
     @property
     def selected(self) -> int:
@@ -64,7 +71,7 @@ class Candidates(Generic[T]):
         """Whether the path has gone on to larger models that are no better, or can hold none that is."""
         if self.criterion[self.selected] - FLAT_CRITERION <= self.floor:
             return True
-        return bool(count_df(self.coef[-1]) > count_df(self.coef[self.selected]))
+        return bool(count_df(self.coef[-1]) > count_df(self.coef[self.selected]) + self.margin)
 
 
 # From the factor by which a path is continued, to its candidates.
@@ -80,6 +87,7 @@ def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:
         return False
     kept = problem.on_rows(np.abs(residuals) <= (2.5 * scale if robust else np.inf))
     residuals = kept.y - coef @ kept.Z
+    residuals = kept.mass * (residuals - kept.mass @ residuals / kept.n)
     correlations = kept.centered @ residuals / (kept.n * np.maximum(kept.deviations, 1e-9) * (residuals.std() or 1.0))
     # The largest of p chi-squared variables is near 2 log p.
     return bool(kept.n * np.max(correlations**2, initial=0.0) > 2 * math.log(problem.p + 1) + 10)
@@ -92,18 +100,30 @@ def cut_short(problem: Problem, found: Candidates[T]) -> bool:
     )
 
 
+def nears_interpolation(problem: Problem, found: Candidates[T]) -> bool:
+    """Whether a criterion can go on falling only because a wide fit is coming to pass through its rows."""
+    is_large = problem.n <= problem.p and 4 * count_df(found.coef[-1]) > problem.n
+    return bool(found.in_sample and is_large and not signal_is_left(problem, found.coef[-1], found.robust))
+
+
+def overfits(problem: Problem, found: Candidates[T]) -> bool:
+    """Whether a criterion has chosen a wide fit with slopes for over half of the rows."""
+    return bool(found.in_sample and problem.n <= problem.p and 2 * count_df(found.coef[found.chosen]) > problem.n + 2)
+
+
 def follow(
     problem: Problem, solve: Callable[[float], Candidates[T]], extend: bool, if_in_doubt: bool = True
 ) -> Candidates[T]:
     """``solve(further)`` gives the path continued by that factor. A longer one is kept only if it changes the choice.
 
-    It is continued if ``extend`` and n > p: on any doubt, or else only where it is ``cut_short``.
+    With ``extend``, it is continued where it is ``cut_short``. With ``if_in_doubt`` and n > p, any doubt is enough.
     """
     first = found = solve(1.0)
-    for further in _FURTHER if extend and problem.n > problem.p and not problem.trivial else ():
+    is_tall = problem.n > problem.p
+    for further in (FURTHER if is_tall else _FURTHER_IF_WIDE) if extend and not problem.trivial else ():
         has_room = count_df(found.coef[-1]) <= problem.p
-        in_doubt = if_in_doubt and has_room and not found.settled
-        if not (in_doubt or cut_short(problem, found)):
+        in_doubt = if_in_doubt and is_tall and has_room and not found.settled
+        if not (in_doubt or cut_short(problem, found)) or nears_interpolation(problem, found):
             break
         found = solve(further)
     if found is first or found.selected >= first.criterion.size:

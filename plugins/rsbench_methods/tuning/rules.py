@@ -1,17 +1,18 @@
 """The rules that choose one fit from a path. They know nothing of the solver that made it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rsbench import Truth, UsageError, oracle_errors, stage, validation_errors
-from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.folds import Fold, deal_folds, fold_means
+from rsbench_methods.tuning.cross_validation import HeldOut
+from rsbench_methods.tuning.folds import Fold, Groups, deal_folds
 from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, T
 
 Tuning = Literal["bic", "gic", "cv", "cv-1se", "validation", "oracle"]
@@ -22,11 +23,14 @@ class Rule:
     """A rule's name, and what it needs besides the path."""
 
     name: str
-    fold_count: int = 5
+    problem: Problem
+    cv: Any = 5
     seed: int = 0
-    groups: NDArray[np.generic] | None = None
+    groups: Groups = None
     truth: Truth | None = None
     validation: tuple[Any, Any] | None = None
+    copies: Copies = "kept"
+    weights: Array | None = None
 
     def __post_init__(self) -> None:
         if self.name == "oracle" and (self.truth is None or self.truth.beta is None):
@@ -42,12 +46,16 @@ class Rule:
     def uses_folds(self) -> bool:
         return self.name in ("cv", "cv-1se")
 
-    def folds(self, problem: Problem) -> tuple[Fold, ...]:
-        return stage(deal_folds, problem, self.fold_count, self.seed, self.groups)
+    @cached_property
+    def folds(self) -> tuple[Fold, ...]:
+        """Every stage of a method is cross-validated on these same folds."""
+        return stage(deal_folds, self.problem, self.cv, self.seed, self.groups, self.copies, self.weights)
 
-    def by_folds(self, found: Candidates[T], losses: Array, tests: Sequence[Indices]) -> Candidates[T]:
+    def by_folds(self, found: Candidates[T], held_out: HeldOut, losses: Array) -> Candidates[T]:
         """``losses`` has a row for each candidate and a column for each held-out row."""
-        means, errors = fold_means(losses, tests)
+        means, errors = held_out.means(losses)
+        floor = math.inf if held_out.stopped else found.floor
+        found = replace(found, floor=floor, converged=found.converged and held_out.converged)
         return _rescored(found, means, errors if self.name == "cv-1se" else None)
 
     def by_outside_evidence(self, problem: Problem, found: Candidates[T]) -> Candidates[T]:
@@ -65,4 +73,4 @@ def _rescored(found: Candidates[T], errors: Array, slack: Array | None = None) -
     """An infinite ``flat`` or ``floor`` says something of the path, and so holds under any rule."""
     flat = found.flat if found.flat == math.inf else FLAT_ERROR * errors.min()
     floor = found.floor if found.floor == math.inf else -math.inf
-    return replace(found, criterion=errors, flat=flat, floor=floor, slack=slack)
+    return replace(found, criterion=errors, flat=flat, floor=floor, slack=slack, in_sample=False)

@@ -1,15 +1,18 @@
 """The cross-validated S-ridge, from which the MM-lasso takes its start and its scale."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench import tau_losses
-from rsbench_methods.kernels.compile import Array, Indices
+from rsbench import stage
+from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.ridge import rotate_for_ridge
+from rsbench_methods.solvers.ridge import Rotation, rotate_for_ridge
 from rsbench_methods.solvers.s_minima import start_subsets
-from rsbench_methods.solvers.s_ridge import descend_ridge, ridge_grid, ridge_path
+from rsbench_methods.solvers.s_ridge import RidgeGrid, ridge_grid, ridge_path
+from rsbench_methods.tuning.cross_validation import Choice, Grid, Piece, choose
+from rsbench_methods.tuning.folds import TAU, Fold
 
 _PENALTIES = 30
 
@@ -21,20 +24,31 @@ class RidgeStart:
     df: float
 
 
-def s_ridge_start(problem: Problem, folds: Indices, seed: int) -> RidgeStart:
-    """Each fold descends from the whole sample's fit, and is scored by the tau-scale."""
+def _setting(problem: Problem, seed: int) -> tuple[Rotation, RidgeGrid, Array]:
     rotation = rotate_for_ridge(problem, np.ones(problem.p))
+    return rotation, ridge_grid(rotation.problem, rotation.l2, _PENALTIES), start_subsets(problem, seed)
+
+
+def _trace(problem: Problem, grid: Grid, seed: int) -> Iterator[Piece]:
+    """Each sample places its own penalties, so the grid holds positions among them."""
+    if problem.trivial:
+        yield Piece(np.zeros((1, problem.p + 1)))
+        return
+    rotation, own, subsets = stage(_setting, problem, seed)
+    yield Piece(rotation.back(ridge_path(rotation.problem, rotation.l2, own.at(grid.values), subsets)[1]))
+
+
+def choose_s_ridge(folds: Sequence[Fold], seed: int) -> Choice:
+    """By the tau-scale."""
+    return choose(folds, _trace, Grid(tuple(range(_PENALTIES))), TAU, False, seed)
+
+
+def s_ridge_start(problem: Problem, position: int, seed: int) -> RidgeStart:
+    """The S-ridge at that position among the penalties. A heavier one is fitted on the way, as one more start."""
+    rotation, grid, subsets = stage(_setting, problem, seed)
     rotated = rotation.problem
-    grid = ridge_grid(rotated, rotation.l2, _PENALTIES)
-    scales, coef = ridge_path(rotated, rotation.l2, grid, start_subsets(problem, seed))
-    errors = np.empty((_PENALTIES, problem.n))
-    for fold in np.unique(folds):
-        test = folds == fold
-        training = rotated.on_rows(~test)
-        fits = np.array([descend_ridge(training, rotation.l2, grid, k, start)[2] for k, start in enumerate(coef)])
-        errors[:, test] = rotated.y[test] - fits @ rotated.Z[:, test]
-    best = int(np.argmin(tau_losses(errors).mean(axis=1)))
-    df = float(grid.df[best])
+    scales, coef = ridge_path(rotated, rotation.l2, grid.at(sorted({position // 2, position})), subsets)
+    df = float(grid.df[position])
     # Maronna and Yohai's correction. An S-scale is too small when there are many degrees of freedom.
-    scale = scales[best] * (1 + max(1.29 - 6.02 / problem.n, 0.0) * df / problem.n)
-    return RidgeStart(rotated.y - coef[best] @ rotated.Z, float(scale), df)
+    scale = scales[-1] * (1 + max(1.29 - 6.02 / problem.n, 0.0) * df / problem.n)
+    return RidgeStart(rotated.y - coef[-1] @ rotated.Z, float(scale), df)

@@ -13,7 +13,7 @@ from rsbench_methods.tuning.criteria import (
     median_candidates,
     scad_candidates,
 )
-from rsbench_methods.tuning.path_end import Candidates, cut_short, follow
+from rsbench_methods.tuning.path_end import Candidates, cut_short, follow, nears_interpolation, overfits
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Screen:
     cap_bound: bool
     converged: bool
     cut_short: bool = False
+    overfits: bool = False
 
 
 def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
@@ -36,10 +37,9 @@ def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize:
     found: Candidates[Any]
     if name == "ls":
         found = follow(problem, scad_candidates(problem, PathOptions(standardize=standardize), price), extend)
-        converged = bool(found.path.accepted[found.selected])
     else:
         found = follow(problem, median_candidates(problem, name != "median", 3.7, 100, None, price), extend)
-        converged = found.path.converged
     sizes = np.abs(found.coef[found.selected, 1:]) * problem.units(standardize)
     cap_bound = bool(np.count_nonzero(sizes) > cap)
-    return Screen(truncate(problem, sizes, cap), cap_bound, converged, not cap_bound and cut_short(problem, found))
+    is_short = not cap_bound and cut_short(problem, found) and not nears_interpolation(problem, found)
+    return Screen(truncate(problem, sizes, cap), cap_bound, found.converged, is_short, overfits(problem, found))

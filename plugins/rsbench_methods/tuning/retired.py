@@ -1,4 +1,7 @@
-"""Robust information-sharing cross-validation of the S-loss's minima."""
+"""Released as ``tuning.pense_folds``, and kept for the programs that call it. Nothing in rsbench may import it.
+
+Its folds start from the whole sample's minima, which have seen the held-out rows.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
