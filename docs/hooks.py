@@ -7,12 +7,14 @@ from typing import Any
 
 from mkdocs.structure.files import File, Files
 
+import rsbench_methods
+
 _ROOT = Path(__file__).parent.parent
 _COPIED = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 _PACKAGES = {
     "rsbench": "Running studies, reading results, and everything that a plugin may use.",
-    "rsbench_methods": "The estimators. In their formulas, r holds the residuals, b the slopes and b0 the intercept, "
-    "and df counts the intercept. `rsbench list methods` shows the names under which they are registered.",
+    "rsbench_methods": f"{rsbench_methods.__doc__}\nIn the formulas, r holds the residuals, b the slopes and b0 the "
+    "intercept, and df counts the intercept. `rsbench list methods` shows the registered names.",
     "rsbench_r": "Methods that run in R.",
 }
 

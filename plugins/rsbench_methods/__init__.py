@@ -1,4 +1,8 @@
-"""Robust and sparse regression estimators, as scikit-learn regressors."""
+"""Robust and sparse regression estimators, as scikit-learn regressors.
+
+To keep every column that one of them selects, write `SelectFromModel(model, threshold=1e-300)`. Without that threshold,
+scikit-learn keeps only the slopes above their mean size, or above 1e-5 if the class has "Lasso" in its name.
+"""
 
 from types import ModuleType
 
