@@ -28,6 +28,8 @@ from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
 _FRACTIONS = (0.2, 0.1, 0.05, 0.025, 0.0125)
+# The usual fractions never give the null model, so on noise no rule could choose it. These lead up to it.
+_HEAVIER = (1.6, 0.8, 0.4)
 # A fold searches from this share of the starts.
 _SHARE_IN_FOLDS = 0.1
 
@@ -50,7 +52,8 @@ class SparseLTS(GridEstimator):
     Parameters
     ----------
     fractions : sequence of float, default=(0.2, 0.1, 0.05, 0.025, 0.0125)
-        The penalties, as shares of a robust estimate of the least one that gives the null model.
+        The penalties, as shares of a robust estimate of the least one that gives the null model. Unless the tuning is
+        a criterion, the default ones also have 1.6, 0.8 and 0.4.
     coverage : float, default=0.75
         h as a share of n, from 0.5 to 1.
     n_starts : int, default=500
@@ -162,7 +165,8 @@ class SparseLTS(GridEstimator):
         if problem.n < 4:
             raise NotApplicable(f"sparse LTS needs at least 4 distinct rows, but has {problem.n}")
         self.h_ = math.ceil(self.coverage * problem.n)
-        lambdas = self._null_penalty(problem) * np.sort(self.fractions)[::-1]
+        heavier = () if rule.is_criterion or self._set_ends() else _HEAVIER
+        lambdas = self._null_penalty(problem) * np.sort([*heavier, *self.fractions])[::-1]
         return Grid(tuple(lambdas * _penalty_unit(problem, self.h_)), (problem.n - self.h_,))
 
     def _null_penalty(self, problem: Problem) -> float:
