@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from rsbench.core.registry import load_registry
 ROOT = Path(__file__).parent.parent
 PLUGINS = ROOT / "tests" / "plugins"
 UCI = Path(os.environ.get("RSBENCH_UCI", ROOT.parent / "shared" / "data" / "superconductivity.zip"))
+REAL = Path(os.environ.get("RSBENCH_DATA", UCI.parent))
 TALL = ["clean", "vertical", "leverage", "units"]
 BETA = np.array([3, 1.5, 0, 0, 2, 0])
 
@@ -140,3 +142,23 @@ def alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def fit_and_warnings(name, X, y, **params):
+    """A registered method, fitted with a fixed seed, and what it warned of as one text."""
+    model = rsbench.make_method(name, **params)
+    model.set_params(**{"random_state": 0} if "random_state" in model.get_params() else {})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.fit(X, y)
+    return model, "\n".join(str(warning.message) for warning in caught)
+
+
+def real_data(name):
+    """X and y from one of the public data sets, which are not in the repository. Without it the test is skipped."""
+    path = REAL / f"{name}.csv.gz"
+    if not path.exists():
+        pytest.skip(f"set RSBENCH_DATA to a folder that holds {path.name}")
+    frame = pd.read_csv(path)
+    y = frame.pop("y").to_numpy(float)
+    return frame.to_numpy(float), y

@@ -6,6 +6,8 @@ from sklearn.model_selection import KFold
 
 import rsbench
 import rsbench_methods as m
+from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.tuning.criteria import complexity_price, log_criterion
 from support import linear_methods, linear_sample, stacked, with_ones
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -76,3 +78,14 @@ def test_a_column_that_is_constant_in_a_fold(name):
 def test_a_rule_says_what_it_lacks(rule, word):
     with pytest.raises(rsbench.UsageError, match=word):
         fitted("d-mm", rule, *linear_sample()[:2])
+
+
+def test_a_logarithmic_criterion_rules_out_wide_fits_with_slopes_for_over_half_of_the_rows():
+    coef = np.tril(np.ones((12, 31)))
+    wide, tall = (log_criterion(prepare(*linear_sample(20, p)[:2]), np.full(12, np.e), coef, 3.0) for p in (30, 9))
+    np.testing.assert_allclose(tall, 20 + 3 * np.arange(1, 13))
+    np.testing.assert_allclose(wide, np.where(np.arange(1, 13) <= 10, tall, np.inf))
+
+
+def test_the_extended_price_grows_with_the_columns():
+    assert [complexity_price(2, "extended", 100, p) for p in (10, 1000)] == pytest.approx(2 * np.log([100, 4000]))
