@@ -35,3 +35,9 @@ def test_differences_and_drawn_bars_keep_the_bounds():
         np.concatenate([s[:, 1] for bars in axes.collections for s in bars.get_segments()]) for axes in (rate, error)
     ]
     assert 0 <= ends[0].min() < ends[0].max() <= 1 and ends[1].min() > 0
+
+
+def test_a_paired_difference_has_scipys_two_sided_p_value():
+    left, right = np.random.default_rng(0).normal([[1], [0]], size=(2, 8))
+    exact = stats.permutation_test((left, right), lambda a, b: np.mean(a - b), permutation_type="samples").pvalue
+    assert paired_difference(left, right, False, False)["p_value"] == pytest.approx(exact)

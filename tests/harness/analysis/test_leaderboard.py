@@ -100,3 +100,26 @@ def test_scores_come_back_from_their_file(tmp_path):
     (tmp_path / "s.parquet").write_text("cut")
     with pytest.raises(UsageError, match="cannot be read"):
         read_scores(tmp_path / "s.parquet")
+
+
+@pytest.mark.parametrize(("count", "places"), [(2, (2, 2)), (8, (1, 8))])
+def test_a_place_range_allows_for_every_rival(count, places):
+    """Losing on all of seven samples has a chance of 1 in 128. That is under 5% over 2, but not under 5% over 14."""
+    risk = np.ones((1, 7, count))
+    risk[..., 0] = 2
+    board = Leaderboard(scores_from(risk))
+    assert board.place_range(0, "Overall") == places
+    assert is_beaten(risk[0], 0) == (count == 2)
+    assert Leaderboard(scores_from(1 / risk)).place_range(0, "Overall") == (1, 1 if count == 2 else 8)
+
+
+def test_standard_errors_are_the_spread_over_repeated_runs():
+    rng = np.random.default_rng(0)
+    found = []
+    for _ in range(300):
+        board = Leaderboard(scores_from(rng.gamma(4, size=(3, 30, 2)) * [1, 3]))
+        overall, scenario = board.table().iloc[1], board.by_scenario("b").iloc[0]
+        found.append([[overall["regret"], overall["mcse"]], [scenario["ratio"], scenario["mcse"]]])
+    values, errors = np.transpose(found)
+    # The spread of 300 values is itself good to about 4%.
+    np.testing.assert_allclose(errors.mean(axis=1), values.std(axis=1), rtol=0.15)

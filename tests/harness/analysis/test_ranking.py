@@ -111,3 +111,9 @@ def test_warnings_and_a_metrics_errors_are_named_apart_from_failures(cli):
         assert "ols: the metric bad raised in 10" in out and "mine: 10 warned" in out and "failed" not in out
         assert "mine warned in 20 fits. The commonest (" in err and "): common\n" in err and "ols warned" not in err
         assert "The metric bad raised on 40 fits. The commonest (40): ZeroDivisionError" in err
+
+
+def test_a_steady_deficit_shows_behind_a_few_huge_differences():
+    differences = np.r_[np.full(40, 0.1), 1000, -990, 500, -505]
+    assert chance_of_excess(differences) > 0.1
+    assert best_set(np.column_stack((np.full(44, 1000), 1000 + differences))).beaten_by == [None, 0]

@@ -1,6 +1,7 @@
 """Replicating to a target precision."""
 
 import numpy as np
+import pytest
 
 from rsbench.execution.stopping import checkpoints, is_precise
 from support import assert_same_results, run, study
@@ -28,3 +29,9 @@ def test_a_rate_does_not_stop_because_it_has_yet_to_vary():
         values = 1.0 * (rng.random(5000) < 0.97)
         stops.append(values[: next(n for n in checkpoints(30) if is_precise(values[:n], 0.01, (0, 1)))].mean())
     assert max(stops) < 1 and np.std(stops) < 0.012
+
+
+def test_a_standard_error_that_rests_on_one_value_must_be_well_under_the_target():
+    even, spiked = np.tile([9.0, 11.0], 50), np.r_[np.full(99, 9.9), 19.9]
+    assert even.std(ddof=1) == pytest.approx(spiked.std(ddof=1), rel=0.01)
+    assert is_precise(even, 0.011, None) and not is_precise(spiked, 0.011, None) and is_precise(spiked, 0.017, None)
