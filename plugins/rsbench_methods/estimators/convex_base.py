@@ -92,17 +92,18 @@ class ConvexEstimator(GridEstimator):
     def _free_columns(self, width: int) -> list[int]:
         """The positions of the unpenalised columns."""
         names = list(getattr(self, "feature_names_in_", ()))
-        for column in self.unpenalized or ():
+        columns = [] if self.unpenalized is None else list(self.unpenalized)
+        for column in columns:
             if isinstance(column, str) and column not in names:
                 hint = suggest(column, names) if names else "X has no column names, so give positions from 0."
                 raise UsageError(f"unpenalized names the unknown column '{column}'. {hint}")
             if not isinstance(column, str) and column >= width:
                 raise UsageError(f"unpenalized holds {column}, but the columns are numbered from 0 to {width - 1}")
-        return [names.index(column) if isinstance(column, str) else column for column in self.unpenalized or ()]
+        return [names.index(column) if isinstance(column, str) else int(column) for column in columns]
 
     def _unfitted(self, seed: int) -> Self:
         twin = super()._unfitted(seed)
-        twin.unpenalized = [*self._free_columns(self.n_features_in_)]
+        twin.unpenalized = self._free_columns(self.n_features_in_)
         return twin
 
     def _begin(self, problem: Problem) -> tuple[Block, Loss]:

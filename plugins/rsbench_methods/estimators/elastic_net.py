@@ -10,8 +10,11 @@ from rsbench_methods.estimators.parameter_types import (
     PathLength,
     Ratio,
 )
+from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.ridge import least_left_out
+from rsbench_methods.tuning.path_end import Candidates
 from rsbench_methods.tuning.rules import Tuning
 
 
@@ -226,3 +229,7 @@ class AdaptiveLasso(LeastSquares):
 
     def _last_ratio(self, problem: Problem) -> float:
         return self.min_ratio or (1e-4 if problem.n > problem.p else 1e-2)
+
+    def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
+        self.diagnostics_["ridge_endpoint"] = least_left_out(problem).is_endpoint
+        return super()._conclude(problem, found)

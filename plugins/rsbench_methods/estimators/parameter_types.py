@@ -1,6 +1,6 @@
 """Parameter types that several estimators share. Study files are checked against them before anything runs."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
@@ -17,6 +17,17 @@ def _check_folds(value: Any) -> Any:
     return value
 
 
+def _check_columns(value: Any) -> Any:
+    is_list = isinstance(value, Collection) and not isinstance(value, str)
+    if value is not None and not (is_list and all(map(_is_column, value))):
+        raise ValueError("it should be a list of column names, or of positions from 0")
+    return value
+
+
+def _is_column(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0)
+
+
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Ratio = Annotated[float, Field(gt=0, lt=1)]
@@ -24,7 +35,7 @@ Count = Annotated[int, Field(ge=1)]
 Size = Annotated[int, Field(ge=0)]
 PathLength = Annotated[int, Field(ge=2, le=100_000)]
 Folds = Annotated[Any, PlainValidator(_check_folds)]
-Columns = list[Size | str] | None
+Columns = Annotated[Any, PlainValidator(_check_columns)]
 Concavity = Annotated[float, Field(gt=2)]
 Rate = Literal["log-n", "fan-tang", "extended"]
 Start = Literal["auto", "mass"]

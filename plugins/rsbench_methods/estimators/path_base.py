@@ -99,8 +99,11 @@ class GridEstimator(LinearEstimator):
         return rule.by_folds(found, held_out, loss.of(held_out.of_length(len(found.coef))))
 
     def _unfitted(self, seed: int) -> Self:
-        """A copy for the folds, which has no folds of its own."""
-        return type(self)(**self.get_params(deep=False) | {"cv": 2, "random_state": seed})
+        """A copy for the folds, without what this one has learnt and without folds of its own."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update({name: value for name, value in vars(self).items() if not name.endswith("_")})
+        twin.cv, twin.random_state = None, seed
+        return twin
 
     def _tune(
         self, X: Array, y: Array, groups: Any, truth: Truth | None, validation: Any, weights: Array | None = None
@@ -108,9 +111,8 @@ class GridEstimator(LinearEstimator):
         whole = pose(X, y, self._copies, weights)
         problem = self._usable_part(whole)
         labels = None if groups is None else np.asarray(groups)
-        rule = Rule(
-            self.tuning, whole, self.cv, seed_of(self.random_state), labels, truth, validation, self._copies, weights
-        )
+        seed = seed_of(self.random_state)
+        rule = Rule(self.tuning, whole, self.cv, seed, labels, truth, validation, self._copies, weights)
         grid = self._grid(problem, rule)
         if isinstance(grid, np.ndarray):
             return problem, grid

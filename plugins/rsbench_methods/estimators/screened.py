@@ -58,7 +58,9 @@ class _Screening(LinearEstimator):
         self.screen_size_ = screen.columns.size
         self.cap_bound_ = screen.cap_bound
         self.converged_ = screen.converged
-        self.diagnostics_.update(screen_size=self.screen_size_, cap_bound=self.cap_bound_)
+        self.diagnostics_.update(
+            screen_size=self.screen_size_, cap_bound=self.cap_bound_, screen_endpoint=screen.is_endpoint
+        )
         return fit
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.ridge import left_out_errors
+from rsbench_methods.solvers.ridge import least_left_out
 
 CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss or shrink slopes"
 INTERPOLATES = "with p >= n the criterion keeps falling as the fit nears interpolation, so the fit may hold noise"
@@ -42,4 +42,4 @@ def ridge_does_better(problem: Problem, coef: Array) -> bool:
     if own < 0.7 * size(problem.y[rows]):
         return False
     part = problem.on_rows(rows).varying()
-    return not part.trivial and size(left_out_errors(replace(part, y=part.y.clip(-4, 4)))) < 0.7 * own
+    return not part.trivial and size(least_left_out(replace(part, y=part.y.clip(-4, 4))).errors) < 0.7 * own

@@ -1,6 +1,7 @@
 """Ridge regression, in the at most n directions that the rows span."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,16 @@ def principal_axes(X: Array) -> tuple[Array, Array]:
     return values, vectors[:, kept] if is_wide else X.T @ vectors[:, kept] / np.sqrt(values)
 
 
-def _least_left_out(problem: Problem) -> tuple[Array, Array]:
-    """The ridge on standardised columns whose leave-one-out error is least: its slopes, and those errors."""
+class LeftOutRidge(NamedTuple):
+    """A ridge's slopes, its leave-one-out errors, and whether its penalty ends the grid."""
+
+    slopes: Array
+    errors: Array
+    is_endpoint: bool
+
+
+def least_left_out(problem: Problem) -> LeftOutRidge:
+    """The ridge on standardised columns whose leave-one-out error is least."""
     roots = np.sqrt(problem.mass)
     X = problem.centered / problem.deviations[:, None] * roots
     y = (problem.y - np.average(problem.y, weights=problem.weights)) * roots
@@ -29,15 +38,12 @@ def _least_left_out(problem: Problem) -> tuple[Array, Array]:
     leverages = shrinkage @ (vectors**2).T + problem.mass / problem.n
     errors = (y - shrinkage * along @ vectors.T) / np.maximum(1 - leverages, 1e-12)
     best = np.argmin((errors**2).sum(axis=1))
-    return X @ (vectors @ (along / (values + penalties[best]))) / problem.deviations, errors[best] / roots
+    slopes = X @ (vectors @ (along / (values + penalties[best]))) / problem.deviations
+    return LeftOutRidge(slopes, errors[best] / roots, best in (0, penalties.size - 1))
 
 
 def ridge_by_leaving_out(problem: Problem) -> Array:
-    return _least_left_out(problem)[0]
-
-
-def left_out_errors(problem: Problem) -> Array:
-    return _least_left_out(problem)[1]
+    return least_left_out(problem).slopes
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ class Screen:
     converged: bool
     cut_short: bool = False
     overfits: bool = False
+    is_endpoint: bool = False
 
 
 def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
@@ -42,4 +43,6 @@ def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize:
     sizes = np.abs(found.coef[found.selected, 1:]) * problem.units(standardize)
     cap_bound = bool(np.count_nonzero(sizes) > cap)
     is_short = not cap_bound and cut_short(problem, found) and not nears_interpolation(problem, found)
-    return Screen(truncate(problem, sizes, cap), cap_bound, found.converged, is_short, overfits(problem, found))
+    is_endpoint = found.selected in (0, found.criterion.size - 1)
+    columns = truncate(problem, sizes, cap)
+    return Screen(columns, cap_bound, found.converged, is_short, overfits(problem, found), is_endpoint)

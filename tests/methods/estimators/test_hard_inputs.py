@@ -209,3 +209,17 @@ def test_lsa_on_real_spectra_is_finite_or_declined(name):
             assert fit_and_warnings(name, X[rows], y[rows])[0].score(X[rows], y[rows]) > 0.9
         except rsbench.NotApplicable as reason:
             assert "collinear" in str(reason)
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("adaptive-lasso", "ridge_endpoint"),
+        ("screened-mm", "screen_endpoint"),
+        ("adaptive-mm-lasso", "first_stage_endpoint"),
+    ],
+)
+def test_an_earlier_stage_reports_the_end_of_its_grid(name, key):
+    X, y, _ = linear_sample(60, 12)
+    unrelated = np.linalg.svd(np.column_stack((np.ones(60), X)))[0][:, -20:] @ y[:20]
+    assert [fit_and_warnings(name, X, own)[0].diagnostics_[key] for own in (y, unrelated)] == [False, True]

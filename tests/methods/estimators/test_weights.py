@@ -142,3 +142,22 @@ def test_select_from_model_keeps_every_selected_column_at_the_threshold_in_the_r
     selector = SelectFromModel(rsbench.make_method(name), threshold=1e-300).fit(X * [1e9, 1, 1, 1, 1, 1], y)
     assert selector.get_support().tolist() == (selector.estimator_.coef_ != 0).tolist()
     assert selector.get_support()[[0, 1, 4]].all()
+
+
+def test_unpenalised_columns_may_come_as_an_array_or_an_index():
+    X, y, _ = linear_sample()
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    fits = [
+        m.LassoCV(unpenalized=c, random_state=0).fit(frame, y) for c in ([2, 3], np.arange(2, 4), frame.columns[2:4])
+    ]
+    assert all(np.array_equal(fit.coef_, fits[0].coef_) for fit in fits)
+
+
+def test_a_subclass_with_its_own_constructor_is_cross_validated():
+    class Mine(m.LassoCV):
+        def __init__(self, folds=3):
+            self.folds = folds
+            super().__init__(cv=folds, random_state=0)
+
+    X, y, _ = linear_sample()
+    np.testing.assert_array_equal(Mine().fit(X, y).coef_, m.LassoCV(3, random_state=0).fit(X, y).coef_)
