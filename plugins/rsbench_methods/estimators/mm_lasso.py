@@ -92,9 +92,9 @@ class MMLasso(GridEstimator):
 
         mean(bisquare(r / s; c)) + lambda sum |b_j|
 
-    with slopes per MAD of their column. An S-ridge gives the start, and the scale s, which is then held. Its penalty is
-    the lightest within one standard error of the best in cross-validation. Each fold fits its own. The constant c is
-    3.44, or 3.89 once the ridge's degrees of freedom pass a tenth of the rows.
+    with slopes per MAD of their column. A cross-validated S-ridge gives the start, and the scale s, which is then held.
+    The ridge has at least two thirds of min(p, n / 2) degrees of freedom, and each fold fits its own. The constant c is
+    3.44, or 3.89 once those degrees of freedom pass a tenth of the rows.
 
     Parameters
     ----------
@@ -179,8 +179,9 @@ class MMLasso(GridEstimator):
 
     def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:
         """The tuning values of the stages before the last."""
-        position, self.diagnostics_["ridge_endpoint"] = stage(choose_s_ridge, rule.folds, rule.seed)
-        return (position,)
+        ridge = stage(choose_s_ridge, rule.folds, rule.seed)
+        self.diagnostics_["ridge_endpoint"] = ridge.is_endpoint
+        return (ridge.value,)
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         if problem.trivial:

@@ -119,20 +119,11 @@ def cross_validate(
 
 
 class Choice(NamedTuple):
-    """
-    Attributes
-    ----------
-    position, value : the best on a grid
-    is_endpoint : whether it is the first or the last
-    is_falling : whether it is the last, and the loss still falls there
-    last_as_good : the last position whose loss is within one standard error of it
-    """
+    """The best value on a grid, whether it is the first or the last, and whether the loss still falls there."""
 
-    position: int
     value: float
     is_endpoint: bool
     is_falling: bool
-    last_as_good: int
 
 
 def choose(folds: Sequence[Fold], trace: Trace, grid: Grid, loss: HeldOutLoss, extend: bool, *settings: Any) -> Choice:
@@ -143,11 +134,10 @@ def choose(folds: Sequence[Fold], trace: Trace, grid: Grid, loss: HeldOutLoss, e
     for further in (1.0, *FURTHER):
         longer = replace(grid, further=further)
         held_out = cross_validate(folds, trace, longer, *settings)
-        means, errors = held_out.means(loss.of(held_out.errors))
+        means = held_out.means(loss.of(held_out.errors))[0]
         best = int(np.argmin(means))
         last = longer.penalties().size - 1
         is_falling = bool(best == last > 0 and means[-2] > (1 + FLAT_ERROR) * means[-1])
         if not (extend and is_falling):
             break
-    last_as_good = int(np.flatnonzero(means <= means[best] + errors[best])[-1])
-    return Choice(best, float(longer.penalties()[best]), best in (0, last), is_falling, last_as_good)
+    return Choice(float(longer.penalties()[best]), best in (0, last), is_falling)

@@ -11,10 +11,13 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.ridge import Rotation, rotate_for_ridge
 from rsbench_methods.solvers.s_minima import start_subsets
 from rsbench_methods.solvers.s_ridge import RidgeGrid, ridge_grid, ridge_path
-from rsbench_methods.tuning.cross_validation import Grid, Piece, choose
+from rsbench_methods.tuning.cross_validation import Choice, Grid, Piece, choose
 from rsbench_methods.tuning.folds import TAU, Fold
 
 _PENALTIES = 30
+# Only the lightest third are tried. On a sparse signal every ridge predicts about as badly, but a heavy one follows
+# leverage points and has a scale that takes in the outliers.
+_FIRST_TRIED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +41,9 @@ def _trace(problem: Problem, grid: Grid, seed: int) -> Iterator[Piece]:
     yield Piece(rotation.back(ridge_path(rotation.problem, rotation.l2, own.at(grid.values), subsets)[1]))
 
 
-def choose_s_ridge(folds: Sequence[Fold], seed: int) -> tuple[int, bool]:
-    """The position of the lightest penalty whose tau-scale is about as good as the best, and whether it is an end.
-
-    The ridge is there for its scale, which a heavy penalty inflates until it takes in the outliers.
-    """
-    position = choose(folds, _trace, Grid(tuple(range(_PENALTIES))), TAU, False, seed).last_as_good
-    return position, position in (0, _PENALTIES - 1)
+def choose_s_ridge(folds: Sequence[Fold], seed: int) -> Choice:
+    """By the tau-scale. Its value is a position among the penalties."""
+    return choose(folds, _trace, Grid(tuple(range(_FIRST_TRIED, _PENALTIES))), TAU, False, seed)
 
 
 def s_ridge_start(problem: Problem, position: int, seed: int) -> RidgeStart:

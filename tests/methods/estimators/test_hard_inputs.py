@@ -212,14 +212,15 @@ def test_lsa_on_real_spectra_is_finite_or_declined(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "key"),
-    [
-        ("adaptive-lasso", "ridge_endpoint"),
-        ("screened-mm", "screen_endpoint"),
-        ("adaptive-mm-lasso", "first_stage_endpoint"),
-    ],
+    ("name", "key", "more"), [("screened-mm", "screen", -1), ("adaptive-mm-lasso", "first_stage", 1e4)]
 )
-def test_an_earlier_stage_reports_the_end_of_its_grid(name, key):
-    X, y, _ = linear_sample(60, 12)
-    unrelated = np.linalg.svd(np.column_stack((np.ones(60), X)))[0][:, -20:] @ y[:20]
-    assert [fit_and_warnings(name, X, own)[0].diagnostics_[key] for own in (y, unrelated)] == [False, True]
+def test_an_earlier_stage_reports_the_end_of_its_grid(name, key, more):
+    """Without its signal a sample ends at the first penalty, and with a huge one at the last."""
+    X, y, beta = linear_sample(60, 12)
+    fits = [fit_and_warnings(name, X, own, extend=False)[0] for own in (y, y + more * X @ beta)]
+    assert [fit.diagnostics_[f"{key}_endpoint"] for fit in fits] == [False, True]
+
+
+def test_the_adaptive_lassos_ridge_reports_the_end_of_its_grid():
+    fits = [fit_and_warnings("adaptive-lasso", *linear_sample(60, 12, noise=noise)[:2])[0] for noise in (1, 0)]
+    assert [fit.diagnostics_["ridge_endpoint"] for fit in fits] == [False, True]
