@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -88,18 +88,23 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             raise FloatingPointError("the coefficients overflow in these units; rescale the columns or the response")
         self.intercept_ = float(intercept)
         self.coef_ = slopes
-        if "outliers_" not in vars(self):
-            self.outliers_ = flag_outliers(problem.y - coef @ problem.Z)
-        if self._checks_levels:
-            self._warn_of_rejected_level(problem)
+        if "outliers_" in vars(self):
+            self._warn_of_rejected_level(problem, self.outliers_)
+        else:
+            residuals = problem.y - coef @ problem.Z
+            self.outliers_ = flag_outliers(residuals)
+            # These flags decided nothing, so a level with larger errors is no fault. One that lies to one side is.
+            self._warn_of_rejected_level(problem, self.outliers_ & (residuals > 0), self.outliers_ & (residuals < 0))
         if problem.rows is not None:
             self._flag_every_row(problem, coef)
         if not self.converged_:
             warnings.warn(f"{type(self).__name__} stopped at its iteration limit", ConvergenceWarning, stacklevel=3)
         return self
 
-    def _warn_of_rejected_level(self, problem: Problem) -> None:
-        found = rejected_level(problem, self.outliers_) if self.outliers_.size == problem.n else None
+    def _warn_of_rejected_level(self, problem: Problem, *flags: NDArray[np.bool_]) -> None:
+        if not self._checks_levels or self.outliers_.size != problem.n:
+            return
+        found = next(filter(None, (rejected_level(problem, own) for own in flags)), None)
         if found is None:
             return
         position, rejected, size = int(problem.columns[found[0]]), *found[1:]
@@ -108,7 +113,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         self.diagnostics_["rejected_level"] = position
         message = (
             f"{rejected} of the {size} rows in the rarer level of {column} are taken for outliers, so the fit does "
-            "not describe that level; compare it with a fit that rejects no rows"
+            "not describe that level"
         )
         warnings.warn(message, FitWarning, stacklevel=4)
 

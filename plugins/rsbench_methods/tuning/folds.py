@@ -77,7 +77,10 @@ def _splits(X: Array, y: Array, cv: Any, seed: int, groups: Groups, weights: Arr
         labels = fold_labels(rows.size, int(cv), seed, _with_copies(X, y, groups, int(cv)))
         return [(rows[labels != k], rows[labels == k]) for k in range(cv)]
     every = np.arange(y.size)
-    splits = [(every[train], every[test]) for train, test in check_cv(cv).split(X, y, groups)]
+    try:
+        splits = [(every[train], every[test]) for train, test in check_cv(cv).split(X, y, groups)]
+    except (IndexError, TypeError) as error:
+        raise UsageError(f"cv must give pairs of training and held-out rows, numbered from 0: {error}") from None
     splits = [(train[weights[train] > 0], test[weights[test] > 0]) for train, test in splits]
     if not (splits and all(train.size and test.size for train, test in splits)):
         raise UsageError("cv must give at least one split, and each needs both training rows and held-out rows")

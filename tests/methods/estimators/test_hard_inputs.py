@@ -100,6 +100,12 @@ def test_a_method_that_rejects_most_of_a_level_says_so(name):
     assert model.coef_[0] > 20 or "'site'" in warned
 
 
+def test_a_level_with_larger_errors_troubles_only_a_method_that_rejects_rows():
+    X, y, beta = strong_group(0)
+    y[:20] = X[:20] @ beta + np.tile([-1, 1], 10) * np.linspace(10, 50, 20)
+    assert [bool(fit_and_warnings(name, X, y)[1]) for name in ("ols", "lasso-cv", "mm")] == [False, False, True]
+
+
 def test_outliers_that_fall_at_random_are_not_taken_for_a_level():
     rng = np.random.default_rng(0)
     alarms = 0

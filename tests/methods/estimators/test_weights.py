@@ -128,6 +128,12 @@ def test_a_splitter_gives_scikit_learns_held_out_errors(splitter):
     np.testing.assert_array_equal(once.criterion_, model.criterion_)
 
 
+@pytest.mark.parametrize("cv", [[], [1, 2], [([0, 1, 2], [999])], [([0, 1, 2], np.arange(0))]], ids=str)
+def test_splits_that_are_not_valid_are_named(cv):
+    with pytest.raises(rsbench.UsageError, match="cv must give"):
+        m.LassoCV(cv=cv).fit(*linear_sample()[:2])
+
+
 @pytest.mark.parametrize("cv", [1, 2.5, "five", True])
 def test_a_study_refuses_folds_that_are_not_valid_before_it_runs(cv):
     with pytest.raises(rsbench.UsageError, match="2 or more folds"):
