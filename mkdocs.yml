@@ -42,6 +42,6 @@ nav:
   - Start: index.md
   - Using it: [studies.md, results.md, papers.md, verdicts.md, reruns.md, your-data.md, clusters.md, stress.md]
   - Your method: [plugins.md, leaderboard.md, r.md]
-  - Methods and evidence: [methods.md, peers.md, auto.md, auto-d-mm.md, reproduction.md, other-papers.md, performance.md]
+  - Methods and evidence: [methods.md, cross-validation.md, hard-inputs.md, peers.md, auto.md, auto-d-mm.md, reproduction.md, other-papers.md, performance.md]
   - Reference: [reference/rsbench.md, reference/rsbench_methods.md, reference/rsbench_r.md]
   - The project: [architecture.md, contributing.md]
