@@ -89,8 +89,8 @@ def test_built_in_rules_share_their_path_and_an_oracle_does_not_compete(monkeypa
     sizes, original = [], trimmed_lasso.random_state
     monkeypatch.setattr(trimmed_lasso, "random_state", lambda seed: sizes.append(seed) or original(seed))
     results = run(spec)
-    # One search serves all five rules, since folds start from the whole sample's fits.
-    assert len(sizes) == 1
+    # BIC has one search, the other rules share one that reaches the null model, and each of five folds has its own.
+    assert len(sizes) == 1 + 1 + 5
     assert [method.oracle for method in results.manifest.methods] == [False, False, True, False, False]
 
 
