@@ -71,7 +71,8 @@ class RobustSubset(GridEstimator):
         the sum of the h smallest r^2,  with at most k slopes
 
     over a grid of k and h. A step adds the columns of steepest gradient, refits, and drops the least useful. Each cell
-    of the grid also starts from its neighbours. With `coverages=[1]` it is best subset selection.
+    of the grid also starts from its neighbours. With `coverages=[1]` and `search="full"` it is best subset
+    selection.
 
     Parameters
     ----------
