@@ -13,7 +13,7 @@ from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.s_minima import ROUGH, Minima, null_penalty
+from rsbench_methods.solvers.s_minima import ROUGH, START_PLACES, Minima, null_penalty
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece
 from rsbench_methods.tuning.folds import TAU, WEIGHTED, HeldOutLoss
@@ -21,8 +21,8 @@ from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.pense_ridge import Effort, by_whole_samples_weights, choose_ridge, slopes_of_ridge
 from rsbench_methods.tuning.rules import Rule, Tuning
 
-# The whole sample's search has new starts at so many penalties. The ridge is smooth, and needs only so many in all.
-_PLACES, _RIDGE_PENALTIES = 10, 25
+# The ridge's path is smooth, and needs only so many penalties.
+_RIDGE_PENALTIES = 25
 
 
 class _Path(NamedTuple):
@@ -148,7 +148,7 @@ class AdaptivePENSE(GridEstimator):
         self.starts = starts
 
     def _effort(self) -> Effort:
-        return Effort(self.n_minima, self.starts, _PLACES, seed_of(self.random_state), float(self.tol))
+        return Effort(self.n_minima, self.starts, START_PLACES, seed_of(self.random_state), float(self.tol))
 
     def _ridge_penalty(self, problem: Problem, rule: Rule, last: float, pense_breakdown: float) -> float:
         count = self.n_lambdas if pense_breakdown else min(self.n_lambdas, _RIDGE_PENALTIES)

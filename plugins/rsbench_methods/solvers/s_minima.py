@@ -14,7 +14,8 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import fit_s
 
 ROUGH = 1e-3
-_START_POSITIONS = 10
+# At how many penalties a search has new starts.
+START_PLACES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def find_minima(
     seed: int,
     tol: float = ROUGH,
     starts: str = "central",
-    places: int = _START_POSITIONS,
+    places: int = START_PLACES,
 ) -> Minima:
     """Minima from the null model and from other starts, at so many ``places`` on the path.
 

@@ -32,13 +32,13 @@ class Effort(NamedTuple):
         return stage(find_minima, problem, l1, l2, lambdas, self.keep, self.seed, self.tol, self.starts, self.places)
 
     def for_folds(self) -> "Effort":
-        """Only the lowest minimum is scored, and a smaller search nearly always finds it."""
+        """A smaller search, since only the lowest minimum is scored."""
         return self._replace(keep=min(self.keep, 2), starts="central", places=4)
 
     def fold_path(self, problem: Problem, l1: Array, l2: Array, lambdas: Array, pense_breakdown: float) -> Piece:
         """The lowest minima or, if ``pense_breakdown`` is above zero, the fits of R's pense at that breakdown point."""
         if not pense_breakdown:
-            minima = self.for_folds().minima(problem, l1, l2, lambdas)
+            minima = self.minima(problem, l1, l2, lambdas)
             return Piece(minima.pools[:, 0], minima.converged)
         center, none = np.zeros(1), np.zeros(1)
         s_lasso.descend(problem.Z[:1], problem.y, none, none, center, 1.0, self.tol, 200)
