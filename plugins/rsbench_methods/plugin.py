@@ -3,6 +3,7 @@
 import rsbench
 import rsbench_methods as m
 from rsbench import Method
+from rsbench_methods.estimators.statsmodels_peers import why_no_detsmm
 
 _INITIAL = {"ols": "least squares", "huber": "Huber", "lts": "LTS", "mm": "MM"}
 
@@ -70,7 +71,7 @@ def rsbench_methods() -> list[Method]:
         Method("robust-subset", m.RobustSubset, "2", about="Best subset selection with trimming"),
         Method("shooting-s", m.ShootingS, "2", about="Sparse shooting S, for outlying cells"),
         Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),
-        Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM"),
+        Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
         Method("quantile-spline", m.SmoothingSpline, params={"loss": "median"}, about="Median smoothing spline"),
         Method("ls-spline", m.SmoothingSpline, about="Least-squares smoothing spline, by GCV"),
         Method("d-spline", m.DistilledSpline, about="Distilled median spline, by GIC"),

@@ -11,6 +11,13 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import MAX_ITER, least_squares
 
 
+def why_no_detsmm() -> str | None:
+    version = metadata.version("statsmodels")
+    if tuple(map(int, version.split(".")[:2])) >= (0, 15):
+        return None
+    return f"it needs statsmodels 0.15, and this is {version}. Run pip install --upgrade statsmodels."
+
+
 class _Statsmodels(LinearEstimator):
     def software_versions(self) -> dict[str, str]:
         """The library that it wraps, by which stored fits are keyed."""
@@ -139,6 +146,8 @@ class StatsmodelsDetSMM(_Statsmodels):
     """
 
     def _fit(self, design: Array, y: Array) -> Array:
+        if reason := why_no_detsmm():
+            raise ImportError(reason)
         from statsmodels.robust.resistant_linear_model import RLMDetSMM
 
         return RLMDetSMM(y, design).fit(h=(y.size + design.shape[1] + 1) // 2).params
