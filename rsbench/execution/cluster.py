@@ -7,7 +7,7 @@ import queue
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,8 +18,9 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError, describe
-from rsbench.execution.executors import Finished, memory_share
+from rsbench.execution.executors import Finished
 from rsbench.execution.job import Job, Outcome, Report, Unit
+from rsbench.execution.machine import memory_share
 from rsbench.execution.worker import Batch, JobPlugin, differences, gatekeeper, run_batch, version_probe
 from rsbench.storage.fit_row import Row
 
@@ -42,7 +43,7 @@ class DaskExecutor:
         self.client = client
         self.name = f"rsbench-{name}"
         self.memory = memory
-        self._address = client.scheduler.address if client.scheduler else ""
+        self._address = getattr(client.scheduler, "address", "")
         self._running: dict[Future, list[Unit]] = {}
         self._reports: dict[str, Report] = {}
         self._packages: dict[str, str] = {}
@@ -67,6 +68,13 @@ class DaskExecutor:
                 raise lost from error
             raise
 
+    def _ask(self, request: str, public: Callable[..., Any], seconds: float, **arguments: Any) -> Any:
+        """Ask the scheduler directly, which allows a time limit. If Dask has changed that, its public call serves."""
+        try:
+            return self.client.sync(getattr(self.client.scheduler, request), callback_timeout=seconds, **arguments)
+        except (AttributeError, TypeError, ValueError):
+            return public(**arguments)
+
     def load(self, job: Job) -> None:
         with self._connected():
             found = self.client.run(version_probe(list(job.packages)), on_error="ignore")
@@ -82,7 +90,7 @@ class DaskExecutor:
     def slots(self) -> int:
         if time.monotonic() - self._counted_at > 1:
             with self._connected():
-                threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=_SILENCE_SECONDS)
+                threads = self._ask("ncores", self.client.nthreads, _SILENCE_SECONDS)
             if not threads and self._slots:
                 say("The cluster has no workers. Waiting for one to join.")
             self._slots = sum(threads.values())
@@ -169,7 +177,7 @@ class DaskExecutor:
         with suppress(Exception), self._connected():
             if self._token:
                 self._token = ""
-                self.client.sync(self.client.scheduler.unregister_worker_plugin, name=self.name, callback_timeout=5)
+                self._ask("unregister_worker_plugin", self.client.unregister_worker_plugin, 5, name=self.name)
                 self.client.unsubscribe_topic(self.name)
             deadline = time.monotonic() + 2
             while time.monotonic() < deadline and not all(future.done() for future in self._running):

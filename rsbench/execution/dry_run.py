@@ -7,8 +7,8 @@ import numpy as np
 
 from rsbench.core.samples import Status
 from rsbench.execution.backlog import Backlog
-from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Unit
+from rsbench.execution.machine import memory_share
 from rsbench.execution.sandbox import Sandbox
 from rsbench.execution.session import Resources, make_job
 from rsbench.planning.plan import Plan

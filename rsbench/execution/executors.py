@@ -3,23 +3,13 @@
 from collections import deque
 from typing import Protocol
 
-from dask.system import CPU_COUNT
-from distributed.system import MEMORY_LIMIT
-
 from rsbench.execution.job import Job, Outcome, Report, Unit
+from rsbench.execution.machine import local_cores as local_cores
+from rsbench.execution.machine import memory_share
 from rsbench.execution.sandbox import Sandbox
 from rsbench.storage.fit_row import Row
 
 Finished = tuple[list[Unit], Outcome]
-
-
-def local_cores() -> int:
-    return CPU_COUNT
-
-
-def memory_share(workers: int) -> int:
-    """The default memory limit of one fit on this machine."""
-    return int(0.8 * MEMORY_LIMIT / max(workers, 1))
 
 
 class Executor(Protocol):

@@ -17,8 +17,9 @@ from rsbench.core.messages import plural, say
 from rsbench.errors import RunError, UsageError, suggest
 from rsbench.execution.backlog import Backlog
 from rsbench.execution.dispatch import dispatch
-from rsbench.execution.executors import Executor, InProcess, local_cores
+from rsbench.execution.executors import Executor, InProcess
 from rsbench.execution.job import Job, Limits, Outcome, Unit
+from rsbench.execution.machine import local_cores
 from rsbench.execution.notices import Notices
 from rsbench.execution.parcel import Parcel, freeze
 from rsbench.execution.progress import Screen, progress_bar

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from distributed import WorkerPlugin, get_worker
 
-from rsbench.execution.executors import memory_share
 from rsbench.execution.job import Job, Outcome, Unit
+from rsbench.execution.machine import available_memory, local_cores, memory_share
 from rsbench.execution.sandbox import Sandbox
 
 
@@ -39,6 +39,16 @@ def differences(worker: str, found: dict[str, str], wanted: dict[str, str]) -> l
     ]
 
 
+def _memory_of_a_thread(worker: Any) -> int:
+    """Dask does not promise these attributes. Without them, each core is taken to run a thread."""
+    try:
+        threads, allowed = worker.state.nthreads, worker.memory_manager.memory_limit
+    except AttributeError:
+        return memory_share(local_cores())
+    # Dask's own default overlooks a batch job's limit.
+    return min(allowed, available_memory()) // threads if allowed else memory_share(threads)
+
+
 class JobPlugin:
     """What a worker holds of a run. Early rows go to the client as events under the name ``topic``."""
 
@@ -51,9 +61,7 @@ class JobPlugin:
         self._worker = worker
         self._sandboxes: dict[int, Sandbox] = {}
         self._closed = False
-        threads = worker.state.nthreads
-        allowed = worker.memory_manager.memory_limit
-        self.memory = self.memory or (allowed // threads if allowed else memory_share(threads))
+        self.memory = self.memory or _memory_of_a_thread(worker)
 
     def teardown(self, worker: Any) -> None:
         self._closed = True
@@ -95,7 +103,7 @@ def gatekeeper(host: JobPlugin, token: str) -> WorkerPlugin:
         host = None
 
         def setup(self, worker: Any) -> None:
-            self.token = token
+            vars(worker).setdefault("rsbench_runs", {})[token] = self
             self.refusal = {"worker": worker.address, "found": probe(), "error": ""}
             try:
                 if self.refusal["found"] == wanted:
@@ -106,6 +114,7 @@ def gatekeeper(host: JobPlugin, token: str) -> WorkerPlugin:
                 self.refusal["error"] = repr(error)
 
         def teardown(self, worker: Any) -> None:
+            vars(worker).get("rsbench_runs", {}).pop(token, None)
             if self.host:
                 self.host.teardown(worker)
 
@@ -114,8 +123,8 @@ def gatekeeper(host: JobPlugin, token: str) -> WorkerPlugin:
 
 def _task() -> Callable[[str, str, bytes], Any]:
     def run_batch(name: str, token: str, batch: bytes) -> Any:
-        plugin: Any = get_worker().plugins.get(name)
-        if getattr(plugin, "token", None) != token:
+        plugin: Any = vars(get_worker()).get("rsbench_runs", {}).get(token)
+        if plugin is None:
             return None
         return plugin.host.run(batch) if plugin.host else plugin.refusal
 
