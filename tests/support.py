@@ -27,6 +27,7 @@ TALL = ["clean", "vertical", "leverage", "units"]
 BETA = np.array([3, 1.5, 0, 0, 2, 0])
 
 needs_uci = pytest.mark.skipif(not UCI.exists(), reason="set RSBENCH_UCI to the superconductivity archive")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or locks that Windows lacks")
 
 
 def needs(program):
@@ -100,7 +101,7 @@ def install(folder, name, version, module=None, plugin=False):
 def write_study(spec, name="study.toml"):
     import tomli_w
 
-    Path(name).write_text(tomli_w.dumps(spec))
+    Path(name).write_text(tomli_w.dumps(spec), "utf-8")
     return name
 
 

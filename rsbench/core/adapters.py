@@ -157,6 +157,13 @@ def _needs(method: Method, model: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*method.needs, *[wanted or ""] * is_taken)))
 
 
+def _check_parameters(model: Any) -> None:
+    """By scikit-learn's own check, which is private. Without it, a bad value shows as an error in each fit."""
+    check = getattr(model, "_validate_params", None)
+    if check and hasattr(model, "_parameter_constraints") and not inspect.signature(check).parameters:
+        check()
+
+
 def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     """Check the parameters and build the estimator once, so that a mistake shows before anything runs."""
     known = method_parameters(method)
@@ -174,8 +181,7 @@ def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
         params = {}
     try:
         model = Recipe(target, params).build()
-        if hasattr(model, "_parameter_constraints"):
-            model._validate_params()
+        _check_parameters(model)
         names = list(model.get_params()) if hasattr(model, "get_params") else list(getattr(model, "__dict__", ()))
     except Exception as error:
         raise UsageError(str(error) if isinstance(error, ValueError) else describe(error)) from None

@@ -196,7 +196,7 @@ class _Reader:
         return [self.of(list(part) if isinstance(part, Iterator) else part) for part in recipe]
 
     def _wrapper(self, wrapper: Any, function: Any) -> Any:
-        if hasattr(wrapper, "enable_caching") and not self._in_library(function.__module__):
+        if hasattr(wrapper, "recompile") and not self._in_library(function.__module__):
             self.reading.kernels.append(wrapper)
         return self.of(function), self.of(getattr(wrapper, "targetoptions", None))
 

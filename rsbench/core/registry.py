@@ -18,7 +18,7 @@ from rsbench.core import hookspecs
 from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
 from rsbench.core.messages import say
 from rsbench.core.plugin_files import PluginFile, prepare_to_load
-from rsbench.core.software import BUILT_IN
+from rsbench.core.software import BUILT_IN, ignore_false_warnings
 from rsbench.errors import UsageError, describe, suggest
 
 KINDS: dict[str, tuple[Any, ...]] = {
@@ -138,6 +138,7 @@ def load_registry(plugins: Iterable[str | PathLike[str]] | None = None) -> Regis
 
     A list of files, even an empty one, replaces those loaded before. None is for looking a name up during a run.
     """
+    ignore_false_warnings()
     registry = Registry()
     files = {file.identity: file for file in map(PluginFile.read, plugins or ())}
     points = sorted(metadata.entry_points(group="rsbench"), key=lambda point: point.name)

@@ -6,6 +6,7 @@ import platform
 import re
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -76,6 +77,12 @@ def processor() -> str:
     lines = listing.read_text().splitlines() if listing.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return names[0] if names else platform.processor() or platform.machine()
+
+
+def ignore_false_warnings() -> None:
+    """On Apple's M4, numpy reports floating-point faults in matrix products that have none."""
+    if (platform.system(), platform.machine()) == ("Darwin", "arm64"):
+        warnings.filterwarnings("ignore", r".* encountered in matmul$", RuntimeWarning)
 
 
 def environment() -> dict[str, str]:

@@ -1,38 +1,50 @@
 """Watching numba: one process a machine compiles at a time, and compiling is not charged to a fit."""
 
+import hashlib
+import socket
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from numba.core import event
 from platformdirs import user_cache_path
 
 from rsbench.storage.locks import can_lock
 
+try:
+    from numba.core import event
+    from numba.core.event import Listener
+except ImportError:
+    event, Listener = None, object  # type: ignore[assignment, misc]
+
 
 @cache
 def _machine_lock() -> FileLock | None:
+    """A cluster's nodes share the home folder, so each has a lock under its own name."""
+    node = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
     for folder in (user_cache_path("rsbench"), Path(tempfile.gettempdir())):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            lock = folder / "rsbench-compile.lock"
-            lock.touch()
             if can_lock(folder):
+                lock = folder / f"rsbench-compile-{node}.lock"
+                lock.touch()
                 return FileLock(lock)
     return None
 
 
-class CompileWatch(event.Listener):
+class CompileWatch(Listener):
     """Numba looks in its cache, compiles and saves all under its compiler lock. Holding a file lock for as long
     makes a second process wait, and then find the result in the cache.
+
+    It is ``blind`` if this numba does not tell of that lock.
     """
 
     def __init__(self, notify: Callable[[bool], None]) -> None:
         self.count = 0
+        self.blind = True
         self._depth = 0
         self._notify = notify
         self._lock = _machine_lock()
@@ -55,7 +67,7 @@ class CompileWatch(event.Listener):
             self._notify(False)
 
 
-class _Announcer(event.Listener):
+class _Announcer(Listener):
     """Unlike the compiler's lock, this event does not occur when the machine code is found in the cache."""
 
     def __init__(self, announce: Callable[[], None]) -> None:
@@ -76,8 +88,9 @@ def watching_compiles(
 ) -> Iterator[CompileWatch]:
     """``notify`` is told whenever numba starts and stops. ``announce`` is called once, if it really compiles."""
     watch = CompileWatch(notify)
-    with (
-        event.install_listener("numba:compiler_lock", watch),
-        event.install_listener("numba:compile", _Announcer(announce)),
-    ):
+    with ExitStack() as stack:
+        with suppress(AttributeError, TypeError, ValueError):
+            stack.enter_context(event.install_listener("numba:compiler_lock", watch))
+            watch.blind = False
+            stack.enter_context(event.install_listener("numba:compile", _Announcer(announce)))
         yield watch

@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from rsbench.core.adapters import Recipe
 from rsbench.core.code_digest import read_code
 from rsbench.core.samples import Fit, Sample, Status
-from rsbench.core.software import ABSENT, environment, version_of
+from rsbench.core.software import ABSENT, environment, ignore_false_warnings, version_of
 from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.compiling import CompileWatch, watching_compiles
@@ -89,6 +89,7 @@ class Fitter:
         self._warnings: list[Warning] = []
         self._fit_seconds = self._warm_up_seconds = 0.0
         self._quick: set[tuple[int, int]] = set()
+        self._warm: set[tuple[int, int]] = set()
         activity.set_baseline()
 
     @contextmanager
@@ -104,6 +105,7 @@ class Fitter:
                 self._limits.enter_context(self._pools.limit(limits=1))
                 warnings.simplefilter("always")
                 warnings.simplefilter("ignore", DeprecationWarning)
+                ignore_false_warnings()
                 warnings.showwarning = self._record_warning
                 yield watch
         finally:
@@ -181,8 +183,12 @@ class Fitter:
         start = perf_counter()
         before = (watch.count, len(sys.modules))
         fit_seconds = self._fit_seconds
-        result = self._fit(place, sample, seed, stages)
-        if before != (watch.count, len(sys.modules)):
+        # Where compiling cannot be seen, any first fit in a scenario may involve it.
+        may_compile = watch.blind and (place[0], place[2]) not in self._warm
+        if may_compile:
+            self._warm.add((place[0], place[2]))
+        result = self._fit(place, sample, seed, stages, Phase.COMPILING if may_compile else Phase.FITTING)
+        if may_compile or before != (watch.count, len(sys.modules)):
             # An import may have loaded another BLAS.
             self._pools = ThreadpoolController()
             self._limits.enter_context(self._pools.limit(limits=1))
@@ -197,11 +203,13 @@ class Fitter:
             return Row(*place, Status.TIMEOUT.value, limits.timed_out, result.seconds)
         return result
 
-    def _fit(self, place: Place, sample: Sample, seed: int, stages: StageCache) -> Row | Attempt:
+    def _fit(
+        self, place: Place, sample: Sample, seed: int, stages: StageCache, phase: Phase = Phase.FITTING
+    ) -> Row | Attempt:
         recipe = self.recipes[place[2]]
         if isinstance(recipe, str):
             return Row(*place, Status.ERROR.value, recipe)
-        self.activity.begin(Phase.FITTING, *place)
+        self.activity.begin(phase, *place)
         self._warnings.clear()
         saved = stages.saved
         try:

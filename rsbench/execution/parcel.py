@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 
 from rsbench.core.code_digest import Reading, read_code
-from rsbench.core.numba_cache import cache_kernel
+from rsbench.core.numba_cache import refresh_kernel
 from rsbench.errors import UsageError, describe
 
 Variables = dict[str, dict[str, Any]]
@@ -88,8 +88,7 @@ def _copy(value: Any, variables: Variables) -> bytes | None:
 
 def _use_fresh_machine_code(reading: Reading, own: Collection[str]) -> None:
     for kernel in reading.kernels:
-        if kernel.stats.cache_path and not kernel.signatures:
-            cache_kernel(kernel, read_code(kernel, own).digest)
+        refresh_kernel(kernel, read_code(kernel, own).digest)
 
 
 @dataclass(frozen=True, eq=False)

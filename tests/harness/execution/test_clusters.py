@@ -1,6 +1,5 @@
 """Faults and interruptions, against real ``dask scheduler`` and ``dask worker`` processes on loopback."""
 
-import errno
 import json
 import os
 import re
@@ -309,19 +308,6 @@ def test_a_worker_with_another_library_is_named_and_its_rows_say_so(cluster, tmp
         results.manifest.run.computed == 10 + 2 and "made on a worker with scikit-learn 0.1" in capsys.readouterr().err
     )
     assert "scikit-learn 0.1 and 1" in results.mixed and results.mixed in results.report().read_text()
-
-
-def test_a_file_system_without_locks_stalls_nothing(monkeypatch, capsys):
-    from rsbench.execution.compiling import _machine_lock
-
-    def refuse(*arguments):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr("fcntl.flock", refuse)
-    assert _machine_lock.__wrapped__() is None
-    assert (
-        rsbench.run(study(["ols"]), workers=0).manifest.run.computed == 8 and "has no locks" in capsys.readouterr().err
-    )
 
 
 def test_a_process_is_ended_with_its_children_where_there_are_no_process_groups(monkeypatch):
