@@ -15,6 +15,7 @@ from rsbench.old_names import old_module as old_module
 if TYPE_CHECKING:
     from rsbench.core.adapters import import_regressor
     from rsbench.core.contracts import Better, Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.files import replace_file
     from rsbench.core.numba_cache import cache_kernel
     from rsbench.core.outliers import flag_outliers
     from rsbench.core.parameters import check_attributes
@@ -52,6 +53,7 @@ _LAZY = {
     "core.path_choice": ("oracle_errors", "tau_losses", "validation_errors"),
     "core.parameters": ("check_attributes",),
     "core.numba_cache": ("cache_kernel",),
+    "core.files": ("replace_file",),
     "core.processes": ("kill_tree",),
     "core.stages": ("stage",),
 }
@@ -92,6 +94,7 @@ __all__ = [
     "old_module",
     "oracle_errors",
     "rank",
+    "replace_file",
     "run",
     "say",
     "stage",

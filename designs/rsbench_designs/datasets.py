@@ -1,6 +1,5 @@
 """The built-in real data sets."""
 
-import os
 import shutil
 import tempfile
 import urllib.request
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from rsbench import Dataset, UsageError, say
+from rsbench import Dataset, UsageError, replace_file, say
 from rsbench_designs.folds import components, row_labels
 
 UCI_URL = "https://archive.ics.uci.edu/static/public/464/superconductivty+data.zip"
@@ -47,7 +46,7 @@ def download(url: str, target: Path) -> Path:
             with urllib.request.urlopen(url, timeout=30) as response, partial.open("wb") as file:
                 shutil.copyfileobj(response, file)
             zipfile.ZipFile(partial).close()
-            os.replace(partial, target)
+            replace_file(partial, target)
     except (OSError, zipfile.BadZipFile) as error:
         raise UsageError(
             f"could not download the superconductivity data ({error}). If this machine is offline, "

@@ -52,8 +52,10 @@ def _root(
 def main() -> None:
     # A batch system's polite kill should keep finished work, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # Windows would write to a file or a pipe in its regional code page, which lacks most characters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     # Imports make a million lasting objects, which the collector would search again and again, and once more at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -1,6 +1,5 @@
 """The command that places a method in the field."""
 
-import shlex
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,7 +7,7 @@ from typer import Argument, Option
 import rsbench
 from rsbench.cli import options
 from rsbench.cli.running import interruptible
-from rsbench.core.messages import say
+from rsbench.core.messages import command, say
 
 _LEADERS = 5
 
@@ -42,7 +41,7 @@ def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> None:
         f"{label} is in place {standing.place} of {len(board.labels)} "
         f"(range {overall['best_place']} to {overall['worst_place']}).",
         f"Performance profile: {standing.results.directory / 'profile.png'}",
-        *([f"Its three worst scenarios, beside their best rivals: {shlex.join(rerun)}"] if standing.worst else []),
+        *([f"Its three worst scenarios, beside their best rivals: {command(*rerun)}"] if standing.worst else []),
     ]
     tables = [scenario_table(label, standing.scenarios), board_table(board, label, _LEADERS)]
     show([*tables, standing_table(label, standing.places)], lines)

@@ -1,6 +1,5 @@
 """The commands that compute: run, compare and stress."""
 
-import shlex
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typer import Argument, Exit, Option
 import rsbench
 from rsbench.cli import options
 from rsbench.cli.options import split_names
-from rsbench.core.messages import plural, printable, say
+from rsbench.core.messages import command, plural, printable, say
 from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
@@ -93,7 +92,7 @@ def run(
     """Run a study, computing only what is new, and print its summary."""
     with interruptible():
         from rsbench.execution.dry_run import estimate
-        from rsbench.execution.executors import local_cores
+        from rsbench.execution.machine import local_cores
         from rsbench.execution.stopping import Target
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
@@ -208,7 +207,7 @@ def compare(
             refit=refit or (),
             **{name: value for name, value in table.items() if value is not None},
         )
-        show([], [*answer(results), f"All the tables: rsbench summary {shlex.quote(str(results.directory))}"])
+        show([], [*answer(results), f"All the tables: {command('rsbench', 'summary', results.directory)}"])
         _conclude(results, no_report)
 
 

@@ -1,6 +1,8 @@
 """Messages for the user. They go to standard error, which leaves standard output to results."""
 
+import os
 import re
+import shlex
 import sys
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -14,6 +16,16 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     """Tell the user something, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def command(*words: str | os.PathLike[str]) -> str:
+    """A command to suggest, quoted for this system's shell. Both of Windows' shells take double quotes."""
+    texts = [os.fspath(word) for word in words]
+    if sys.platform != "win32":
+        return shlex.join(texts)
+    return " ".join(
+        text if re.fullmatch(r"[\w./\\:+-]+", text) else '"' + text.replace('"', '""') + '"' for text in texts
+    )
 
 
 def plural(count: int, noun: str) -> str:

@@ -51,7 +51,7 @@ def main(state_path: str) -> None:
     from rsbench.execution import current_fit
     from rsbench.execution.fitter import Fitter
 
-    with open(state_path, "r+b") as state:
+    with current_fit.open_state(state_path) as state:
         with suppress(OSError):
             os.unlink(state_path)
         shared = mmap.mmap(state.fileno(), current_fit.SIZE)

@@ -4,6 +4,7 @@ import mmap
 import os
 import pickle
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -16,18 +17,43 @@ import psutil
 
 from rsbench.core.processes import kill_tree
 from rsbench.execution import current_fit
-from rsbench.execution.current_fit import Activity
+from rsbench.execution.current_fit import Activity, open_state
 from rsbench.execution.job import Job
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+# Windows has no signals. It ends a process with one of these statuses instead.
+_WINDOWS_FAULTS = {
+    0xC0000005: "access violation",
+    0xC0000017: "no memory",
+    0xC000001D: "illegal instruction",
+    0xC00000FD: "stack overflow",
+    0xC0000374: "heap corruption",
+    0xC0000409: "abort",
+}
+
+
+def describe_ending(code: int, last_words: str) -> str:
+    """How a process ended, from its status and from what Python's fault handler wrote."""
+    # On Windows the handler also notes faults that were then caught, so only its last entry counts.
+    fault, stack = ["", "", *re.split(r"(?:Fatal Python error|Windows fatal exception): (.*)", last_words)][-2:]
+    frame = re.search(r"File .*\S", stack)
+    place = f" at {frame[0]}" if frame else ""
+    if code < 0:
+        guess = ", perhaps for lack of memory" if code == -9 else ""
+        return f"the process was killed by signal {-code} ({signal.strsignal(-code)}){place or guess}"
+    # After the handler, Windows' C library exits with status 3.
+    if cause := _WINDOWS_FAULTS.get(code) or (code == 3 and fault.strip()):
+        return f"the process crashed ({cause}){place}"
+    return f"the process exited with status {code}"
 
 
 class Child:
     def __init__(self, job: Job) -> None:
         handle, self._path = tempfile.mkstemp(prefix="rsbench-")
-        self._file = os.fdopen(handle, "r+b", buffering=0)
+        os.close(handle)
+        self._file = open_state(self._path)
         self._file.write(bytes(current_fit.SIZE))
-        self.activity = Activity(mmap.mmap(handle, current_fit.SIZE))
+        self.activity = Activity(mmap.mmap(self._file.fileno(), current_fit.SIZE))
         threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {"VECLIB_MAXIMUM_THREADS": "1"}
         # In a session of its own, or on Windows a process group, it misses the terminal's Ctrl-C.
         self.process = subprocess.Popen(
@@ -80,15 +106,9 @@ class Child:
         """End the process, and say how it ended."""
         self.kill()
         self._file.seek(current_fit.SIZE)
-        frames = [
-            line.strip() for line in self._file.read(4000).decode(errors="replace").splitlines() if "File" in line
-        ]
+        last_words = self._file.read().decode(errors="replace")
         self._file.close()
         with suppress(OSError):
             assert self.process.stdin is not None
             self.process.stdin.close()
-        code = self.process.returncode
-        if code >= 0:
-            return f"the process exited with status {code}"
-        cause = f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
-        return cause + (f" at {frames[0]}" if frames else ", perhaps for lack of memory" if code == -9 else "")
+        return describe_ending(self.process.returncode, last_words)

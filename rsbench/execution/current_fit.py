@@ -1,15 +1,22 @@
 """What a fitting process is doing, in memory that its supervisor can read even when it hangs or has died."""
 
+import os
 import struct
 import time
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import psutil
 
 _LAYOUT = struct.Struct("qqqqd")
 _BASELINE = struct.Struct("q")
 SIZE = _LAYOUT.size + _BASELINE.size
+
+
+def open_state(path: str) -> BinaryIO:
+    """The file behind that memory. Windows cannot remove an open file, but with this flag does so once it is closed."""
+    temporary = getattr(os, "O_TEMPORARY", 0)
+    return open(path, "r+b", buffering=0, opener=lambda name, flags: os.open(name, flags | temporary))
 
 
 def _resident() -> int:

@@ -22,6 +22,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
+from rsbench.core.files import remove_together, replace_file, why_not_written
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 from rsbench.storage.fit_row import Row
@@ -44,11 +45,11 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        replace_file(partial, path)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
+        raise RunError(f"cannot write {path}: {why_not_written(error)}") from None
 
 
 def _checksum(content: bytes) -> str:
@@ -207,13 +208,13 @@ class Store:
                 yield path, pq.ParquetFile(pa.BufferReader(content))
             elif self._locked:
                 say(f"{path} is damaged. It is set aside, and its fits will be computed again.")
-                path.rename(path.with_suffix(".damaged"))
+                replace_file(path, path.with_suffix(".damaged"))
             else:
                 say(f"{path} is damaged, and its fits are left out. Run the study again to recompute them.")
 
     def write_stability(self, table: pd.DataFrame | None) -> None:
         if table is None:
-            self._stability.unlink(missing_ok=True)
+            remove_together([self._stability])
         else:
             write_atomically(self._stability, _parquet(pa.Table.from_pandas(table, preserve_index=False)))
 

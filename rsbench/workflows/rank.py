@@ -13,6 +13,7 @@ import tomli_w
 
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.analysis.scoring import scores_of
+from rsbench.core.files import remove_together
 from rsbench.core.keys import plain
 from rsbench.core.messages import plural, say
 from rsbench.core.registry import Registry, load_registry
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 STUDY = "field"
 _WORST = 3
+_VERDICT_FILES = ("profile.png", "worst.toml", "leaderboard.csv", "scenarios.csv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,8 +200,7 @@ def rank(
     store = Store(out or default_directory(study["name"]))
     if (earlier := store.earlier_manifest()) and earlier.name.startswith("rank-"):
         # An earlier verdict must not outlive a run that ends without one.
-        for name in ("profile.png", "worst.toml", "leaderboard.csv", "scenarios.csv"):
-            (store.directory / name).unlink(missing_ok=True)
+        remove_together(store.directory / name for name in _VERDICT_FILES)
     results = execute(plan, describe_plan(plan, Overrides(), registry), store, resources)
     own = scores_of(results, shipped.header.scenarios)
     _check_samples(shipped, own.checksums)

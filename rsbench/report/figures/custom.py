@@ -23,6 +23,7 @@ from rsbench.analysis.chosen_cells import (
     slice_text,
 )
 from rsbench.analysis.frames import Analysis
+from rsbench.core.files import why_not_written
 from rsbench.errors import UsageError
 from rsbench.report.figures.lines import Series, draw_lines, fit_values, is_numeric
 from rsbench.report.figures.style import PALETTE, Look, Picture, legend, literal, looks
@@ -183,4 +184,4 @@ def save_figure(figure: Figure, path: Path) -> None:
         with matplotlib.rc_context({"pdf.fonttype": 42}):
             figure.savefig(path, dpi=300)
     except OSError as error:
-        raise UsageError(f"cannot write {path}: {error.strerror}") from None
+        raise UsageError(f"cannot write {path}: {why_not_written(error)}") from None

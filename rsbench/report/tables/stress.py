@@ -6,6 +6,7 @@ from typing import Any
 from rsbench.analysis.breakdown import DIRECTIONS
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.scenario_names import constants
+from rsbench.core.messages import command
 from rsbench.report.tables.cells import DASH, Table, number, with_error
 
 
@@ -65,7 +66,7 @@ def stress_tables(results: Analysis) -> list[Table]:
 
 def stress_legend(results: Analysis) -> list[str]:
     stress = results.manifest.stress or {}
-    files = [str(results.directory / found["study"]) for found in stress["methods"].values() if found["study"]]
+    files = [command(results.directory / found["study"]) for found in stress["methods"].values() if found["study"]]
     return [
         f"Design: {', '.join(constants(results.manifest))}.",
         f"A fit is broken if it fails, or its MSE is over both half the null model's ({number(stress['null_error'])}) "
