@@ -3,7 +3,7 @@
 import dis
 from collections.abc import Iterator
 from types import CodeType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Import(NamedTuple):
@@ -20,6 +20,22 @@ def _listings(code: CodeType) -> Iterator[list[dis.Instruction]]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _listings(constant)
+
+
+def steps(code: CodeType) -> list[tuple[str, Any]]:
+    """Each instruction with its argument, without the docstring and the line that a class's body stores.
+
+    A constant or a name is given by value, since a docstring moves the others along in their tables.
+    """
+    found: list[tuple[str, Any]] = []
+    for step in next(_listings(code)):
+        if step.opname == "STORE_NAME" and step.argval in ("__doc__", "__firstlineno__"):
+            found.pop()
+        elif step.opcode in dis.hasconst:
+            found.append((step.opname, code.co_consts[step.arg or 0]))
+        else:
+            found.append((step.opname, step.argrepr if step.opcode in dis.hasname else step.arg))
+    return found
 
 
 def global_chains(code: CodeType) -> list[tuple[str, ...]]:

@@ -3,6 +3,7 @@
 It reads objects in memory, not files, because those are what will run. Libraries are known by name and not entered.
 """
 
+import ctypes
 import hashlib
 import inspect
 import itertools
@@ -17,13 +18,15 @@ from functools import cached_property
 from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import resolve_name
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import BuiltinMethodType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from rsbench.core import bytecode
+from rsbench.core.files import file_digest
+from rsbench.core.homes import portable
 from rsbench.core.software import is_library
 
 # Python adds these to classes and modules. They vary with where and when, and do not change what the code does.
@@ -47,6 +50,7 @@ class Reading:
     variables : the module variables that it reaches outside libraries and the main script, by module
     software : what the objects that have a ``software_versions`` method answered
     kernels : the numba functions that it reaches outside libraries
+    functions : the code of all the functions that it reaches outside libraries
     """
 
     digest: str = ""
@@ -55,6 +59,7 @@ class Reading:
     variables: dict[str, dict[str, Any]] = field(default_factory=dict)
     software: dict[str, str] = field(default_factory=dict)
     kernels: list[Any] = field(default_factory=list)
+    functions: set[CodeType] = field(default_factory=set)
 
 
 def _hash(*parts: Any) -> str:
@@ -70,8 +75,9 @@ def _machine_code(module: str | None) -> str:
 class _Reader:
     """Functions, classes and modules are numbered as they are met and read in turn, so they may refer to each other."""
 
-    def __init__(self, own: Collection[str]) -> None:
+    def __init__(self, own: Collection[str], home: str = "") -> None:
         self.own = own
+        self.home = home
         self.reading = Reading()
         self._waiting: deque[Any] = deque()
         self._numbers = itertools.count()
@@ -88,7 +94,9 @@ class _Reader:
         return self.reading
 
     def of(self, value: Any) -> str:
-        if value is None or value is ... or type(value) in (bool, int, float, complex, str):
+        if type(value) is str:
+            return repr(portable(value, self.home))
+        if value is None or value is ... or type(value) in (bool, int, float, complex):
             return repr(value)
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "itself"
@@ -134,7 +142,9 @@ class _Reader:
             if self._in_library(module):
                 return self._by_name(module, getattr(value, "__qualname__", ""))
             return self._queue(value)
-        return _hash(self.of(type(value)), self._content(value))
+        # A path has one class on Windows and another elsewhere.
+        kind = PurePath if isinstance(value, PurePath) else type(value)
+        return _hash(self.of(kind), self._content(value))
 
     def _content(self, value: Any) -> Any:
         kind = type(value)
@@ -156,6 +166,10 @@ class _Reader:
             return self.of((value.fget, value.fset))
         if isinstance(value, cached_property):
             return self.of(value.func)
+        if isinstance(value, PurePath) and self.home:
+            return self.of(str(value) if value.is_absolute() else value.as_posix())
+        if isinstance(value, ctypes.CDLL):
+            return self.of(str(value._name)), file_digest(str(value._name))
         return self._instance(value)
 
     def _items(self, items: Iterable[tuple[Any, Any]]) -> list[tuple[str, str]]:
@@ -164,7 +178,7 @@ class _Reader:
         return [(self.of(key), self.of(item)) for key, item in ordered]
 
     def _alone(self, value: Any) -> str:
-        return getattr(value, "__qualname__", "") + _Reader(self.own).of(value)
+        return getattr(value, "__qualname__", "") + _Reader(self.own, self.home).of(value)
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype.names:
@@ -178,6 +192,8 @@ class _Reader:
         kind = type(value)
         if hasattr(kind, "software_versions"):
             self.reading.software |= value.software_versions()
+        if hasattr(kind, "_rsbench_key"):
+            return self.of(value._rsbench_key())
         if self._in_library(kind.__module__):
             # A library's own objects, such as numpy's global generator or scipy.stats.norm, hold passing state.
             for name, other in list(getattr(sys.modules.get(kind.__module__), "__dict__", {}).items()):
@@ -200,10 +216,14 @@ class _Reader:
             self.reading.kernels.append(wrapper)
         return self.of(function), self.of(getattr(wrapper, "targetoptions", None))
 
-    def _code(self, code: CodeType, doc: str | None = None) -> Any:
-        constants = code.co_consts[1:] if doc and code.co_consts[:1] == (doc,) else code.co_consts
+    def _code(self, code: CodeType) -> Any:
+        self.reading.functions.add(code)
+        steps = [
+            (name, repr(argument) if isinstance(argument, str) else self.of(argument))
+            for name, argument in bytecode.steps(code)
+        ]
         signature = code.co_varnames, code.co_argcount, code.co_kwonlyargcount, code.co_freevars
-        return code.co_code, code.co_exceptiontable, code.co_names, signature, [self.of(item) for item in constants]
+        return steps, code.co_exceptiontable, signature
 
     def _cells(self, function: FunctionType) -> list[str]:
         cells = []
@@ -243,7 +263,7 @@ class _Reader:
         if _DYNAMIC & {chain[0] for chain in chains}:
             chains = [(name,) for name in sorted(namespace) if not re.fullmatch(r"_+|_i*\d*|_[iod]h|In|Out", name)]
         return _hash(
-            self._code(code, function.__doc__),
+            self._code(code),
             self.of((function.__defaults__, function.__kwdefaults__, vars(function))),
             self._cells(function),
             [self._follow(namespace, chain) for chain in chains],
@@ -264,6 +284,9 @@ class _Reader:
         )
 
 
-def read_code(value: Any, own: Collection[str] = ()) -> Reading:
-    """``own`` names installed packages to enter all the same, such as those of plugins."""
-    return _Reader(own).read(value)
+def read_code(value: Any, own: Collection[str] = (), home: str = "") -> Reading:
+    """``own`` names installed packages to enter all the same, such as those of plugins.
+
+    With a ``home``, the paths near that folder count only as seen from it.
+    """
+    return _Reader(own, home).read(value)

@@ -1,5 +1,6 @@
-"""Replacing and removing files, also on Windows, where a file that any program has open can be neither."""
+"""Telling files apart, and replacing them. On Windows, one that any program has open cannot be replaced."""
 
+import hashlib
 import os
 import time
 from collections.abc import Iterable
@@ -10,6 +11,20 @@ from rsbench.errors import UsageError
 
 # A virus scanner or an indexer holds a new file for a moment. These pauses add up to about two seconds.
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+_LARGEST_TEXT = 10_000_000
+MISSING_FILE = "missing"
+
+
+def file_digest(path: str) -> str:
+    """That of the content, or `MISSING_FILE`. Text is the same whichever system ended its lines."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > _LARGEST_TEXT:
+                return hashlib.file_digest(file, "sha256").hexdigest()[:12]
+            content = file.read()
+    except (OSError, ValueError):
+        return MISSING_FILE
+    return hashlib.sha256(content if b"\0" in content else content.replace(b"\r\n", b"\n")).hexdigest()[:12]
 
 
 def replace_file(source: Path, target: Path) -> None:

@@ -40,7 +40,7 @@ def can_key_kernels() -> bool:
     try:
         import numba
 
-        kernel = numba.njit(trial)
+        kernel: Any = numba.njit(trial)
         with _renamed(kernel.py_func, "key"):
             kernel.enable_caching()
         return "@key" in kernel._cache._impl.filename_base and bool(kernel.stats.cache_path) and not kernel.signatures

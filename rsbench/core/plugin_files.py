@@ -41,8 +41,10 @@ class Source:
         return copy
 
     def run_in(self, module: ModuleType) -> None:
-        module.__file__ = str(self._on_disk())
-        exec(compile(self.source, module.__file__, "exec"), vars(module))
+        copy = str(self._on_disk())
+        # Code looks for its neighbours beside __file__, also after the original has been edited.
+        module.__file__ = self.path if Path(self.path).is_file() else copy
+        exec(compile(self.source, copy, "exec"), vars(module))
 
 
 class _Siblings(MetaPathFinder, Loader):

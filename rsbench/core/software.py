@@ -85,11 +85,23 @@ def ignore_false_warnings() -> None:
         warnings.filterwarnings("ignore", r".* encountered in matmul$", RuntimeWarning)
 
 
+@cache
+def _blas() -> str:
+    """The library behind numpy's matrix products, and its variant for this processor. They decide the rounding."""
+    import numpy  # noqa: F401
+    from threadpoolctl import threadpool_info
+
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    names = {f"{pool['internal_api']} {pool.get('architecture') or ''}".strip() for pool in pools}
+    return ", ".join(sorted(names)) or "the system's"
+
+
 def environment() -> dict[str, str]:
     """This process's part of what each row records."""
     return {
         "processor": processor(),
         "system": f"{platform.system()} {platform.machine()}",
+        "blas": _blas(),
         "python": platform.python_version(),
         **{name: version_of(name) for name in NUMERIC_STACK},
     }

@@ -1,7 +1,12 @@
 """Why a directory's rows are not reused: what has changed since its last run."""
 
 from rsbench.storage.manifest import Ingredients, Manifest
-from rsbench.storage.migrations import UNRECORDED
+from rsbench.storage.migrations import READ_OTHERWISE, UNRECORDED
+
+
+def _can_be_quoted(value: object) -> bool:
+    """An address in memory always differs, and the start of a long text may not."""
+    return " at 0x" not in repr(value) and not (isinstance(value, str) and len(value) > 40)
 
 
 def what_changed(old: Ingredients, new: Ingredients) -> str | None:
@@ -9,18 +14,20 @@ def what_changed(old: Ingredients, new: Ingredients) -> str | None:
         return None
     if old.version != new.version:
         return f"its version went from {old.version} to {new.version}"
-    shared = [name for name in new.params if name in old.params and " at 0x" not in repr(new.params[name])]
+    shared = [name for name in new.params if name in old.params and _can_be_quoted(new.params[name])]
     if name := next((name for name in shared if repr(old.params[name]) != repr(new.params[name])), None):
         return f"its parameter {name} went from {old.params[name]!r:.40} to {new.params[name]!r:.40}"
     if old.code == UNRECORDED or (new.software and not old.software and old.code == new.code):
         return "the release that stored them did not record its code and libraries"
     upgrades = [
-        f"{name} went from {old.software[name]} to {version}"
+        f"the {name} has changed" if name.startswith("file ") else f"{name} went from {old.software[name]} to {version}"
         for name, version in new.software.items()
         if old.software.get(name, version) != version
     ]
     if upgrades:
         return ", and ".join(upgrades[:2])
+    if old.code == READ_OTHERWISE:
+        return "the release that stored them did not record the files that they read"
     if old.code != new.code:
         return "its code, or a value that it reads, has changed"
     return "its parameters or libraries have changed"

@@ -7,6 +7,7 @@ of the libraries that this code reaches.
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rsbench.core.adapters import Recipe, import_regressor, is_instance
@@ -43,6 +44,20 @@ def _loaded_versions(reading: Reading) -> dict[str, str]:
     return {name: version for name, version in found.items() if isinstance(version, str)}
 
 
+def _home(target: Any, origin: Origin | None) -> str:
+    """The folder of the file that defines an entry, if it may find other files from there."""
+    if origin and origin.file:
+        sources = [origin.file, *(sibling for _, sibling in origin.file.siblings)]
+        looks_around = not origin.file.is_python or any(b"__file__" in own.source for own in sources)
+        return str(Path(origin.file.path).parent) if looks_around else ""
+    with suppress(AttributeError, KeyError, OSError, TypeError):
+        module = sys.modules[target.__module__]
+        file = Path(module.__file__ or "").resolve()
+        if module.__name__.partition(".")[0] not in BUILT_IN and b"__file__" in file.read_bytes():
+            return str(file.parent)
+    return ""
+
+
 def outside_software(model: Any) -> dict[str, str]:
     """What an estimator says that it wraps."""
     return dict(model.software_versions()) if hasattr(model, "software_versions") else {}
@@ -72,10 +87,13 @@ def method_ingredients(
         return Ingredients(key=key, version=version, params=plain(params), software=software)
     # Of an estimator, only the unfitted clone will run.
     code = model if is_instance(method.estimator) else (method.estimator, params)
-    reading = read_code((code, named, tuple(method.needs)), registry.own)
+    home = _home(method.estimator, origin)
+    reading = read_code((code, named, tuple(method.needs)), registry.own, home)
     software |= _software(reading, origin, registry)
     key = content_key(method.name if origin else None, version, reading.digest, software, _loaded_versions(reading))
-    return Ingredients(key=key, version=version, code=reading.digest, params=plain(params), software=software)
+    return Ingredients(
+        key=key, version=version, code=reading.digest, params=plain(params), software=software, home=home
+    )
 
 
 def entry_ingredients(kind: str, entry: Any, function: Any, registry: Registry) -> Ingredients:
@@ -84,23 +102,30 @@ def entry_ingredients(kind: str, entry: Any, function: Any, registry: Registry) 
     version = str(entry.version)
     if origin.built_in:
         return Ingredients(key="", version=version)
-    reading = read_code((function, getattr(entry, "needs", ())), registry.own)
+    home = _home(function, origin)
+    reading = read_code((function, getattr(entry, "needs", ())), registry.own, home)
     software = _software(reading, origin, registry)
     key = content_key(reading.digest, software, _loaded_versions(reading))
-    return Ingredients(key=key, version=version, code=reading.digest, software=software)
+    return Ingredients(key=key, version=version, code=reading.digest, software=software, home=home)
 
 
 class Identities:
-    """The designs', contaminations' and metrics' parts of keys. Each entry's code is read once."""
+    """The designs', contaminations' and metrics' parts of keys. Each entry's code is read once.
+
+    ``functions`` holds those that are not built in, by their keys.
+    """
 
     def __init__(self, registry: Registry) -> None:
         self.registry = registry
         self.ingredients: dict[str, Ingredients] = {}
+        self.functions: dict[str, Any] = {}
 
     def of(self, kind: str, entry: Any, function: Any, params: Any = None) -> list[str | None]:
         name = f"{singular(kind)} {entry.name}"
         if name not in self.ingredients:
             self.ingredients[name] = entry_ingredients(kind, entry, function, self.registry)
         code = self.ingredients[name].key
+        if code:
+            self.functions[code] = function
         # To code that is not ours, 1 and 1.0 may be different values.
         return [entry.name, str(entry.version), code + read_code(params).digest if code else None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,8 @@ class Overrides:
 class Plan:
     """``scenarios`` and ``sources`` run in parallel. ``metrics`` lists them all, in the order to show.
 
-    With ``keeps_paths``, each fit's diagnostics gain a digest of its ``coef_path_``.
+    With ``keeps_paths``, each fit's diagnostics gain a digest of its ``coef_path_``. ``functions`` holds the
+    designs', contaminations' and metrics' that are not built in, by their keys.
     """
 
     study: StudyFile
@@ -58,6 +59,7 @@ class Plan:
     ingredients: dict[str, Ingredients]
     own: frozenset[str]
     keeps_paths: bool = False
+    functions: dict[str, Any] = field(default_factory=dict)
 
     def true_slopes(self, scenario: int, replication: int) -> Array | None:
         truth = self.sources[scenario].clean(replication, self.library.datasets).truth
@@ -184,6 +186,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
         origins,
         ingredients,
         registry.own,
+        functions=identities.functions,
     )
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from rsbench.core.software import processor
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Columns at least this correlated can stand in for each other.
 SUBSTITUTES = 0.95
 _LIBRARIES = ("rsbench", "numpy", "scipy", "numba", "scikit-learn", "distributed")
@@ -99,6 +99,7 @@ class Ingredients(BaseModel):
     ----------
     code : the digest of the code and the values that it reaches. It is empty for a built-in entry.
     software : the versions of the libraries and programs that it uses
+    home : the folder from which it finds its files. It is no part of the key.
     """
 
     key: str
@@ -106,6 +107,7 @@ class Ingredients(BaseModel):
     code: str = ""
     params: dict[str, Any] = {}
     software: dict[str, str] = {}
+    home: str = ""
 
 
 class DataRecord(BaseModel):

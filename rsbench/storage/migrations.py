@@ -5,12 +5,26 @@ from typing import Any
 import pyarrow as pa
 
 UNRECORDED = "not recorded"
-# The columns that format 2 added, with what an older row reads as.
-_ADDED_COLUMNS = {"environment": pa.scalar(""), "sample": pa.scalar(float("nan"))}
+READ_OTHERWISE = "read by format 2"
+# The columns that later formats added, with what an older row reads as.
+_ADDED_COLUMNS = {
+    "environment": pa.scalar(""),
+    "sample": pa.scalar(float("nan")),
+    "diagnostic_types": pa.scalar(UNRECORDED),
+}
 
 
 def migrate_manifest(raw: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 has no ingredients. It knew a built-in method as format 2 does, but not the code of any other."""
+    """Format 1 has no ingredients. It knew a built-in method as format 2 does, but not the code of any other.
+
+    Format 2 made its digests of code in another way, so they do not compare with today's.
+    """
+    if raw["format_version"] == 2:
+        marked = {
+            name: {**own, "code": READ_OTHERWISE} if own.get("code") not in (None, "", UNRECORDED) else own
+            for name, own in raw.get("ingredients", {}).items()
+        }
+        return {**raw, "ingredients": marked}
     if raw["format_version"] != 1:
         return raw
     ingredients = {
