@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsbench.core.samples import Status
-from rsbench.execution.backlog import Backlog
 from rsbench.execution.job import Unit
 from rsbench.execution.machine import memory_share
+from rsbench.execution.reuse.backlog import Backlog
+from rsbench.execution.reuse.file_ledger import FileLedger
 from rsbench.execution.sandbox import Sandbox
 from rsbench.execution.session import Resources, make_job
+from rsbench.planning.likeness import distance
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_table import FitTable
-from rsbench.storage.manifest import Manifest, ScenarioRecord
+from rsbench.storage.manifest import Manifest
 
 _MAX_SCENARIOS = 24
 _BUDGET_SECONDS = 30
@@ -33,20 +35,9 @@ class Estimate:
     cut_short: bool
 
 
-def _distance(left: ScenarioRecord, right: ScenarioRecord) -> float:
-    """How unlike two scenarios are likely to be in cost."""
-    total = 100.0 * (left.design != right.design or left.methods != right.methods)
-    for name, value in left.design_params.items():
-        other = right.design_params.get(name)
-        if isinstance(value, int) and isinstance(other, int) and min(value, other) > 0:
-            total += abs(math.log(value / other)) * (1.0 if name in ("n", "p") else 0.1)
-        elif value != other:
-            total += 0.05
-    return total + 0.01 * (left.key != right.key)
-
-
 def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources) -> Estimate:
     """Time one sample from each of the most unlike scenarios, and give the others their nearest one's cost."""
+    FileLedger(store).set_aside_outdated(plan)
     backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed)
     layout = backlog.table.layout
     scenarios = manifest.scenarios
@@ -70,7 +61,7 @@ def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources)
             if seconds < 0.05 and not slow:
                 repeats = [Unit(index, k % scenarios[index].replications, wanted) for k in range(5)]
                 seconds = sandbox.run(repeats, []).seconds / len(repeats)
-            distances = np.array([_distance(scenarios[index], other) for other in scenarios])
+            distances = np.array([distance(scenarios[index], other) for other in scenarios])
             cost[distances < nearest] = seconds / len(wanted)
             nearest = np.minimum(nearest, distances)
             piloted = piloted + 1

@@ -22,6 +22,7 @@ from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.compiling import CompileWatch, watching_compiles
 from rsbench.execution.current_fit import Activity, Phase
+from rsbench.execution.file_watch import FileWatch
 from rsbench.execution.job import Job, Unit
 from rsbench.execution.one_fit import (
     BadFit,
@@ -35,6 +36,7 @@ from rsbench.execution.one_fit import (
 )
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
+from rsbench.storage.diagnostics import diagnostic_types, restore_diagnostics
 from rsbench.storage.fit_row import Row, join_message, pack, split_message
 
 # Quick fits are scored and emitted in groups this long. That keeps the scoring code in the processor's cache, and
@@ -45,7 +47,7 @@ Place = tuple[int, int, int]
 
 
 class Attempt(NamedTuple):
-    """A fit that has yet to be scored. One that was stored brings its ``environment``."""
+    """A fit that has yet to be scored. One that was stored brings its ``environment`` and ``types``."""
 
     place: Place
     status: str
@@ -55,6 +57,7 @@ class Attempt(NamedTuple):
     sample: Sample
     checksum: float = np.nan
     environment: str | None = None
+    types: str | None = None
 
 
 def _environment(recipe: Recipe | str, libraries: list[str], own: frozenset[str]) -> str:
@@ -72,7 +75,7 @@ class Fitter:
         self._announce = announce
         for file in job.files:
             file.load()
-        self.sources, self.metrics = job.pieces.open()
+        self.sources, self.metrics, functions = job.pieces.open()
         self.datasets = pickle.loads(job.shared)
         self.recipes: list[Recipe | str] = []
         for parcel in job.recipes:
@@ -84,6 +87,9 @@ class Fitter:
             _environment(recipe, libraries, job.pieces.own)
             for recipe, libraries in zip(self.recipes, job.software, strict=True)
         ]
+        entries = functions | {key: recipe for key, recipe in zip(job.watched, self.recipes, strict=False) if key}
+        readings = {key: read_code(entry, job.pieces.own) for key, entry in entries.items()}
+        self._files = FileWatch(readings, job.watched, activity)
         self._pools = ThreadpoolController()
         self._limits = ExitStack()
         self._warnings: list[Warning] = []
@@ -99,6 +105,7 @@ class Fitter:
         try:
             with (
                 self._limits,
+                self._files.watching(),
                 warnings.catch_warnings(),
                 watching_compiles(self.activity.compiling, self._announce) as watch,
             ):
@@ -171,10 +178,20 @@ class Fitter:
                 fit = Fit(
                     *narrowed(row.coef, sample),
                     *narrowed(row.initial_coef, sample),
-                    json.loads(row.diagnostics or "{}"),
+                    restore_diagnostics(row.diagnostics, row.diagnostic_types),
                 )
                 message = split_message(row.message)[0] if row.failed_metrics else row.message
-                yield Attempt(row.place, row.status, message, row.seconds, fit, sample, total, row.environment)
+                yield Attempt(
+                    row.place,
+                    row.status,
+                    message,
+                    row.seconds,
+                    fit,
+                    sample,
+                    total,
+                    row.environment,
+                    row.diagnostic_types,
+                )
 
     def _warm_fit(
         self, place: Place, sample: Sample, seed: int, stages: StageCache, watch: CompileWatch
@@ -228,15 +245,15 @@ class Fitter:
 
     def _record(self, result: Row | Attempt) -> Row:
         if isinstance(result, Row):
-            return result._replace(environment=self.environments[result.method])
-        place, status, message, seconds, fit, sample, total, made_in = result
+            return result._replace(environment=self.environments[result.method], opened=self._files.opened())
+        place, status, message, seconds, fit, sample, total, made_in, stored_types = result
         self.activity.begin(Phase.SCORING, *place)
         try:
-            diagnostics = encode_diagnostics(
-                {**fit.diagnostics, **path_digest(fit)} if self.job.keeps_paths else fit.diagnostics
-            )
+            reported = {**fit.diagnostics, **path_digest(fit)} if self.job.keeps_paths else fit.diagnostics
+            diagnostics = encode_diagnostics(reported)
         except (TypeError, ValueError) as error:
             return self._record(Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}"))
+        types = diagnostic_types(reported) if stored_types is None else stored_types
         scores, errors = score(fit, sample, self.metrics)
         if errors:
             message = join_message(message, errors)
@@ -253,4 +270,6 @@ class Fitter:
             ",".join(errors),
             self.environments[place[2]] if made_in is None else made_in,
             total,
+            types,
+            self._files.opened(),
         )

@@ -69,10 +69,11 @@ class Job:
     ----------
     files : the plugin files, which must be loaded before the rest
     recipes : one for each distinct method
-    pieces : the scenarios' sources, and the metrics
+    pieces : the scenarios' sources, the metrics, and by key the functions among them that are not built in
     shared : the data sets
     software : for each method, the libraries whose versions its rows record
     packages : the versions that the workers must have
+    watched : for each method its key, if the files that it opens are to be noted, and else an empty text
     """
 
     files: "list[PluginFile]"
@@ -83,3 +84,4 @@ class Job:
     limits: Limits
     packages: dict[str, str]
     keeps_paths: bool = False
+    watched: tuple[str, ...] = ()

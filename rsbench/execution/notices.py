@@ -13,7 +13,7 @@ class Notices:
         self._said: set[str] = set()
         self._seen: set[tuple[str, str]] = set()
         self._client = environment()
-        del self._client["processor"], self._client["system"]
+        del self._client["processor"], self._client["system"], self._client["blas"]
 
     def expect(self, plan: Plan) -> None:
         for method in plan.methods:

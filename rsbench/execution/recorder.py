@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
@@ -11,6 +12,7 @@ from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import RunRecord
+from rsbench.storage.set_aside import Files
 
 _FLUSH_ROWS = 20_000
 
@@ -18,7 +20,16 @@ _FLUSH_ROWS = 20_000
 class Recorder:
     """Gathers rows into parts: every second at first, and up to every half minute as a run grows long."""
 
-    def __init__(self, store: Store, table: FitTable, metric_keys: list[str], record: RunRecord) -> None:
+    def __init__(
+        self,
+        store: Store,
+        table: FitTable,
+        metric_keys: list[str],
+        record: RunRecord,
+        files: Callable[[], Files] = dict,
+    ) -> None:
+        """``files`` gives those that the run's fits have opened so far."""
+        self.files = files
         self.store = store
         self.layout = table.layout
         self.metric_keys = metric_keys
@@ -61,7 +72,7 @@ class Recorder:
     def flush(self) -> None:
         with self._lock:
             if self.rows:
-                self.store.append(self.rows, self.layout, self.metric_keys)
+                self.store.append(self.rows, self.layout, self.metric_keys, self.files())
                 self.rows = []
             self.record.wall_seconds += time.monotonic() - self.flushed
             self.flushed = time.monotonic()

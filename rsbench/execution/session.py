@@ -15,7 +15,6 @@ from rsbench.analysis.stability import stability_table
 from rsbench.core.keys import content_key
 from rsbench.core.messages import plural, say
 from rsbench.errors import RunError, UsageError, suggest
-from rsbench.execution.backlog import Backlog
 from rsbench.execution.dispatch import dispatch
 from rsbench.execution.executors import Executor, InProcess
 from rsbench.execution.job import Job, Limits, Outcome, Unit
@@ -23,15 +22,19 @@ from rsbench.execution.machine import local_cores
 from rsbench.execution.notices import Notices
 from rsbench.execution.parcel import Parcel, freeze
 from rsbench.execution.progress import Screen, progress_bar
-from rsbench.execution.reasons import not_reused, reasons
 from rsbench.execution.recorder import Recorder
-from rsbench.execution.spot_checks import SpotChecks
+from rsbench.execution.reuse.backlog import Backlog
+from rsbench.execution.reuse.common_samples import fit_common_samples
+from rsbench.execution.reuse.file_ledger import FileLedger
+from rsbench.execution.reuse.reasons import reasons
+from rsbench.execution.reuse.review import Review
 from rsbench.planning.methods import PlannedMethod
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, library_versions
+from rsbench.storage.slots import Layout
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,10 @@ class Resources:
                 raise UsageError(f"cannot refit '{label}', which is not a method of this run. {suggest(label, keys)}")
         return {keys[label] for label in self.refit}
 
+    @property
+    def is_local(self) -> bool:
+        return self.client is None and self.scheduler is None
+
     def workers_for(self, plan: Plan) -> int:
         return next(count for count in (self.workers, plan.study.workers, local_cores()) if count is not None)
 
@@ -81,7 +88,8 @@ class Session:
         self._retried: dict[tuple[str, str], int] = {}
         self._earlier = store.earlier_manifest()
         self._is_first_plan = True
-        self._checks = SpotChecks()
+        self._files = FileLedger(store, is_remote=not resources.is_local)
+        self._review = Review(store, self._files)
         self._notices = Notices()
         self._screen = Screen()
 
@@ -127,9 +135,11 @@ class Session:
     def _repeat(self, plan: Plan, manifest: Manifest, units: list[Unit]) -> list[Row]:
         """The rows of some units, which are not stored."""
         rows: list[Row] = []
+        layout = Layout(manifest)
 
         def receive(outcome: Outcome) -> None:
             self._notices.read(outcome)
+            self._files.read(outcome.rows, layout)
             rows.extend(outcome.rows)
 
         dispatch([(1, iter([unit])) for unit in units], self._ready(plan), receive)
@@ -137,19 +147,12 @@ class Session:
         return rows
 
     def _reusable(self, plan: Plan, manifest: Manifest) -> FitTable:
-        """The stored rows, less those that are to be refitted and those that a spot check finds outdated."""
+        """The stored rows, less those that are to be refitted and those that no longer hold."""
         if self._is_first_plan and (keys := self.resources.keys_to_refit(plan)):
             self._ready(plan)
             self.store.discard(keys)
             say(f"Not reusing the fits of {', '.join(self.resources.refit)}, as asked.")
-        table = FitTable(self.store, manifest)
-        while changes := self._checks.run(plan, table, partial(self._repeat, plan, manifest)):
-            self.store.discard(change.subject.key for change in changes)
-            for line in dict.fromkeys(not_reused(change.subject.name, change.reason) for change in changes):
-                say(line)
-            table = FitTable(self.store, manifest)
-        self._checks.trust(plan, table)
-        return table
+        return self._review.rows_that_hold(plan, manifest, partial(self._repeat, plan, manifest))
 
     def _compute(self, plan: Plan, manifest: Manifest) -> FitTable | None:
         """Returns the stored rows if they were complete already."""
@@ -165,20 +168,26 @@ class Session:
         # A cluster that cannot be reached, or is refused, leaves the directory as it was.
         executor = self._ready(plan) if fits + rescores else None
         self.store.write_stability(None)
+        self.store.write_set_aside()
         self.store.write_manifest(manifest)
         if executor is None:
             return table
-        recorder = Recorder(self.store, table, list(plan.scorers), manifest.run)
+        if manifest.shard and (common := fit_common_samples(plan, manifest, partial(self._repeat, plan, manifest))):
+            self.store.append(common, table.layout, list(plan.scorers), self._files.opened())
+        recorder = Recorder(self.store, table, list(plan.scorers), manifest.run, self._files.opened)
         with progress_bar(manifest.name, fits + rescores, self._screen) as advance, recorder:
 
             def receive(outcome: Outcome) -> None:
                 self._notices.read(outcome)
+                self._files.read(outcome.rows, table.layout)
                 advance(recorder.receive(outcome))
 
             try:
                 manifest.run.batches += dispatch(backlog.work(), executor, receive)
             except BaseException:
-                recorder.receive(Outcome(executor.stop()))
+                rows = executor.stop()
+                self._files.read(rows, table.layout)
+                recorder.receive(Outcome(rows))
                 raise
         manifest.run.computed += fits
         manifest.run.rescored += rescores
@@ -219,14 +228,14 @@ def open_session(store: Store, resources: Resources) -> Iterator[Session]:
 def check_available(methods: Iterable[PlannedMethod], resources: Resources) -> None:
     """A remote cluster may have what this machine lacks, so only local runs are refused."""
     for method in methods:
-        if method.record.unavailable and resources.client is None and resources.scheduler is None:
+        if method.record.unavailable and resources.is_local:
             raise UsageError(f"the method '{method.record.name}' is unavailable: {method.record.unavailable}")
 
 
 def make_job(plan: Plan, limits: Limits) -> Job:
     methods = {method.record.key: method for method in plan.methods}.values()
     recipes = [Parcel.of(m.recipe, f"the method '{m.record.label}'", plan.own) for m in methods]
-    pieces = Parcel.of((plan.sources, list(plan.scorers.values())), "a design or metric", plan.own)
+    pieces = Parcel.of((plan.sources, list(plan.scorers.values()), plan.functions), "a design or metric", plan.own)
     software = [list(method.ingredients.software) for method in methods]
     packages = {
         "python": f"{sys.version_info.major}.{sys.version_info.minor}",
@@ -243,4 +252,5 @@ def make_job(plan: Plan, limits: Limits) -> Job:
         limits,
         packages,
         plan.keeps_paths,
+        tuple(method.record.key if method.ingredients.code else "" for method in methods),
     )

@@ -2,12 +2,15 @@
 
 from contextlib import suppress
 
+from rsbench.core.files import MISSING_FILE, file_digest
+from rsbench.core.homes import located
 from rsbench.core.messages import say
 from rsbench.core.registry import Registry
 from rsbench.errors import UsageError
 from rsbench.planning.methods import plan_methods
 from rsbench.planning.study_file import StudyFile
 from rsbench.planning.sweeps import label_of, variants
+from rsbench.storage.directory import Store
 from rsbench.storage.manifest import Manifest, MethodRecord
 
 
@@ -22,7 +25,19 @@ def _has_changed(method: MethodRecord, study: StudyFile, registry: Registry) -> 
     return False
 
 
-def keep_other_methods(manifest: Manifest, earlier: Manifest, study: StudyFile, registry: Registry) -> None:
+def _read_another_file(method: MethodRecord, earlier: Manifest, store: Store) -> bool:
+    known = earlier.ingredients.get(f"method {method.label}")
+    return any(
+        file_digest(located(name, known.home if known else "")) not in (record.digest, MISSING_FILE)
+        for run, files in store.files_by_run().items()
+        if run not in store.set_aside.runs_of(method.key)
+        for name, record in files.get(method.key, {}).items()
+    )
+
+
+def keep_other_methods(
+    manifest: Manifest, earlier: Manifest, study: StudyFile, registry: Registry, store: Store | None = None
+) -> None:
     """Note in ``manifest`` the earlier methods whose rows suit its scenarios and metrics."""
     earlier = earlier.with_kept()
     planned = {scenario.key: scenario.methods for scenario in earlier.scenarios}
@@ -31,6 +46,8 @@ def keep_other_methods(manifest: Manifest, earlier: Manifest, study: StudyFile, 
     others = [method for method in earlier.methods if method.label in wanted]
     if {metric.key for metric in manifest.metrics} <= {"", *(metric.key for metric in earlier.metrics)}:
         manifest.kept = [method for method in others if not _has_changed(method, study, registry)]
+    if store:
+        manifest.kept = [method for method in manifest.kept if not _read_another_file(method, earlier, store)]
     labels = {method.label for method in manifest.kept}
     if outdated := [method.label for method in others if method.label not in labels]:
         say(f"Left out until they are run again, since they or the metrics have changed: {', '.join(outdated)}.")

@@ -3,6 +3,7 @@
 manifest.json                     the study, its keys, versions and hardware
 fits/part-NUMBER-CHECKSUM.parquet rows, never modified. Of two rows for one fit, the later counts.
 discarded.json                    keys whose rows no longer count, each with the first part in which they do
+set-aside.json                    keys whose rows of some runs do not count for now
 stability.parquet                 derived from the stored coefficients at the end of a run
 """
 
@@ -12,6 +13,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,7 @@ from rsbench.storage.fit_row import Row
 from rsbench.storage.locks import can_lock
 from rsbench.storage.manifest import FORMAT_VERSION, Manifest
 from rsbench.storage.migrations import migrate_manifest
+from rsbench.storage.set_aside import Files, SetAside, read_files
 from rsbench.storage.slots import Layout
 
 _PART = re.compile(r"part-(\d+)-([0-9a-f]{12})\.parquet")
@@ -90,7 +93,8 @@ class Store:
         self._fits = self.directory / "fits"
         self._manifest = self.directory / "manifest.json"
         self._stability = self.directory / "stability.parquet"
-        self._run = "0"
+        self.run = -1
+        self._set_aside = self.directory / "set-aside.json"
         self._discarded = self.directory / "discarded.json"
         self._next_number, self._locked = 0, False
 
@@ -114,8 +118,9 @@ class Store:
         try:
             self._locked = True
             after_parts = [number + 1 for number, _, _ in self._parts()]
-            self._next_number = max([1, *after_parts, *self.discarded().values()])
-            self._run = str(self._next_number)
+            # Another run may have changed it since it was read.
+            vars(self).pop("set_aside", None)
+            self.run = self._next_number = max([self.set_aside.last_run + 1, *after_parts, *self.discarded().values()])
             for partial in self._fits.glob(".*.partial"):
                 partial.unlink()
             yield
@@ -174,14 +179,42 @@ class Store:
         discarded = self.discarded() | dict.fromkeys(keys, self._next_number)
         write_atomically(self._discarded, json.dumps(discarded, indent=1).encode())
 
+    @cached_property
+    def set_aside(self) -> SetAside:
+        """A change to it counts for this store's tables at once, and for others' after `write_set_aside`."""
+        try:
+            return SetAside.model_validate_json(self._set_aside.read_bytes())
+        except FileNotFoundError:
+            return SetAside()
+        except ValueError:
+            raise UsageError(
+                f"{self._set_aside} is damaged, so outdated fits cannot be told from the rest. "
+                "Delete it and run the study again, which checks the stored fits anew."
+            ) from None
+
+    def write_set_aside(self) -> None:
+        if self.set_aside != SetAside() or self._set_aside.exists():
+            write_atomically(self._set_aside, self.set_aside.model_dump_json().encode())
+
+    def files_by_run(self) -> dict[int, Files]:
+        """The files that each run's fits opened. Each part holds those that were known by then, so the last counts."""
+        found = {}
+        for _, _, path in self._parts():
+            with suppress(OSError, ValueError):
+                noted = pq.read_schema(path).metadata or {}
+                found[int(noted.get(b"run", 0))] = noted.get(b"files", b"{}")
+        return {run: read_files(text) for run, text in found.items()}
+
     def write_manifest(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json.dumps(manifest.model_dump(), indent=1).encode())
 
-    def append(self, rows: Sequence[Row], layout: Layout, metric_keys: Sequence[str]) -> None:
+    def append(
+        self, rows: Sequence[Row], layout: Layout, metric_keys: Sequence[str], files: Files | None = None
+    ) -> None:
         fields = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
         blank = (np.nan,) * len(metric_keys)
         scores = np.array([values or blank for values in fields["scores"]]).reshape(len(rows), len(metric_keys))
-        texts = ("status", "message", "diagnostics", "failed_metrics", "environment")
+        texts = ("status", "message", "diagnostics", "diagnostic_types", "failed_metrics", "environment")
         columns = {
             "scenario": pa.array([layout.scenarios[index].key for index in fields["scenario"]]),
             "replication": pa.array(fields["replication"], pa.int64()),
@@ -192,7 +225,7 @@ class Store:
             **{name: _vector_column(fields[name]) for name in VECTORS},
             **{SCORE_PREFIX + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
         }
-        content = _parquet(pa.table(columns, metadata={"run": self._run}))
+        content = _parquet(pa.table(columns, metadata={"run": str(self.run), "files": json.dumps(files or {})}))
         write_atomically(self._fits / f"part-{self._next_number:06d}-{_checksum(content)}.parquet", content)
         self._next_number += 1
 

@@ -10,6 +10,23 @@ from rsbench.core.samples import Array
 METRIC_FAILED = "the metric "
 
 
+class OpenedFile(NamedTuple):
+    """A file of the user's that an entry has opened.
+
+    Attributes
+    ----------
+    owner : the key of that entry
+    path : from the working folder if it was opened so, and else absolute
+    digest : that of its content, or empty once the entry has written to it
+    place : the fit that opened it, with -1 for the method if that was while drawing the sample
+    """
+
+    owner: str
+    path: str
+    digest: str
+    place: tuple[int, int, int]
+
+
 class Row(NamedTuple):
     """Coefficients are the bytes of float64 vectors, intercept first, which cost little to send.
 
@@ -23,6 +40,8 @@ class Row(NamedTuple):
     failed_metrics : the names of metrics that raised, separated by commas
     environment : JSON, with the processor and the versions that made the fit
     sample : a checksum of the sample
+    diagnostic_types : JSON, with what the diagnostics were before they became JSON
+    opened : the files that its process has opened. They are stored for the whole run, not with the row.
     """
 
     scenario: int
@@ -39,6 +58,8 @@ class Row(NamedTuple):
     failed_metrics: str = ""
     environment: str = ""
     sample: float = np.nan
+    diagnostic_types: str = ""
+    opened: tuple[OpenedFile, ...] = ()
 
     @property
     def place(self) -> tuple[int, int, int]:

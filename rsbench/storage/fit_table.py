@@ -62,7 +62,7 @@ class FitTable:
         discarded = store.discarded()
         for path, part in store.intact_parts():
             void = {key for key, first in discarded.items() if part_number(path) < first}
-            self._add(path, part, keys, void)
+            self._add(path, part, keys, void | store.set_aside.keys_of(run_number(part)))
 
     def _add(self, path: Path, part: pq.ParquetFile, keys: dict[str, str], void: set[str]) -> None:
         """Take in one part, over any earlier rows. ``keys`` names the score columns."""
@@ -106,7 +106,7 @@ class FitTable:
 
     def runs(self, slots: Integers) -> Integers:
         """Which run stored each of these rows."""
-        return np.array(self._runs)[self._part[slots]]
+        return np.array(self._runs, np.int64)[self._part[slots]]
 
     def has_status(self, *statuses: Status) -> np.ndarray:
         return np.isin(self.status, [STATUSES.index(status) for status in statuses])
@@ -123,7 +123,7 @@ class FitTable:
         return pa.concat_arrays(pieces).take(np.argsort(order))
 
     def texts(self, name: str, slots: Integers) -> pd.Series:
-        """The "message" or "diagnostics" at some slots."""
+        """A column of text, such as "message" or "diagnostics", at some slots."""
         return self._take(name, slots).to_pandas() if slots.size else pd.Series([], dtype=str)
 
     def vectors(self, name: str, slots: Integers) -> tuple[Integers, np.ndarray]:
@@ -140,7 +140,8 @@ class FitTable:
 
     def rows(self, slots: Integers) -> list[Row]:
         """Stored rows without their scores."""
-        names = ("status", "message", "seconds", *VECTORS, "diagnostics", "failed_metrics", "environment", "sample")
+        names: tuple[str, ...] = ("status", "message", "seconds", *VECTORS, "failed_metrics", "environment", "sample")
+        names += ("diagnostics", "diagnostic_types")
         columns = {name: self._take(name, slots).to_pylist() for name in names}
         for name in VECTORS:
             columns[name] = [values and np.array(values).tobytes() for values in columns[name]]

@@ -44,6 +44,18 @@ class Layout:
         slots = np.where(known, self.offsets[scenario] + replication * self.width + method, 0)
         return np.where(known & self.planned[slots], slots, -1)
 
+    def slot_of(self, scenario: str, replication: int, method: str) -> int:
+        """The slot of one fit, by its keys, or -1. With no method, that of the sample's first."""
+        index = next((k for k, record in enumerate(self.scenarios) if record.key == scenario), -1)
+        if index < 0 or (method and method not in self.method_keys):
+            return -1
+        column = self.method_keys.index(method) if method else self.column_of[self.scenarios[index].methods[0]]
+        return int(self.slots(np.array([index]), np.array([replication]), np.array([column]))[0])
+
+    def keys_of(self, scenario: int, replication: int, method: int) -> tuple[str, int, str]:
+        """What `slot_of` takes, which unlike positions holds in a later study too."""
+        return self.scenarios[scenario].key, replication, self.method_keys[method] if method >= 0 else ""
+
     def locate(self, slots: Integers) -> tuple[Integers, Integers, Integers]:
         """The scenario, replication and method of each slot."""
         scenario = np.searchsorted(self.offsets, slots, side="right") - 1

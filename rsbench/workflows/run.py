@@ -35,7 +35,7 @@ def prepare(
     manifest.shard = shard
     store = Store(out or default_directory(plan.study.name + ("-{}-of-{}".format(*shard) if shard else "")))
     if overrides.methods is not None and (earlier := store.earlier_manifest()):
-        keep_other_methods(manifest, earlier, plan.study, registry)
+        keep_other_methods(manifest, earlier, plan.study, registry, store)
     return plan, manifest, store
 
 

@@ -8,10 +8,23 @@ import numpy as np
 from rsbench.core.samples import FAILED, USABLE
 from rsbench.execution.job import Unit
 from rsbench.planning.plan import Plan
+from rsbench.storage.diagnostics import can_be_restored
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING, FitTable
+from rsbench.storage.slots import Integers
 
 _RESCORE_BLOCK = 1000
+
+
+def can_be_rescored(table: FitTable, plan: Plan, slots: Integers) -> Integers:
+    """Those of one scenario's slots whose rows hold all that the metrics could read of a fresh fit."""
+    if any("model" in metric.needs for metric in plan.scorers.values()):
+        return slots[:0]
+    slots = table.vectors("coef", slots)[0]
+    if not any(plan.ingredients[f"metric {metric.name}"].code for metric in plan.scorers.values()):
+        return slots
+    texts = (table.texts(name, slots) for name in ("diagnostics", "diagnostic_types"))
+    return slots[np.fromiter(map(can_be_restored, *texts), bool)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +43,9 @@ class Backlog:
         fit |= table.has_status(*FAILED) & retry
         for broken in table.failed_metrics.values():
             rescore |= broken & retry
-        needs_model = any("model" in metric.needs for metric in plan.scorers.values())
         for index in range(len(layout.scenarios)):
             slots = layout.offsets[index] + np.flatnonzero(layout.block(rescore, index))
-            refit = slots if needs_model else np.setdiff1d(slots, table.vectors("coef", slots)[0])
+            refit = np.setdiff1d(slots, can_be_rescored(table, plan, slots))
             fit[refit], rescore[refit] = True, False
         return cls(table, fit, rescore)
 

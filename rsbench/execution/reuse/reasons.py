@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rsbench.core.samples import USABLE
-from rsbench.execution.backlog import Backlog
+from rsbench.execution.reuse.backlog import Backlog
 from rsbench.planning.changes import what_changed, why_other_scenarios
 from rsbench.storage.fit_table import MISSING
 from rsbench.storage.manifest import Manifest

@@ -1,65 +1,96 @@
-"""Repeating a few stored fits before the rest are reused, since reading code misses such things as a settings file."""
+"""Repeating a few stored fits before the rest are reused, since keys miss such things as an environment variable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rsbench.core.messages import say
 from rsbench.execution.job import Unit
-from rsbench.execution.spot_comparer import Change, Comparer, Subject
+from rsbench.execution.reuse.spot_comparer import Change, Comparer, Subject
+from rsbench.execution.reuse.spot_picks import spread_picks
 from rsbench.planning.plan import Plan
+from rsbench.storage.agreement import in_one_environment, is_beyond_rounding
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
 
 Perform = Callable[[list[Unit]], list[Row]]
 
-
-class SpotChecks:
-    """Each subject is checked once, although a session may complete many plans."""
-
-    def __init__(self) -> None:
-        self._done: set[tuple[str, str]] = set()
-
-    def trust(self, plan: Plan, table: FitTable) -> None:
-        """From here on, the plan's rows have been checked or are this session's own."""
-        self._done |= {(subject.key, "") for subject, _, _ in Comparer(plan, table).subjects()}
-
-    def run(self, plan: Plan, table: FitTable, perform: Perform) -> list[Change]:
-        """What no longer gives its stored rows. After those are discarded, run this again for the rest."""
-        check = Comparer(plan, table)
-        chosen: dict[int, bool] = {}
-        covered: dict[int, list[tuple[str, str]]] = {}
-        for subject, slots, refit in check.subjects():
-            for group, slot in check.picks(slots, refit) if (subject.key, "") not in self._done else ():
-                if (subject.key, group) not in self._done:
-                    chosen[slot] = chosen.get(slot, False) or refit
-                    covered.setdefault(slot, []).append((subject.key, group))
-        if not chosen:
-            return []
-        stored = dict(zip(chosen, check.stored(np.array(list(chosen))), strict=True))
-
-        def repeat(slots: list[int]) -> dict[int, Row]:
-            rows = {row.place: row for row in perform([check.unit(stored[slot], chosen[slot]) for slot in slots])}
-            return {slot: rows[stored[slot].place] for slot in slots}
-
-        first = repeat(list(chosen))
-        differing = {slot: found for slot in chosen if (found := check.compare(stored[slot], first[slot]))}
-        second = repeat(list(differing)) if differing else {}
-        changes: dict[Subject, Change] = {}
-        for slot in chosen:
-            random = check.compare(first[slot], second[slot]) if slot in differing else []
-            for change in random:
-                if (change.subject.key, "random") not in self._done:
-                    self._done.add((change.subject.key, "random"))
-                    say(_RANDOM.format(name=change.subject.name))
-            steady = [c for c in differing.get(slot, ()) if c.subject not in [other.subject for other in random]]
-            changes |= {change.subject: change for change in steady}
-            if not steady:
-                self._done.update(covered[slot])
-        return list(changes.values())
-
-
+# A fit from another environment that comes out otherwise is judged together with this many of its neighbours.
+_NEIGHBOURS = 4
 _RANDOM = (
     "Warning: the {name} gives other results each time, so it draws random numbers that the harness does not seed. "
     "Its stored fits are reused unchecked. Draw from rng or random_state, and after a change use --refit."
 )
+
+
+def repeat(check: Comparer, perform: Perform, refits: Mapping[int, bool]) -> dict[int, tuple[Row, Row]]:
+    """The stored and the new row at each slot, fitted again or only scored again. A failure stops the run."""
+    if not refits:
+        return {}
+    stored = dict(zip(refits, check.stored(np.array(list(refits))), strict=True))
+    rows = {row.place: row for row in perform([check.unit(stored[slot], refits[slot]) for slot in refits])}
+    pairs = {slot: (old, rows[old.place]) for slot, old in stored.items()}
+    for old, new in pairs.values():
+        check.stop_if_failed(old, new)
+    return pairs
+
+
+def _is_confirmed(check: Comparer, perform: Perform, change: Change, refit: bool) -> bool:
+    table = check.table
+    scenario, _, method = (int(own[0]) for own in table.layout.locate(np.array([change.slot])))
+    slots = np.arange(table.layout.offsets[scenario] + method, table.layout.offsets[scenario + 1], table.layout.width)
+    slots = slots[check.repeatable[slots] & (slots != change.slot)]
+    neighbours = slots[table.runs(slots) == table.runs(np.array([change.slot]))][:_NEIGHBOURS]
+    pairs = repeat(check, perform, dict.fromkeys(neighbours.tolist(), refit))
+    differing = sum(change.subject in [other.subject for other in check.compare(*pair)] for pair in pairs.values())
+    return is_beyond_rounding(1 + differing, 1 + len(pairs))
+
+
+class SpotChecks:
+    """Each earlier run is checked once for each subject, although a session may complete many plans."""
+
+    def __init__(self, own_run: int = -1) -> None:
+        self._own_run = own_run
+        self._passed: set[tuple[str, int, str]] = set()
+        self._random: set[Subject] = set()
+
+    def run(self, plan: Plan, table: FitTable, perform: Perform, also: Iterable[int] = ()) -> list[Change]:
+        """What no longer gives its stored rows. After those are set aside, run this again for the rest.
+
+        ``also`` gives slots that are to be fitted again in any case.
+        """
+        check = Comparer(plan, table)
+        waiting = {
+            (subject.key, run, software): (members, refit)
+            for subject, slots, refit in check.subjects()
+            for (run, software), members in check.groups(slots, refit).items()
+            if run != self._own_run and (subject.key, run, software) not in self._passed
+        }
+        picks = {group: spread_picks(table, *own, len(waiting)) for group, own in waiting.items()}
+        refits = dict.fromkeys(also, True)
+        for group, slots in picks.items():
+            refits |= {slot: refits.get(slot, False) or waiting[group][1] for slot in slots}
+        changes: dict[Subject, Change] = {}
+        spoilt = set()
+        for slot, (old, new) in repeat(check, perform, refits).items():
+            found = [replace(change, slot=slot) for change in check.compare(old, new)]
+            if all(change.subject in changes for change in found):
+                spoilt |= {slot} if found else set()
+                continue
+            for change in self._steady(check, perform, found, new, refits[slot]):
+                if in_one_environment(old, new) or _is_confirmed(check, perform, change, refits[slot]):
+                    changes[change.subject] = change
+                    spoilt.add(slot)
+        self._passed |= {group for group, slots in picks.items() if spoilt.isdisjoint(slots)}
+        return list(changes.values())
+
+    def _steady(self, check: Comparer, perform: Perform, found: list[Change], new: Row, refit: bool) -> list[Change]:
+        """Those of one fit's changes that a second repeat shows not to be chance."""
+        found = [change for change in found if change.subject not in self._random]
+        for _, again in repeat(check, perform, {change.slot: refit for change in found}).values():
+            for change in check.compare(new, again):
+                if change.subject not in self._random:
+                    self._random.add(change.subject)
+                    say(_RANDOM.format(name=change.subject.name))
+        return [change for change in found if change.subject not in self._random]

@@ -1,4 +1,4 @@
-"""Which stored fits to repeat, and what is to blame when one comes out otherwise."""
+"""Which stored fits need a check, and what is to blame when one comes out otherwise."""
 
 import json
 from collections.abc import Iterator
@@ -8,21 +8,19 @@ import numpy as np
 
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Status
+from rsbench.errors import RunError
 from rsbench.execution.job import Unit
+from rsbench.execution.reuse.backlog import can_be_rescored
 from rsbench.planning.plan import Plan
-from rsbench.storage.fit_row import Row
+from rsbench.storage.agreement import Spread, fits_differ, samples_differ, scores_that_differ
+from rsbench.storage.fit_row import Row, split_message
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.slots import Integers
-
-# Relative differences below these are rounding, within one environment and between two.
-_ROUNDING, _ROUNDING_ELSEWHERE = 1e-10, 1e-6
-# Of this many of the quickest fits, the one with the most slopes is repeated. A null model would hide most changes.
-_SHORTLIST = 20
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A method, a scenario or a metric, with the key under which its rows would be discarded."""
+    """A method, a scenario or a metric, with the key under which its rows would be set aside."""
 
     key: str
     name: str
@@ -30,14 +28,15 @@ class Subject:
 
 @dataclass(frozen=True)
 class Change:
+    """``slot`` is that of the fit which showed it."""
+
     subject: Subject
     reason: str
+    slot: int = -1
 
 
-def _close(left: object, right: object, tolerance: float) -> bool:
-    left, right = (np.frombuffer(v) if isinstance(v, bytes) else np.array(v, dtype=float) for v in (left, right))
-    size = np.abs(right[np.isfinite(right)]).max(initial=0.0)
-    return left.shape == right.shape and np.allclose(left, right, rtol=0, atol=tolerance * size, equal_nan=True)
+def _is_over_a_limit(row: Row) -> bool:
+    return row.status == Status.TIMEOUT or (row.status == Status.CRASHED and "memory limit" in row.message)
 
 
 class Comparer:
@@ -46,9 +45,8 @@ class Comparer:
         self.table = table
         self.methods = list({method.record.key: method for method in plan.methods}.values())
         self.metrics = {key: metric.name for key, metric in plan.scorers.items()}
-        self._usable = table.has_status(*USABLE)
         # A timeout or a crash would be dear to repeat, and need not recur.
-        self._repeatable = table.has_status(*USABLE, Status.NOT_APPLICABLE, Status.ERROR)
+        self.repeatable = table.has_status(*USABLE, Status.NOT_APPLICABLE, Status.ERROR)
 
     def _is_custom(self, name: str) -> bool:
         return bool(self.plan.ingredients[name].code)
@@ -70,10 +68,12 @@ class Comparer:
         layout = self.table.layout
         for column, method in enumerate(self.methods):
             if method.ingredients.code or method.ingredients.software:
-                yield self._method(column), np.arange(column, layout.size, layout.width), True
+                slots = np.arange(column, layout.size, layout.width)
+                yield self._method(column), slots[self.repeatable[slots]], True
         for index in range(len(layout.scenarios)):
             if self._custom_parts(index):
-                yield self._scenario(index), np.arange(layout.offsets[index], layout.offsets[index + 1]), False
+                slots = np.arange(layout.offsets[index], layout.offsets[index + 1])
+                yield self._scenario(index), slots[self.repeatable[slots]], False
         for key, name in self.metrics.items():
             if self._is_custom(f"metric {name}"):
                 yield Subject(key, f"metric {name}"), np.flatnonzero(~np.isnan(self.table.scores[name])), False
@@ -84,31 +84,21 @@ class Comparer:
         expected = self.methods[column].ingredients.software
         return {name: found[name] for name, version in expected.items() if found.get(name, version) != version}
 
-    def picks(self, slots: Integers, refit: bool) -> Iterator[tuple[str, int]]:
-        """One slot from each run, since a setting may have changed between two that shared no fit.
+    def groups(self, slots: Integers, refit: bool) -> dict[tuple[int, str], Integers]:
+        """The slots by run, since a setting may have changed between two that shared no fit.
 
-        For a method, also one for each set of other versions that its rows were made with.
+        A method's are also split by any other versions that they were made with. Of a built-in wrapper, only such
+        rows need a check.
         """
-        slots = slots[self._repeatable[slots]]
-        if not slots.size:
-            return
-        column = int(slots[0]) % self.table.layout.width
+        found: dict[tuple[int, str], Integers] = {}
         runs, codes = self.table.runs(slots), self.table.environment[slots]
-        groups: dict[str, np.ndarray] = {}
-        for run in np.unique(runs):
-            for code in np.unique(codes[runs == run]):
-                other = self._other_software(column, self.table.environments[code]) if refit else {}
-                if other or not refit or self.methods[column].ingredients.code:
-                    group = f"{run} {other}"
-                    groups[group] = groups.get(group, False) | ((runs == run) & (codes == code))
-        for group, members in groups.items():
-            yield group, self._cheap(slots[members])
-
-    def _cheap(self, slots: Integers) -> int:
-        slots = slots[self._usable[slots]] if self._usable[slots].any() else slots
-        shortlist = slots[np.argsort(self.table.scores["seconds"][slots], kind="stable")[:_SHORTLIST]]
-        sizes = [np.count_nonzero(np.frombuffer(row.coef or b"")) for row in self.table.rows(shortlist)]
-        return int(shortlist[np.argmax(sizes)])
+        for run, code in np.unique(np.column_stack((runs, codes)), axis=0).tolist():
+            column = int(slots[0]) % self.table.layout.width
+            other = self._other_software(column, self.table.environments[code]) if refit else {}
+            if other or not refit or self.methods[column].ingredients.code:
+                members = slots[(runs == run) & (codes == code)]
+                found[run, str(other)] = np.union1d(found.get((run, str(other)), members), members)
+        return found
 
     def stored(self, slots: Integers) -> list[Row]:
         """With their scores, which are NaN where they have yet to be computed."""
@@ -119,33 +109,49 @@ class Comparer:
         ]
 
     def unit(self, row: Row, refit: bool) -> Unit:
-        needs_model = any("model" in metric.needs for metric in self.plan.scorers.values())
-        if refit or needs_model or not row.coef:
+        slots = self.table.layout.slots(*np.array(row.place)[:, None])
+        if refit or not can_be_rescored(self.table, self.plan, slots).size:
             return Unit(row.scenario, row.replication, (row.method,))
         return Unit(row.scenario, row.replication, (), (row,))
+
+    def stop_if_failed(self, old: Row, new: Row) -> None:
+        """The cause may pass, as a missing file or licence does. Nothing is known then about the stored rows."""
+        name, message = self._method(old.method).name, new.message
+        errors = split_message(new.message)[1] if new.failed_metrics else {}
+        broken = [
+            own for own, was in zip(self.metrics.values(), old.scores, strict=True) if own in errors and was == was
+        ]
+        if broken:
+            name, message = f"metric {broken[0]}", errors[broken[0]]
+        elif new.status not in (Status.ERROR, Status.CRASHED) or old.status == Status.ERROR or _is_over_a_limit(new):
+            return
+        elif "the sample" in message.partition(":")[0]:
+            name = self._scenario(old.scenario).name
+        refit = self.methods[old.method].record.label if name.startswith("method ") else "all"
+        raise RunError(
+            f"the stored fits cannot be checked, because the {name} failed when one was repeated "
+            f"(scenario {old.scenario}, replication {old.replication}): {message.rstrip('.')}. "
+            f"Mend the cause, or use --refit {refit} to compute them again"
+        )
 
     def compare(self, old: Row, new: Row) -> list[Change]:
         """What is to blame for any difference: the sample if that differs, else the fit, else the scores."""
         method, scenario = self._method(old.method), self._scenario(old.scenario)
-        tolerance = _ROUNDING if old.environment == new.environment else _ROUNDING_ELSEWHERE
         other = self._other_software(old.method, old.environment)
         if new.status in (Status.TIMEOUT, Status.CRASHED):
             # This may be owed to the run's limits, and is no reason to give up finished work.
-            say(f"Warning: the stored fits of the {method.name} are reused unchecked. When repeated, {new.message}.")
+            say(f"Warning: a stored fit of the {method.name} is reused unchecked. When repeated, {new.message}.")
             return []
         if other and other != self._other_software(old.method, new.environment):
             versions = ", ".join(f"{name} {version}" for name, version in other.items())
             return [Change(method, f"they were made on a worker with {versions}")]
-        if old.environment and not _close(old.sample, new.sample, tolerance):
+        if samples_differ(old.sample, new.sample):
             return [Change(scenario, "a sample, when drawn again, came out otherwise")]
-        refitted = [Change(method, "a stored fit, when repeated, came out otherwise")]
-        if old.status != new.status or not _close(old.coef or b"", new.coef or b"", tolerance):
-            return refitted
-        scores = zip(self.metrics.items(), old.scores, new.scores, strict=False)
-        moved = {key: name for (key, name), was, now in scores if was == was and not _close(was, now, tolerance)}
-        if moved and not old.coef:
-            # Of a method that only predicts, the scores are all that there is to compare.
-            return refitted
+        spread = Spread.of(self.table, old.scenario, old.method, list(self.metrics.values()))
+        moved = dict(list(self.metrics.items())[k] for k in scores_that_differ(old, new, spread))
+        # Of a method that only predicts, the scores are all that there is to compare.
+        if fits_differ(old, new, spread) or (moved and (not old.coef or old.coef != new.coef)):
+            return [Change(method, "a stored fit, when repeated, came out otherwise")]
         custom = {key: name for key, name in moved.items() if self._is_custom(f"metric {name}")}
         reason = "a stored fit, when scored again, came out otherwise"
         changes = [Change(Subject(key, f"metric {name}"), reason) for key, name in custom.items()]

@@ -42,3 +42,21 @@ def test_a_built_in_methods_key_has_its_version_and_its_parameters(monkeypatch):
 
 def test_each_use_in_each_replication_has_its_own_seed():
     assert len({derive_seed(root, k, use) for root in "ab" for k in (0, 1) for use in ("sample", "method")}) == 8
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def fit(X):\n    $\n    return X * 2 if X else None",
+        "def fit(X):\n    def inner():\n        $\n        return 1, 'a'\n    return inner()",
+        "def fit(X):\n    class Inner:\n        $\n        a = 1\n    return Inner",
+        "class fit:\n    $\n    def fit(self):\n        $\n        self.a = 1",
+    ],
+)
+def test_a_docstring_is_no_edit(source):
+    def digest(text):
+        namespace = {"__name__": "__main__"}
+        exec(source.replace("$", text), namespace)
+        return read_code(namespace["fit"]).digest
+
+    assert digest("") == digest("'A note.'") == digest("'Another.'") != digest("b = 'A note.'")

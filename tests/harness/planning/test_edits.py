@@ -12,6 +12,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import rsbench
 import rsbench_methods
+from rsbench.storage.manifest import FORMAT_VERSION
 from support import ROOT, assert_same_results, install, needs, outcome, python, run, study
 
 HEAD = "import functools, json, dataclasses, threading, numpy as np, rsbench\n"
@@ -303,7 +304,7 @@ def test_rows_of_format_1_are_reused_and_not_credited_to_this_environment(capsys
     old = rsbench.load("old")
     options = {"methods": ["ols", "oracle-ls"], "replications": 4}
     results = run(old.manifest.study, "old", **options)
-    assert results.manifest.run.computed == 4 and results.manifest.format_version == 2
+    assert results.manifest.run.computed == 4 and results.manifest.format_version == FORMAT_VERSION
     processors = results.fits(environment=True).query("design == 'ar1'").groupby("replication")["environment_processor"]
     assert (processors.first() == "not recorded").tolist() == [True, True, True, False]
     capsys.readouterr()

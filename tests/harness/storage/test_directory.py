@@ -64,3 +64,4 @@ def test_stored_results_of_every_format_open(version):
     expected = pd.read_csv("old/summary.csv")
     pd.testing.assert_frame_equal(results.summary()[expected.columns[-8:]], expected.iloc[:, -8:], check_dtype=False)
     assert not results.missing and results.coefficients(2, "d-huber").shape == (2, 11) and results.report().exists()
+    assert version < 3 or set(results.coefficients(0, "mine")["x1"]) == {1}

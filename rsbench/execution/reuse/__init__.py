@@ -1,0 +1,1 @@
+"""Which stored fits still hold, and what is left to compute."""

@@ -1,0 +1,271 @@
+"""Fits are keyed by the files that they open, checked by repeating a few, and set aside rather than destroyed."""
+
+import ctypes
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+
+import rsbench
+from rsbench import RunError
+from rsbench.core.code_digest import read_code
+from rsbench.execution.one_fit import encode_diagnostics
+from rsbench.execution.reuse.spot_checks import SpotChecks
+from rsbench.storage.diagnostics import can_be_restored, diagnostic_types, restore_diagnostics
+from support import ROOT, assert_same_results, needs, run, study, write_study
+
+HEAD = """import functools, importlib.util, os, runpy, subprocess, sys, numpy as np, rsbench
+from pathlib import Path
+HERE = Path(__file__).parent
+def load(path):
+    spec = importlib.util.spec_from_file_location("helper", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+@functools.cache
+def setting():
+    return float((HERE / "level.txt").read_text())
+def fit(X, y):
+    return np.full(X.shape[1], float({}) if X.shape[1] > len(y) else 1.0)
+@rsbench.hookimpl
+def rsbench_methods():
+    return [rsbench.Method("mine", fit), rsbench.Method("twin", lambda X, y: fit(X, y))]
+"""
+WAYS = {
+    "a module by its path": "load(HERE / 'helper.py').LEVEL",
+    "a module by its name": "sys.path.append(str(HERE)) or importlib.import_module('help' + 'er').LEVEL",
+    "runpy": "runpy.run_path(str(HERE / 'helper.py'))['LEVEL']",
+    "numpy's reader": "np.loadtxt(HERE / 'level.txt')",
+    "a reader that both methods share": "setting()",
+    "a script for another program": "subprocess.check_output([sys.executable, '-S', HERE / 'helper.py'])",
+}
+GRID = [{"design": {"name": "ar1", "n": 20, "p": [5, 6, 30]}}]
+SPEC = study(["mine", "twin", "null"], 2, grid=GRID)
+FROM_OUTSIDE = "os.environ['LEVEL']"
+
+
+@pytest.fixture(autouse=True)
+def own_modules(monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    sys.modules.pop("helper", None)
+
+
+@pytest.fixture
+def no_spot_checks(monkeypatch):
+    monkeypatch.setattr(SpotChecks, "run", lambda *arguments: [])
+
+
+def write(way, level, folder="plugin"):
+    Path(folder).mkdir(exist_ok=True)
+    Path(folder, "mine.py").write_text(HEAD.format(way))
+    Path(folder, "helper.py").write_text(f"LEVEL = {level}\nif __name__ == '__main__':\n    print(LEVEL)\n")
+    Path(folder, "level.txt").write_text(f"{level}\n")
+    return f"{folder}/mine.py"
+
+
+def wide(results):
+    return {value for name in ("mine", "twin") for value in results.coefficients(2, name)["x1"]}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_file_that_only_wide_samples_reach_keys_the_fits_by_its_content(way, no_spot_checks, capsys):
+    computed = []
+    for level in (2, 2, 3, 2):
+        results = run(SPEC, plugins=write(WAYS[way], level))
+        assert wide(results) == wide(rsbench.load("out")) == {level}
+        computed.append(results.manifest.run.computed)
+    assert computed == [18, 0, 12, 0] and capsys.readouterr().err.count("which it reads, has changed") == 2
+
+
+def test_workers_tell_of_their_files_and_a_dry_run_counts_with_them(no_spot_checks, cli):
+    plugin = write(WAYS["a module by its path"], 2)
+    run(SPEC, plugins=plugin, workers=1)
+    write(WAYS["a module by its path"], 3)
+    before = contents("out")
+    assert "12 to compute" in cli("run", write_study(SPEC), "--plugin", plugin, "--out", "out", "--dry-run")[1]
+    assert contents("out") == before
+    run(SPEC, plugins=plugin, methods="null")
+    assert rsbench.load("out").methods == ["null"]
+
+
+def test_rows_that_were_only_scored_again_keep_their_files(no_spot_checks):
+    plugin = write("setting()", 2)
+    run({**SPEC, "metrics": ["mse"]}, plugins=plugin)
+    assert run(SPEC, plugins=plugin).manifest.run.rescored == 18
+    assert wide(run(SPEC, plugins=write("setting()", 3))) == {3}
+
+
+@needs("gcc")
+def test_a_library_that_is_loaded_with_the_plugin_is_part_of_its_key():
+    def digest(level):
+        source = f"int level(void) {{ return {level}; }}".encode()
+        subprocess.run(["gcc", "-shared", "-x", "c", "-", "-o", "level.so"], input=source, check=True)
+        return read_code(ctypes.CDLL("./level.so")).digest
+
+    assert digest(1) == digest(1) != digest(2)
+
+
+def test_logs_and_the_output_of_other_programs_are_no_input():
+    def talks(X, y):
+        with open("log", "a") as log:
+            log.write(".")
+        os.system(f"echo {len(Path('log').read_text())} > answer")
+        return np.full(X.shape[1], min(float(Path("answer").read_text()), 1))
+
+    assert [run(study([talks])).manifest.run.computed for _ in range(3)] == [8, 0, 0]
+
+
+@pytest.mark.parametrize("way", ["setting()", FROM_OUTSIDE])
+def test_a_repeat_that_fails_stops_the_run_and_changes_nothing(way, monkeypatch):
+    plugin = write(way, 2)
+    monkeypatch.setenv("LEVEL", "2")
+    run(SPEC, plugins=plugin)
+    before = contents("out")
+    monkeypatch.delenv("LEVEL")
+    Path("plugin/level.txt").unlink()
+    with pytest.raises(RunError, match=r"method (mine|twin) failed when one was repeated.*(level.txt|LEVEL).*--refit"):
+        run(SPEC, plugins=plugin)
+    assert contents("out") == before
+    monkeypatch.setenv("LEVEL", "2")
+    assert run(SPEC, plugins=write(way, 2)).manifest.run.computed == 0
+
+
+def test_a_file_that_a_method_can_do_without_may_go(no_spot_checks):
+    way = "setting() if (HERE / 'level.txt').exists() else 7"
+    run(SPEC, plugins=write(way, 2))
+    Path("plugin/level.txt").unlink()
+    assert wide(run(SPEC, plugins="plugin/mine.py")) == {7}
+
+
+def test_a_file_that_changes_during_a_run_is_named_and_the_next_run_mends_it(no_spot_checks, capsys):
+    def edits(X, y):
+        level = float(Path("level.txt").read_text())
+        if level == 2:
+            subprocess.run([sys.executable, "-S", "-c", "open('level.txt', 'w').write('3')"], check=True)
+        time.sleep(0.05)
+        return np.full(X.shape[1], level)
+
+    Path("level.txt").write_text("2")
+    run(study([edits], 2))
+    assert "level.txt, which the method edits reads, has changed during this run" in capsys.readouterr().err
+    assert set(run(study([edits], 2)).coefficients(0, "edits")["x1"]) == {3}
+
+
+def test_spot_checks_reach_wide_samples_and_rows_come_back_with_their_setting(monkeypatch):
+    computed = []
+    for level in (2, 3, 2, 4, 3, 3):
+        monkeypatch.setenv("LEVEL", str(level))
+        results = run(SPEC, plugins=write(FROM_OUTSIDE, 0))
+        assert wide(results) == wide(rsbench.load("out")) == {level}
+        computed.append(results.manifest.run.computed)
+    assert computed == [18, 12, 0, 12, 0, 0]
+
+
+def test_spot_checks_take_a_small_share_of_the_time():
+    class Slow:
+        def fit(self, X, y):
+            self.coef_, self.seconds_ = np.ones(X.shape[1]), 100.0
+
+    spec = study([Slow], 2, grid=[{"design": {"name": "ar1", "n": list(range(20, 70))}}])
+    assert [run(spec).manifest.run.checked for _ in range(2)] == [0, 4]
+
+
+@pytest.mark.parametrize(
+    ("shift", "rows", "elsewhere", "computed"),
+    [(1e-6, 40, False, 0), (1e-2, 40, False, 20), (1e-2, 40, True, 0), (1, 40, True, 20), (5, 0, True, 0)],
+)
+def test_a_difference_is_judged_against_the_spread_between_replications(shift, rows, elsewhere, computed, monkeypatch):
+    """With no rows, only one sample's fit moves, as when rounding sends a search to another optimum."""
+
+    def rounds(X, y):
+        coef = np.linalg.lstsq(X, y, rcond=None)[0]
+        is_moved = os.environ["MOVED"] in ("all", str(y[0]))
+        return coef + is_moved * shift * coef.std() / 10
+
+    spec = study([rounds], 20, grid=[{"design": {"name": "ar1", "n": 40, "p": 6}}], metrics=["mse"])
+    monkeypatch.setenv("MOVED", "none")
+    first = run(spec)
+    quickest = first.fits()["seconds"].idxmin()
+    monkeypatch.setenv("MOVED", "all" if rows else str(first.sample(0, quickest).y[0]))
+    if elsewhere:
+        monkeypatch.setattr("rsbench.core.software._blas", lambda: "another")
+    again = run(spec).manifest.run
+    assert again.computed == computed and (rows or again.checked == 6)
+
+
+def test_docstrings_and_the_plugins_folder_are_no_part_of_a_key():
+    first = run(SPEC, "one", plugins=write("setting()", 2))
+    other = Path(write("setting()", 2, "elsewhere"))
+    other.write_text(
+        '"""A plugin."""\n' + other.read_text().replace("def fit(X, y):\n", 'def fit(X, y):\n    """Mine."""\n')
+    )
+    Path("elsewhere/level.txt").write_bytes(b"2\r\n")
+    run(SPEC, "two", plugins=other)
+    assert_same_results(rsbench.merge(["one", "two"], "both"), first)
+    assert run(SPEC, "one", plugins=other).manifest.run.computed == 0
+    assert wide(run(SPEC, "both", plugins=write("setting()", 3, "elsewhere"))) == {3}
+
+
+def test_rows_of_format_2_are_reused_for_built_in_methods():
+    shutil.copytree(ROOT / "tests" / "stored" / "format-2", "old")
+    results = run(rsbench.load("old").manifest.study, "old", methods=["ols"])
+    assert results.manifest.run.computed == 0 and not results.missing
+
+
+def same(left, right):
+    if type(left) is not type(right):
+        return False
+    if isinstance(left, dict):
+        return same(list(left.items()), list(right.items()))
+    if isinstance(left, list | tuple):
+        return len(left) == len(right) and all(map(same, left, right))
+    if isinstance(left, np.ndarray):
+        return left.dtype == right.dtype and same(left.tolist(), right.tolist()) and left.shape == right.shape
+    return repr(left) == repr(right)
+
+
+NUMBERS = st.sampled_from(["f8", "f4", "i4", "u8", "?"]).map(np.dtype)
+LEAVES = st.one_of(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3),
+    NUMBERS.flatmap(arrays.from_dtype),
+    arrays.arrays(NUMBERS, arrays.array_shapes(min_dims=0, max_dims=2, min_side=0, max_side=3)),
+)
+VALUES = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.integers() | st.just("1"), inner),
+    max_leaves=6,
+)
+
+
+@given(st.dictionaries(st.text(max_size=3), VALUES, max_size=4))
+def test_diagnostics_come_back_as_they_were_or_are_known_to_be_lost(diagnostics):
+    text, types = encode_diagnostics(diagnostics), diagnostic_types(diagnostics)
+    assert not can_be_restored(text, types) or same(restore_diagnostics(text, types), diagnostics)
+
+
+@pytest.mark.parametrize(("weights", "computed"), [("np.abs(y)", 0), ("pd.Series(np.abs(y))", 8)])
+def test_a_metric_that_is_added_later_sees_the_diagnostics_of_a_fresh_fit(weights, computed):
+    Path("mine.py").write_text(
+        "import numpy as np, pandas as pd, rsbench\nclass Mine:\n    def fit(self, X, y):\n"
+        f"        self.coef_, self.diagnostics_ = X[0], {{'weights': {weights}}}\n"
+        "@rsbench.hookimpl\ndef rsbench_methods():\n    return [rsbench.Method('mine', Mine)]\n"
+        "@rsbench.hookimpl\ndef rsbench_metrics():\n"
+        "    return [rsbench.Metric('twice', lambda fit, sample: len(2 * fit.diagnostics['weights']))]\n"
+    )
+    run(study(["mine"], metrics=["mse"]), plugins="mine.py")
+    results = run(study(["mine"], metrics=["mse", "twice"]), plugins="mine.py")
+    assert set(results.fits()["twice"]) == {40} and results.manifest.run.computed == computed
