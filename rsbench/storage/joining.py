@@ -2,40 +2,21 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from rsbench.core.samples import Status
 from rsbench.errors import UsageError
+from rsbench.storage.agreement import samples_differ
+from rsbench.storage.conflicts import Part, compare_repeats, what_differs
 from rsbench.storage.fit_row import Row
-from rsbench.storage.fit_table import MISSING, FitTable
+from rsbench.storage.fit_table import MISSING
 from rsbench.storage.manifest import FORMAT_VERSION, Manifest, MethodRecord, ScenarioRecord
 from rsbench.storage.slots import Integers, Layout
 
-# How far another processor's rounding may move a sample's checksum, and a fit's coefficients.
-_SAME_SAMPLE, _SAME_FIT = 1e-6, 1e-4
 # These depend on the run's limits, and give way to a finished fit.
 _UNFINISHED = (Status.TIMEOUT, Status.CRASHED)
 _BLOCK = 20_000
-
-
-@dataclass(eq=False)
-class Part:
-    """One directory. ``names`` are its scenarios' for people, and ``places`` their positions in the joined manifest."""
-
-    name: str
-    manifest: Manifest
-    table: FitTable
-    names: list[str]
-    places: list[int] = field(default_factory=list)
-
-    def checksums(self, scenario: int) -> dict[int, float]:
-        layout = self.table.layout
-        slots = layout.offsets[scenario] + np.flatnonzero(layout.block(self.table.status, scenario) != MISSING)
-        sums = self.table.checksums(slots)
-        known = ~np.isnan(sums)
-        return dict(zip(layout.locate(slots[known])[1].tolist(), sums[known].tolist(), strict=True))
 
 
 def _description(scenario: ScenarioRecord) -> str:
@@ -47,18 +28,28 @@ def _description(scenario: ScenarioRecord) -> str:
     )
 
 
+def _difference(name: str, left: Part, right: Part) -> str:
+    return what_differs(left.manifest.ingredients.get(name), right.manifest.ingredients.get(name))
+
+
+def _why_other_samples(left: Part, right: Part, scenario: int) -> str:
+    theirs, ours = left.manifest.ingredients, right.manifest.ingredients
+    for name in right.manifest.scenarios[scenario].entries(ours):
+        if name in theirs and (theirs[name].key, theirs[name].version) != (ours[name].key, ours[name].version):
+            return f"the {name} differs in {_difference(name, left, right)}"
+    return "its design, its contamination or its data differ"
+
+
 def _check_samples(first: tuple[Part, int], second: tuple[Part, int]) -> None:
     """Keys may differ for equal samples, since a plugin design's key covers its libraries' versions."""
     (left, i), (right, j) = first, second
     sums = left.checksums(i), right.checksums(j)
     shared = sorted(sums[0].keys() & sums[1].keys())
-    differing = [k for k in shared if not np.isclose(sums[0][k], sums[1][k], rtol=_SAME_SAMPLE, atol=_SAME_SAMPLE)]
+    differing = [k for k in shared if samples_differ(sums[0][k], sums[1][k])]
     if differing or (not shared and left.manifest.scenarios[i].key != right.manifest.scenarios[j].key):
         seeds = [part.manifest.study["seed"] for part in (left, right)]
         cause = (
-            f"their seeds are {seeds[0]} and {seeds[1]}"
-            if seeds[0] != seeds[1]
-            else "its design, its contamination or its data differ"
+            f"their seeds are {seeds[0]} and {seeds[1]}" if seeds[0] != seeds[1] else _why_other_samples(left, right, j)
         )
         raise UsageError(f"{left.name} and {right.name} did not draw the same samples for '{right.names[j]}': {cause}")
 
@@ -75,7 +66,7 @@ def _join_scenarios(parts: list[Part]) -> list[ScenarioRecord]:
             if place == len(scenarios):
                 scenarios.append(own.model_copy(deep=True))
                 members.append([])
-            # The shares of one run have no sample in common.
+            # The shares of one run are compared on their common samples instead.
             for other in members[place]:
                 if not (part.manifest.shard and _are_other_shares(part, other[0]) and own.key == scenarios[place].key):
                     _check_samples(other, (part, index))
@@ -104,8 +95,9 @@ def _join_methods(parts: list[Part]) -> list[MethodRecord]:
             first, home = found.setdefault(method.label, (method, part))
             if first.key != method.key:
                 raise UsageError(
-                    f"the method '{method.label}' is not the same in {home.name} and {part.name}: its code, version, "
-                    "parameters or libraries differ. Give one of them another label, which refits nothing."
+                    f"the method '{method.label}' is not the same in {home.name} and {part.name}: it differs in "
+                    f"{_difference(f'method {method.label}', home, part)}. "
+                    "To keep both, give one of them another label, which refits nothing."
                 )
     return [method for method, _ in found.values()]
 
@@ -118,7 +110,10 @@ def join_manifests(parts: list[Part]) -> Manifest:
         for metric in part.manifest.metrics:
             key, home = keys.setdefault(metric.name, (metric.key, part))
             if key != metric.key:
-                raise UsageError(f"the metric '{metric.name}' is not the same in {home.name} and {part.name}")
+                raise UsageError(
+                    f"the metric '{metric.name}' is not the same in {home.name} and {part.name}: it differs in "
+                    f"{_difference(f'metric {metric.name}', home, part)}"
+                )
     shared = set.intersection(*({metric.name for metric in part.manifest.metrics} for part in parts))
     metrics = [metric for metric in first.metrics if metric.name in shared]
     if not metrics:
@@ -149,16 +144,14 @@ def _slots_in(layout: Layout, part: Part) -> tuple[Integers, Integers]:
     return own, layout.slots(np.array(part.places)[scenario], replication, columns[method])
 
 
-def _agree(left: Row, right: Row, scores: tuple[np.ndarray, np.ndarray]) -> bool:
-    if left.status != right.status or len(left.coef or b"") != len(right.coef or b""):
-        return False
-    # Of a method that only predicts, the scores are all that there is to compare.
-    one, other = (np.frombuffer(left.coef), np.frombuffer(right.coef)) if left.coef and right.coef else scores
-    return np.allclose(one, other, rtol=0, atol=_SAME_FIT * np.nanmax(np.abs(one), initial=0.0), equal_nan=True)
-
-
 class Selection:
-    """For each slot of the joined manifest, the directory whose row counts, or -1, and that row's slot there."""
+    """For each slot of the joined manifest, the directory whose row counts, or -1, and that row's slot there.
+
+    Attributes
+    ----------
+    repeated, differing : how many fits are held more than once, and how many of those rounding has changed much
+    compared : each directory's name, with the key of each method whose fits it shares with another
+    """
 
     def __init__(self, manifest: Manifest, parts: list[Part]) -> None:
         self.layout = Layout(manifest)
@@ -166,7 +159,8 @@ class Selection:
         self.parts = parts
         self.home = np.full(self.layout.size, -1)
         self.slot = np.zeros(self.layout.size, np.int64)
-        self.repeated = 0
+        self.repeated = self.differing = 0
+        self.compared: set[tuple[str, str]] = set()
         unfinished = np.zeros(self.layout.size, bool)
         for number, part in enumerate(parts):
             own, slots = _slots_in(self.layout, part)
@@ -180,24 +174,14 @@ class Selection:
             self.slot[slots[wins]] = own[wins]
             unfinished[slots[wins]] = is_weak[wins]
 
-    def _scores(self, part: Part, slots: Integers) -> np.ndarray:
-        return np.array([part.table.scores[name][slots] for name in self.metrics.values()]).reshape(-1, slots.size).T
-
     def _compare(self, part: Part, own: Integers, slots: Integers) -> None:
         for number in np.unique(self.home[slots]):
             other = self.parts[number]
-            pairs = np.column_stack((self.slot[slots], own))[self.home[slots] == number]
-            for theirs, ours in (block.T for block in np.array_split(pairs, 1 + len(pairs) // _BLOCK)):
-                rows = other.table.rows(theirs), part.table.rows(ours)
-                for left, right, *scores in zip(
-                    *rows, self._scores(other, theirs), self._scores(part, ours), strict=True
-                ):
-                    if not _agree(left, right, tuple(scores)):
-                        label = next(m for m, column in part.table.layout.column_of.items() if column == right.method)
-                        raise UsageError(
-                            f"{other.name} and {part.name} disagree on the fit of '{label}' to replication "
-                            f"{right.replication} of '{part.names[right.scenario]}'"
-                        )
+            shared = self.home[slots] == number
+            metrics = list(self.metrics.values())
+            self.differing += compare_repeats(other, part, self.slot[slots[shared]], own[shared], metrics)
+            keys = {self.layout.method_keys[column] for column in np.unique(slots[shared] % self.layout.width)}
+            self.compared |= {(name, key) for name in (other.name, part.name) for key in keys}
 
     def rows(self) -> Iterator[list[Row]]:
         """The rows that count, with their scores and their joined places, a block at a time."""
@@ -205,10 +189,8 @@ class Selection:
             chosen = np.flatnonzero(self.home == number)
             for slots in np.array_split(chosen, 1 + chosen.size // _BLOCK) if chosen.size else ():
                 places = zip(*(positions.tolist() for positions in self.layout.locate(slots)), strict=True)
-                scores = self._scores(part, self.slot[slots]).tolist()
+                rows = part.scored_rows(self.slot[slots], list(self.metrics.values()))
                 yield [
-                    row._replace(scenario=scenario, replication=replication, method=method, scores=tuple(own))
-                    for row, (scenario, replication, method), own in zip(
-                        part.table.rows(self.slot[slots]), places, scores, strict=True
-                    )
+                    row._replace(scenario=scenario, replication=replication, method=method)
+                    for row, (scenario, replication, method) in zip(rows, places, strict=True)
                 ]

@@ -1,6 +1,8 @@
 """Shards, merges, and runs of only some methods."""
 
+import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -80,17 +82,61 @@ def test_a_coauthors_method_joins_without_its_code_with_more_scenarios_and_repli
         ({"seed": 2}, "same samples for 'clean': their seeds are 1 and 2"),
         ({"methods": [{"name": "huber", "label": "ols"}]}, "the method 'ols' is not the same"),
         ({"metrics": ["size"]}, "no metric in common"),
-        ({}, "disagree on the fit of 'theirs' to replication 0 of 'clean'"),
+        ({}, "the file factor, which the method theirs reads, was not the same in r1 and r2"),
+        ({"methods": [{"name": "huber", "k": 2}, "ols"]}, "'huber' is not the same.*differs in its parameter k"),
     ],
 )
 def test_a_conflict_is_refused_by_name(changes, message):
     Path("theirs.py").write_text(PLUGIN)
     for factor, own in ((1, {}), (2, changes)):
         Path("factor").write_text(str(factor))
-        run({**study(["ols", "theirs"], 2, metrics=["mse"]), **own}, f"r{factor}", plugins="theirs.py")
+        run({**study(["ols", "theirs", "huber"], 2, metrics=["mse"]), **own}, f"r{factor}", plugins="theirs.py")
     with pytest.raises(rsbench.UsageError, match=message):
         rsbench.merge(["r1", "r2"], "both")
     assert not Path("both").exists()
+
+
+def only_wide_samples_see_the_setting(X, y):
+    return np.linalg.lstsq(X, y, rcond=None)[0] * (float(os.environ["FACTOR"]) if X.shape[1] > len(y) else 1)
+
+
+def run_shares(method, settings, monkeypatch):
+    spec = study([method, "null"], 12, grid=[{"design": {"name": "ar1", "n": 20, "p": [5, 6, 7, 30]}}])
+    for number, (factor, blas) in enumerate(settings, 1):
+        monkeypatch.setenv("FACTOR", factor)
+        monkeypatch.setattr("rsbench.core.software._blas", lambda blas=blas: blas)
+        run(spec, f"share-{number}", shard=(number, len(settings)))
+    return [f"share-{number}" for number in range(1, len(settings) + 1)]
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [
+        (("2", "mkl"), "share-1 and share-3 disagree on the fit of .* 'p=30, clean'.*such as an environment variable"),
+        (("2", "blis"), r"They differ in blas \(mkl and blis\)"),
+        (("1.001", "blis"), None),
+        (("1", "mkl"), None),
+    ],
+)
+def test_shares_must_agree_on_their_common_samples_but_for_rounding(last, words, monkeypatch, capsys):
+    shares = run_shares(only_wide_samples_see_the_setting, [("1", "mkl"), ("1", "mkl"), last], monkeypatch)
+    with pytest.raises(rsbench.UsageError, match=words) if words else nullcontext():
+        assert len(rsbench.merge(shares, "merged").fits()) == 96
+    assert "Warning" not in capsys.readouterr().err and Path("merged").exists() == (words is None)
+
+
+def test_the_shares_of_an_unseeded_method_merge_with_a_warning(monkeypatch, capsys):
+    shares = run_shares(lambda X, y: np.random.default_rng().random(X.shape[1]), [("1", "mkl")] * 2, monkeypatch)
+    assert not rsbench.merge(shares, "merged").missing
+    assert "nothing shows that share-1 fitted <lambda> as the other shares did" in capsys.readouterr().err
+
+
+def test_a_refusal_names_the_library_that_differs(monkeypatch):
+    for version in "12":
+        monkeypatch.setattr("rsbench.planning.ingredients.version_of", lambda name, v=version: v * (name == "scipy"))
+        run(study(["sklearn.linear_model.Ridge"], 1), version)
+    with pytest.raises(rsbench.UsageError, match=r"differs in scipy \(1 and 2\)"):
+        rsbench.merge(["1", "2"], "both")
 
 
 def test_a_merge_overwrites_neither_an_input_nor_other_results():

@@ -1,0 +1,124 @@
+"""Whether directories that are to be joined agree, on the files that they read and on the fits that they share."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rsbench.core.homes import shown
+from rsbench.errors import UsageError
+from rsbench.storage.agreement import (
+    Spread,
+    fits_differ,
+    in_one_environment,
+    is_beyond_rounding,
+    samples_differ,
+    scores_that_differ,
+)
+from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_table import MISSING, FitTable
+from rsbench.storage.manifest import Ingredients, Manifest
+from rsbench.storage.set_aside import CHANGING, Files
+from rsbench.storage.slots import Integers
+
+_BLOCK = 20_000
+
+
+@dataclass(eq=False)
+class Part:
+    """One directory.
+
+    Attributes
+    ----------
+    names : its scenarios', for people
+    places : their positions in the joined manifest
+    files : those that its fits opened, for each run that counts
+    """
+
+    name: str
+    manifest: Manifest
+    table: FitTable
+    names: list[str]
+    places: list[int] = field(default_factory=list)
+    files: list[Files] = field(default_factory=list)
+
+    def checksums(self, scenario: int) -> dict[int, float]:
+        layout = self.table.layout
+        slots = layout.offsets[scenario] + np.flatnonzero(layout.block(self.table.status, scenario) != MISSING)
+        sums = self.table.checksums(slots)
+        known = ~np.isnan(sums)
+        return dict(zip(layout.locate(slots[known])[1].tolist(), sums[known].tolist(), strict=True))
+
+    def scored_rows(self, slots: Integers, metrics: list[str]) -> list[Row]:
+        scores = np.array([self.table.scores[name][slots] for name in metrics]).reshape(-1, slots.size).T.tolist()
+        return [row._replace(scores=tuple(own)) for row, own in zip(self.table.rows(slots), scores, strict=True)]
+
+
+def _other_versions(left: dict[str, str], right: dict[str, str]) -> list[str]:
+    names = [name for name in left if right.get(name, left[name]) != left[name]]
+    return [f"the {name}" if name.startswith("file ") else f"{name} ({left[name]} and {right[name]})" for name in names]
+
+
+def what_differs(left: Ingredients | None, right: Ingredients | None) -> str:
+    """For two entries of one name whose keys differ."""
+    if left is None or right is None:
+        return "its code, version, parameters or libraries"
+    found = _other_versions(
+        {"its version": left.version, **left.software}, {"its version": right.version, **right.software}
+    )
+    found += [f"its parameter {name}" for name, own in left.params.items() if right.params.get(name, own) != own]
+    return ", and in ".join(found[:3]) or "its code, or a value that it reads"
+
+
+def join_files(parts: list[Part]) -> Files:
+    """All the files that the directories' fits opened. One entry must not have read two contents under one name."""
+    joined: Files = {}
+    homes: dict[tuple[str, str], Part] = {}
+    for part in parts:
+        entries = {own.key: name for name, own in part.manifest.ingredients.items()}
+        for owner, records in (item for files in part.files for item in files.items()):
+            for name, record in records.items():
+                first = joined.setdefault(owner, {}).setdefault(name, record)
+                home = homes.setdefault((owner, name), part)
+                what = f"the file {shown(name)}, which the {entries.get(owner, 'method')} reads,"
+                if record.digest == CHANGING:
+                    raise UsageError(f"{what} changed during the run in {part.name}; run that again")
+                if record.digest != first.digest:
+                    raise UsageError(f"{what} was not the same in {home.name} and {part.name}")
+    return joined
+
+
+def _refusal(left: Part, right: Part, theirs: Row, ours: Row) -> UsageError:
+    label = next(label for label, column in right.table.layout.column_of.items() if column == ours.method)
+    what = "the sample that is" if samples_differ(theirs.sample, ours.sample) else f"the fit of '{label}' to"
+    versions = _other_versions(json.loads(theirs.environment or "{}"), json.loads(ours.environment or "{}"))
+    hidden = "a setting that was not recorded, such as an environment variable"
+    cause = f"They differ in {', and in '.join(versions)}, or in {hidden}" if versions else f"The cause is {hidden}"
+    return UsageError(
+        f"{left.name} and {right.name} disagree on {what} replication {ours.replication} of "
+        f"'{right.names[ours.scenario]}', by more than rounding. {cause}."
+    )
+
+
+def compare_repeats(left: Part, right: Part, theirs: Integers, ours: Integers, metrics: list[str]) -> int:
+    """Refuse two directories whose rows at these slots disagree. Returns how many differ by chance of rounding."""
+    scenario, _, method = right.table.layout.locate(ours)
+    cells = scenario * right.table.layout.width + method
+    compared = np.bincount(cells)
+    spreads: dict[int, Spread] = {}
+    differing: dict[int, list[tuple[Row, Row]]] = {}
+    for block in np.array_split(np.arange(ours.size), 1 + ours.size // _BLOCK):
+        rows = left.scored_rows(theirs[block], metrics), right.scored_rows(ours[block], metrics)
+        for cell, one, other in zip(cells[block].tolist(), *rows, strict=True):
+            if samples_differ(one.sample, other.sample):
+                raise _refusal(left, right, one, other)
+            if (one.status, one.coef) == (other.status, other.coef) and str(one.scores) == str(other.scores):
+                continue
+            if cell not in spreads:
+                spreads[cell] = Spread.of(left.table, one.scenario, one.method, metrics)
+            if fits_differ(one, other, spreads[cell]) or scores_that_differ(one, other, spreads[cell]):
+                differing.setdefault(cell, []).append((one, other))
+    for cell, pairs in differing.items():
+        if any(in_one_environment(*pair) for pair in pairs) or is_beyond_rounding(len(pairs), compared[cell]):
+            raise _refusal(left, right, *pairs[0])
+    return sum(map(len, differing.values()))
