@@ -1,9 +1,11 @@
 """A few lines of R as a scikit-learn regressor, and as a method."""
 
 import re
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import Array, Method
+from rsbench import Array, Method, UsageError
 from rsbench_r.installed import packages_in, versions, why_unavailable
 from rsbench_r.session import SESSION, RError
+from rsbench_r.sources import SourceFiles, find_source_files, without_comments
 
 _STALLED = re.compile(
     r"(not|no|non|n't|failed to|without)[ -]?(yet )?converge"
@@ -38,6 +41,9 @@ class RRegressor(RegressorMixin, BaseEstimator):
         Given to R's `set.seed`.
     packages : sequence of str or None, default=None
         The R packages that it uses without naming them in `library` or before `::`.
+    source_files : object or None, default=None
+        The files that it sources, with their content, as `r_method` finds them. Without it, R reads them from the
+        working folder.
 
     Attributes
     ----------
@@ -65,8 +71,9 @@ class RRegressor(RegressorMixin, BaseEstimator):
     [2.0]
     """
 
-    # For estimators that were pickled without it.
+    # For estimators that were pickled without them.
     packages: Sequence[str] | None = None
+    source_files: SourceFiles | None = None
 
     def __init__(
         self,
@@ -74,20 +81,28 @@ class RRegressor(RegressorMixin, BaseEstimator):
         arguments: Mapping[str, Any] | None = None,
         random_state: Any = None,
         packages: Sequence[str] | None = None,
+        source_files: SourceFiles | None = None,
     ) -> None:
         self.code = code
         self.arguments = arguments
         self.random_state = random_state
         self.packages = packages
+        self.source_files = source_files
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {**((self.arguments or {}) if deep else {}), **super().get_params(deep)}
 
     def software_versions(self) -> dict[str, str]:
-        """The versions of R and of the packages that the code names, by which stored fits are keyed."""
-        found = versions({*packages_in(self.code), *(self.packages or ())})
+        """The versions of R and of the packages that the code names, and its files' digests. They key stored fits."""
+        files = self.source_files or SourceFiles("")
+        found = versions({*packages_in(without_comments(self.code)), *(self.packages or ()), *files.packages})
         SESSION.expect(found)
-        return found
+        return found | files.digests
+
+    def _rsbench_key(self) -> dict[str, Any]:
+        """What decides its fits, which its comments and its folder do not."""
+        digests = self.source_files and self.source_files.digests
+        return {**vars(self), "code": without_comments(self.code), "source_files": digests}
 
     def set_params(self, **params: Any) -> Self:
         if own := {name: params.pop(name) for name in self.arguments or () if name in params}:
@@ -98,7 +113,9 @@ class RRegressor(RegressorMixin, BaseEstimator):
         matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         state = self.random_state
         seed = state % 2**31 if isinstance(state, int) else check_random_state(state).randint(2**31)
-        coef, self.seconds_, notices = SESSION.fit(self.code, self.arguments or {}, matrix, response, seed)
+        coef, self.seconds_, notices = SESSION.fit(
+            self.code, self.arguments or {}, matrix, response, seed, self.source_files
+        )
         if coef.size != matrix.shape[1] + 1:
             raise RError(f"the function returned {coef.size} numbers, not the intercept and {matrix.shape[1]} slopes")
         if not np.isfinite(coef).all():
@@ -130,17 +147,18 @@ def r_method(
     name, version, about : str
         As in `rsbench.Method`.
     code : str
-        As in `RRegressor`.
+        As in `RRegressor`. Files that it sources are found from the folder of the Python file that calls this.
     packages : sequence of str
         The R packages that it calls. Without them the method is unavailable.
     params : mapping or None
         The function's further arguments, which a study can override.
     """
     needed = (packages,) if isinstance(packages, str) else tuple(packages)
-    return Method(
-        name,
-        RRegressor(code, params, packages=needed or None),
-        version,
-        about=about,
-        unavailable=partial(why_unavailable, needed),
-    )
+    caller = sys._getframe(1).f_globals.get("__file__")
+    try:
+        files = find_source_files(code, Path(caller or "notebook").with_name("code"))
+    except UsageError as error:
+        # A plugin's other methods are still of use.
+        return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(str, error))
+    model = RRegressor(code, params, packages=needed or None, source_files=files if files.files else None)
+    return Method(name, model, version, about=about, unavailable=partial(why_unavailable, needed))

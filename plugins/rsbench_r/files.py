@@ -2,32 +2,16 @@
 
 import json
 import re
-import shutil
-import subprocess
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from rsbench import Method, UsageError
-from rsbench_r.estimator import r_method
-from rsbench_r.installed import packages_in
-
-# It parses the file, and runs none of it. Each line of its output is an argument and its default, if that is constant.
-_ARGUMENTS = r"""
-source <- file("stdin", encoding = "UTF-8")
-code <- tryCatch(parse(text = readLines(source, warn = FALSE), srcfile = "line"), error = function(e) {
-  cat(conditionMessage(e), file = stderr()); quit(status = 1)
-})
-assigns <- function(e) is.call(e) && deparse(e[[1]])[1] %in% c("<-", "=")
-last <- if (length(code)) code[[length(code)]]
-if (is.name(last)) for (e in code) if (assigns(e) && identical(e[[2]], code[[length(code)]])) last <- e
-if (assigns(last)) last <- last[[3]]
-if (is.call(last) && identical(last[[1]], as.name("function"))) {
-  given <- as.list(last[[2]])
-  for (name in names(given)[-(1:2)]) cat(name, deparse(given[[name]], 500, control = "digits17")[1], "\n")
-}
-"""
+from rsbench import Method
+from rsbench_r.estimator import RRegressor
+from rsbench_r.installed import packages_in, why_unavailable
+from rsbench_r.scripts import find_rscript, inspect_code
+from rsbench_r.sources import find_source_files
 
 
 def _constant(text: str) -> Any:
@@ -38,23 +22,17 @@ def _constant(text: str) -> Any:
 
 @lru_cache(maxsize=32)
 def _defaults(name: str, source: str) -> dict[str, Any]:
-    rscript = shutil.which("Rscript")
-    if rscript is None:
-        return {}
-    done = subprocess.run([rscript, "-e", _ARGUMENTS], input=source.encode(), capture_output=True, check=False)
-    if done.returncode:
-        raise UsageError(f"{name} is not valid R: {done.stderr.decode(errors='replace').strip()}")
-    found = {}
-    for line in done.stdout.decode(errors="replace").splitlines():
-        argument, _, text = line.strip().partition(" ")
+    rscript = find_rscript()
+    found: dict[str, Any] = {}
+    for word, fields in inspect_code(rscript, "defaults", source, name) if rscript else ():
         with suppress(ValueError):
-            found[argument] = _constant(text)
+            found |= {fields[0]: _constant(fields[1])} if word == "default" else {}
     return found
 
 
-def method_in(name: str, source: str) -> Method:
+def method_in(name: str, source: str, path: str | None = None) -> Method:
     """Arguments after x and y that have constant defaults are its parameters."""
-    packages = sorted(packages_in(re.sub(r"(?m)#.*$", "", source)))
-    return r_method(
-        Path(name).stem, source, packages=packages, params=dict(_defaults(name, source)), about=f"From {name}"
-    )
+    packages = tuple(sorted(packages_in(re.sub(r"(?m)#.*$", "", source))))
+    params = dict(_defaults(name, source))
+    model = RRegressor(source, params, None, packages or None, find_source_files(source, Path(path or name)))
+    return Method(Path(name).stem, model, about=f"From {name}", unavailable=partial(why_unavailable, packages))

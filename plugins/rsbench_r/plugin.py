@@ -79,5 +79,10 @@ def rsbench_methods() -> list[rsbench.Method]:
 
 
 @rsbench.hookimpl
-def rsbench_plugin_file(name: str, source: str) -> list[rsbench.Method] | None:
-    return [method_in(name, source)] if name.lower().endswith(".r") else None
+def rsbench_plugin_file(name: str, source: str, path: str) -> list[rsbench.Method] | None:
+    if name.lower().endswith(".cpp"):
+        raise rsbench.UsageError(
+            f'{name} is C++. Give --plugin an R file that calls Rcpp::sourceCpp("{name}") '
+            "and ends in a function of x and y."
+        )
+    return [method_in(name, source, path)] if name.lower().endswith(".r") else None

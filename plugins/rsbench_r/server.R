@@ -1,74 +1,148 @@
-# Fits one request after another. Requests arrive in binary on standard input.
-# Each reply is one line on standard output: the marker, then fields of hexadecimal bytes.
-local({
+# Fits one request after another, and answers each with one line on standard output.
+(function() {
   # A start-up file may have set another language.
   Sys.setenv(LANGUAGE = "en")
   bindtextdomain(NULL)
-  marker <- commandArgs(trailingOnly = TRUE)[1]
-  input <- file("stdin", "rb")
-  functions <- new.env()
+  given <- commandArgs(trailingOnly = TRUE)
+  marker <- given[1]
+  shared <- source(given[2], local = new.env())$value
+  tell <- function(word, text, ...) shared$tell(marker, word, shared$hex_text(text), ...)
+  lines <- file("stdin", "r")
+  options(keep.source = TRUE)
+  first_globals <- as.list(globalenv(), all.names = TRUE)
+  loaded <- new.env()
+  method <- NULL
+  request <- NULL
+  # Scripts find their own folder by sys.frame(1)$ofile, which is this variable.
+  ofile <- NULL
 
-  read_integers <- function(count) readBin(input, "integer", count, size = 4, endian = "little")
-  read_doubles <- function(count) readBin(input, "double", count, size = 8, endian = "little")
-  read_text <- function() {
-    text <- rawToChar(readBin(input, "raw", read_integers(1)))
-    Encoding(text) <- "UTF-8"
-    text
-  }
-  hex <- function(bytes) paste(bytes, collapse = "")
-  reply <- function(status, message, numbers = numeric()) {
-    while (sink.number() > 0) sink()
-    text <- hex(charToRaw(enc2utf8(paste(message, collapse = " "))))
-    cat("\n", marker, " ", status, " ", text, " ", hex(writeBin(numbers, raw(), endian = "little")), "\n", sep = "")
-    flush(stdout())
-  }
-
-  not_applicable <- function(reason) stop(errorCondition(reason, class = "not_applicable"))
-  evaluate <- function(code) {
-    scope <- list2env(list(not_applicable = not_applicable), parent = globalenv())
-    eval(parse(text = code, encoding = "UTF-8"), scope)
+  read_request <- function(input) {
+    size <- shared$read_integers(input, 3)
+    names <- c("code", "key", "params", "file", "folder", "copies")
+    texts <- sapply(names, function(name) shared$read_text(input), simplify = FALSE)
+    doubles <- function(count) readBin(input, "double", count, size = 8, endian = "little")
+    c(texts, list(seed = size[3], x = matrix(doubles(size[1] * size[2]), size[1], size[2]), y = doubles(size[1])))
   }
 
-  timed_fit <- function(fit, arguments, seed) {
+  # The client's files lie under request$copies, at their own paths.
+  copy_of <- function(path) {
+    if (startsWith(path, request$copies)) path else shared$absolute(paste0(request$copies, "/", sub(":", "", path)))
+  }
+  has_copy <- function(path) nzchar(request$copies) && file.exists(copy_of(path))
+  shared$redirect_sources(function(path) {
+    for (place in shared$places_of(path)) {
+      if (has_copy(place)) {
+        # The original is better while it is the same, since it has all its neighbours.
+        sums <- tools::md5sum(c(place, copy_of(place)))
+        return(if (grepl("\\.[Rr]$", place) && identical(sums[[1]], sums[[2]])) place else copy_of(place))
+      }
+      if (file.exists(place)) return(place)
+    }
+    # A function may name a file that lies beside its own, long after that was sourced.
+    sent <- if (nzchar(request$copies)) list.files(request$copies, recursive = TRUE, full.names = TRUE)
+    named <- sent[endsWith(as.character(sent), paste0("/", path))]
+    if (length(named) == 1) named else path
+  })
+
+  # Python keys the fits by any other file that a method reads.
+  stamps <- function(paths) unlist(file.info(paths, extra_cols = FALSE)[c("size", "mtime", "ctime")])
+  report <- function(file) tell(file$use, file$path, shared$hex_text(file$folder))
+  note_file <- function(path, mode) {
+    if (is.null(method) || !shared$is_path(path) || path %in% c("stdin", "clipboard")) return()
+    whole <- shared$absolute(path)
+    if (shared$is_rs_own(whole) || has_copy(whole)) return()
+    file <- list(use = if (grepl("[wa+]", mode)) "wrote" else "read", path = path, folder = getwd(), whole = whole)
+    if (is.null(method$fit)) method$files[[whole]] <- file
+    report(file)
+  }
+  for (name in c("file", "gzfile")) shared$prefix(baseenv(), name, bquote(.(note_file)(description, open)))
+
+  # Two methods' helpers may have one name, so each method has the global environment to itself.
+  switch_to <- function(other) {
+    if (identical(other, method)) return()
+    if (!is.null(method)) method$globals <- as.list(globalenv(), all.names = TRUE)
+    rm(list = ls(globalenv(), all.names = TRUE), envir = globalenv())
+    list2env(other$globals, globalenv())
+    method <<- other
+  }
+
+  # Makes the request's method the current one. Returns whether its code had to be run.
+  load_method <- function() {
+    ofile <<- shared$absolute(request$file, request$folder)
+    known <- loaded[[request$key]]
+    if (!is.null(known) && (!length(known$files) || identical(known$stamps, stamps(names(known$files))))) {
+      switch_to(known)
+      setwd(known$folder)
+      lapply(known$files, report)
+      return(FALSE)
+    }
+    switch_to(list2env(list(globals = first_globals, files = list()), parent = emptyenv()))
+    setwd(request$folder)
+    fit <- run_methods_code(shared$parse_named(request$code, request$file))
+    if (!is.function(fit)) stop("the R code must end in a function of x and y")
+    method$fit <- fit
+    method$folder <- getwd()
+    method$files <- Filter(function(file) file$use == "read", method$files)
+    if (length(method$files)) method$stamps <- stamps(names(method$files))
+    loaded[[request$key]] <- method
+    TRUE
+  }
+
+  stack <- character()
+  # The calls from the method's first line on, innermost first. The last of `calls` is the handler of the error.
+  describe_calls <- function(calls, error) {
+    name_of <- function(call) if (is.call(call) && !is.function(call[[1]])) deparse(call[[1]], nlines = 1) else "function"
+    place_of <- function(call) {
+      line <- attr(call, "srcref")
+      if (is.null(line)) "" else paste0(" at ", basename(attr(line, "srcfile")$filename), ":", line[1])
+    }
+    names <- vapply(calls, name_of, "")
+    places <- vapply(calls, place_of, "")
+    # A primitive has no frame of its own, so its line is found on the handler's.
+    is_handler <- names == ".handleSimpleError" | seq_along(calls) == length(calls)
+    names[is_handler] <- name_of(conditionCall(error))
+    is_plumbing <- is_handler | grepl("^(eval|withVisible|tryCatch(List|One)|doTryCatch)$", names)
+    kept <- cumsum(nzchar(places)) > 0 & (nzchar(places) | !is_plumbing)
+    lines <- rev(rle(paste0(names, places)[kept])$values)
+    if (length(lines) > 12) c(head(lines, 6), "...", tail(lines, 5)) else lines
+  }
+  run_methods_code <- function(code, scope = globalenv()) {
+    withCallingHandlers(eval(code, scope), error = function(error) {
+      calls <- sys.calls()
+      stack <<- describe_calls(calls, error)
+    })
+  }
+
+  timed_fit <- function() {
     warnings <- character()
-    set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
-    x <- arguments$x
-    y <- arguments$y
-    call <- as.call(c(list(fit, quote(x), quote(y)), arguments$params))
+    set.seed(request$seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
+    params <- eval(parse(text = request$params, keep.source = FALSE), baseenv())
+    call <- as.call(c(list(method$fit, quote(x), quote(y)), params))
+    scope <- list2env(request[c("x", "y")], parent = globalenv())
     start <- Sys.time()
-    coef <- withCallingHandlers(eval(call), warning = function(w) {
+    coef <- withCallingHandlers(run_methods_code(call, scope), warning = function(w) {
       warnings <<- c(warnings, conditionMessage(w))
       invokeRestart("muffleWarning")
     })
     list(seconds = as.numeric(Sys.time() - start, units = "secs"), coef = coef, warnings = unique(warnings))
   }
 
-  serve <- function(code, key, params, arguments, seed) {
-    first <- is.null(functions[[key]])
-    fit <- if (first) evaluate(code) else functions[[key]]
-    if (!is.function(fit)) stop("the R code must end in a function of x and y")
-    functions[[key]] <- fit
-    arguments$params <- evaluate(params)
-    result <- timed_fit(fit, arguments, seed)
+  serve <- function() {
+    first <- load_method()
+    result <- timed_fit()
     # A first call also loads packages, which would show in the time of a quick fit.
-    if (first && result$seconds < 5) result <- timed_fit(fit, arguments, seed)
+    if (first && result$seconds < 5) result <- timed_fit()
     coef <- if (isS4(result$coef)) as.matrix(result$coef) else result$coef
     if (!is.numeric(coef)) stop("the function must return numbers, but it returned ", class(coef)[1])
-    reply("ok", result$warnings, c(result$seconds, as.double(coef)))
+    tell("ok", result$warnings, shared$hex(writeBin(c(result$seconds, as.double(coef)), raw(), endian = "little")))
   }
 
-  repeat {
-    header <- read_integers(3)
-    if (length(header) < 3) break
-    code <- read_text()
-    key <- read_text()
-    params <- read_text()
-    x <- matrix(read_doubles(header[1] * header[2]), header[1], header[2])
-    arguments <- list(x = x, y = read_doubles(header[1]))
+  while (!is.null(request <- shared$next_request(lines, read_request))) {
+    stack <- character()
     tryCatch(
-      serve(code, key, params, arguments, header[3]),
-      not_applicable = function(e) reply("not-applicable", conditionMessage(e)),
-      error = function(e) reply("error", conditionMessage(e))
+      serve(),
+      not_applicable = function(e) tell("not-applicable", conditionMessage(e)),
+      error = function(e) tell("error", conditionMessage(e), shared$hex_text(paste(stack, collapse = "\n")))
     )
   }
-})
+})()

@@ -5,13 +5,11 @@ import ctypes
 import hashlib
 import math
 import os
-import shutil
 import signal
 import struct
 import subprocess
 import sys
 import threading
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
@@ -21,8 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsbench import Array, NotApplicable, kill_tree
-from rsbench_r.installed import NO_R
 from rsbench_r.installed import why_unavailable as why_unavailable
+from rsbench_r.scripts import answer_in, find_rscript, no_r, packed_text, request_line, script_command
+from rsbench_r.sources import SourceFiles, copy_of
 
 
 class RError(RuntimeError):
@@ -54,12 +53,27 @@ def literal(value: Any) -> str:
     raise TypeError(f"a {type(value).__name__} cannot be passed to R")
 
 
+def _place(files: SourceFiles) -> tuple[str, str]:
+    """The folder for R to work in, and that of the copies of the method's files."""
+    if not files.files:
+        return Path.cwd().as_posix(), ""
+    copies = files.copies()
+    folder = Path(files.folder) if os.path.isdir(files.folder) else copy_of(files.folder, copies)
+    return folder.as_posix(), copies.as_posix()
+
+
+def _announce(use: str, path: str, folder: str, is_callers: bool) -> None:
+    """Tell the harness of a file that R has opened, as Python tells of its own."""
+    if not (is_callers and Path(folder) == Path.cwd()):
+        path = os.path.join(folder, os.path.expanduser(path))
+    sys.audit("open", os.path.expanduser(path), None, os.O_RDONLY if use == "read" else os.O_WRONLY)
+
+
 class Session:
     """Starts R when first asked, and again after it has died."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._marker = uuid.uuid4().hex.encode()
         self._lock = threading.Lock()
         self._versions: dict[str, str] = {}
 
@@ -71,13 +85,13 @@ class Session:
             self._versions |= versions
 
     def _start(self) -> subprocess.Popen[bytes]:
-        rscript = shutil.which("Rscript")
+        rscript = find_rscript()
         if rscript is None:
-            raise RError(NO_R)
+            raise RError(no_r())
         # Linux kills the child when the thread that started it ends, so only the main thread may ask for that.
         tied = sys.platform == "linux" and threading.current_thread() is threading.main_thread()
         return subprocess.Popen(
-            [rscript, str(Path(__file__).with_name("server.R")), self._marker.decode()],
+            script_command(rscript, "server.R"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # Warnings are told apart by their English words.
@@ -97,39 +111,49 @@ class Session:
             kill_tree(process.pid)
         return process.wait()
 
-    def _exchange(self, request: list[bytes]) -> list[bytes] | None:
+    def _exchange(self, request: bytes, in_callers_folder: bool) -> tuple[str, list[bytes]] | None:
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._process = self._start()
         assert self._process.stdin is not None and self._process.stdout is not None
-        with suppress(BrokenPipeError):
-            self._process.stdin.writelines(request)
+        with suppress(OSError):
+            self._process.stdin.write(request)
             self._process.stdin.flush()
         for line in self._process.stdout:
-            if line.startswith(self._marker):
-                return line.rstrip(b"\r\n").split(b" ")[1:]
-            if line.strip():
-                sys.stderr.write(line.decode(errors="replace"))
+            match answer_in(line):
+                case ("read" | "wrote" as use, [path, folder]):
+                    _announce(use, os.fsdecode(path), os.fsdecode(folder), in_callers_folder)
+                case None:
+                    sys.stderr.write(line.decode(errors="replace") if line.strip() else "")
+                case answer:
+                    return answer
         return None
 
-    def fit(self, code: str, params: Mapping[str, Any], X: Array, y: Array, seed: int) -> Reply:
-        texts = [text.encode() for text in (code, hashlib.sha256(code.encode()).hexdigest(), literal(params))]
-        request = [struct.pack("<3i", *X.shape, seed), *(struct.pack("<i", len(text)) + text for text in texts)]
-        with self._lock:
+    def fit(
+        self, code: str, params: Mapping[str, Any], X: Array, y: Array, seed: int, files: SourceFiles | None = None
+    ) -> Reply:
+        files = files or SourceFiles("code")
+        folder, copies = _place(files)
+        key = hashlib.sha256(repr((code, files.main, folder, copies)).encode(errors="replace")).hexdigest()
+        texts = map(packed_text, (code, key, literal(params), files.main, folder, copies))
+        parts = [struct.pack("<3i", *X.shape, seed), *texts, X.astype("<f8").tobytes("F"), y.astype("<f8").tobytes()]
+        with self._lock, request_line(parts) as request:
             try:
-                fields = self._exchange([*request, X.astype("<f8").tobytes("F"), y.astype("<f8").tobytes()])
+                answer = self._exchange(request, not copies)
             except BaseException:
                 # An interrupted exchange would leave its reply for the next one to read.
                 self.close(patience=0)
                 raise
-            if fields is None:
+            if answer is None:
                 raise ChildProcessError(f"R ended during the fit, with status {self.close()}")
-        message = bytes.fromhex(fields[1].decode()).decode(errors="replace")
-        if fields[0] == b"not-applicable":
+        status, fields = answer
+        message = fields[0].decode(errors="replace")
+        if status == "not-applicable":
             raise NotApplicable(message)
-        if fields[0] == b"error":
-            raise RError(message)
-        numbers = np.frombuffer(bytes.fromhex(fields[2].decode()), "<f8")
+        if status == "error":
+            stack = ",\n  ".join(fields[1].decode(errors="replace").splitlines())
+            raise RError(f"{message[:500]}\n(R's calls, innermost first:\n  {stack})" if stack else message)
+        numbers = np.frombuffer(fields[1], "<f8")
         return Reply(numbers[1:].copy(), float(numbers[0]), message)
 
 

@@ -42,7 +42,7 @@ def _parameters(kind: str, entry: Any) -> str:
     return " ".join(
         f"{name}(required)" if found[name].default is REQUIRED else f"{name}={text}"
         for name, text in shown.items()
-        if len(text) < 60 and name not in ("code", "arguments")
+        if len(text) < 60 and name not in ("code", "arguments", "source_files")
     )
 
 

@@ -46,5 +46,8 @@ def rsbench_studies() -> Sequence[Study] | None:
 
 
 @hookspec(firstresult=True)
-def rsbench_plugin_file(name: str, source: str) -> Sequence[Method] | None:
-    """The methods in a ``--plugin`` file that is not Python, or None if it is not in this plugin's language."""
+def rsbench_plugin_file(name: str, source: str, path: str) -> Sequence[Method] | None:
+    """The methods in a ``--plugin`` file that is not Python, or None if it is not in this plugin's language.
+
+    ``path`` is where the file lies, for finding its neighbours. An implementation may leave that argument out.
+    """

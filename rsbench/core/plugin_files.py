@@ -15,11 +15,12 @@ from types import ModuleType
 from platformdirs import user_cache_path
 
 from rsbench.core import bytecode
+from rsbench.core.messages import command
 from rsbench.core.software import BUILT_IN, is_library
 from rsbench.errors import UsageError
 
 # Any other file is taken for Python.
-_OTHER_LANGUAGES = (".r", ".jl", ".m")
+_OTHER_LANGUAGES = (".r", ".jl", ".m", ".cpp")
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,13 @@ class PluginFile(Source):
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "PluginFile":
+        if Path(path, "DESCRIPTION").is_file():
+            name = Path(path).resolve().name
+            raise UsageError(
+                f"{path} is an R package, and a plugin is one file. Install the package with "
+                f"{command('R', 'CMD', 'INSTALL', path)}, and give --plugin an R file that calls it, such as: "
+                f"function(x, y) coef({name}::fit(x, y))"
+            )
         try:
             own = Source(str(Path(path).resolve()), Path(path).read_bytes())
             return cls(own.path, own.source, tuple(sorted(_siblings_of(own).items())))

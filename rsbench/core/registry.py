@@ -90,7 +90,7 @@ class Registry:
         """A file in another language, which some installed plugin must know."""
         path = Path(file.path)
         for manager in self._managers:
-            methods = manager.hook.rsbench_plugin_file(name=path.name, source=file.text)
+            methods = manager.hook.rsbench_plugin_file(name=path.name, source=file.text, path=file.path)
             if methods is not None:
                 self._enter({"methods": list(methods)}, origin)
                 self.files.append(file)

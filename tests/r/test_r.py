@@ -107,7 +107,7 @@ def test_non_convergence_is_recognised_in_any_language(monkeypatch):
     stalls = r_method("stalls", "function(x, y) coef(MASS::rlm(cbind(1, x), y, maxit = 1))")
     language = r_method("language", "function(x, y) stop(Sys.getenv('LANGUAGE'))")
     fits = rsbench.run(study([stalls, language], 1, grid=[{"design": "ar1"}]), workers=1).fits()
-    assert fits["status"][0] == "not converged" and fits["message"][1] == "RError: en"
+    assert fits["status"][0] == "not converged" and fits["message"][1].startswith("RError: en (")
 
 
 @needs_r
