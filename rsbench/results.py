@@ -50,6 +50,20 @@ class Results(Analysis):
             raise UsageError("the scenario's design, contamination or data have changed since its fits were stored")
         return sample
 
+    def export_sample(self, scenario: int, replication: int, path: str | PathLike[str]) -> int:
+        """Write a sample for debugging elsewhere, with every digit. Returns the seed that the methods were given.
+
+        A `.csv` file has the column `y` and then the predictors. An `.rds` file holds an R list of `x`, `y`, `seed`,
+        `contaminated`, and the true slopes as `beta` where they are known.
+        """
+        from rsbench.report.sample_files import sample_file
+
+        sample = self.sample(scenario, replication)
+        record = self.manifest.scenarios[scenario]
+        seed = self._redrawer.source(record.key)[0].method_seed(replication)
+        write_atomically(Path(path), sample_file(sample, seed, Path(path).suffix))
+        return seed
+
     def tabulate(
         self,
         rows: Names = None,

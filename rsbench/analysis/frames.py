@@ -16,6 +16,7 @@ from rsbench.analysis.means import BASIC, DETAIL, mean_and_error, summarize
 from rsbench.analysis.pairs import paired_difference
 from rsbench.analysis.ranking import best_set
 from rsbench.analysis.scenario_names import scenario_names, scenario_settings, swept_settings
+from rsbench.analysis.worst_fits import worst_fits
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
@@ -309,6 +310,31 @@ class Analysis:
                     }
                 )
         return self._described(pd.DataFrame(rows))
+
+    def worst(
+        self, method: str, metric: str | None = None, count: int = 10, scenario: int | None = None
+    ) -> pd.DataFrame:
+        """A method's failed fits, and then those with the worst `value` of a metric, by default the study's first.
+
+        Beside each stand the method's `median` in that scenario, and the `best_rival` on that very sample with its
+        `rival_value`. They tell a bad fit from a hard sample. Oracles are no rivals.
+        """
+        if count < 1:
+            raise UsageError(f"the number of fits to list must be at least 1, not {count}")
+        self.check_place(scenario or 0)
+        record = self.metric(metric or self.headline[scenario or 0])
+        if not record.better:
+            raise UsageError(f"the metric '{record.name}' does not say which way is better, so no value is the worst")
+        sign = 1 if record.better == "lower" else -1
+        oracles = {own.label for own in self.manifest.methods if own.oracle}
+        frames = []
+        for index in range(len(self.names)) if scenario is None else [scenario]:
+            rivals = [own for own in self.manifest.scenarios[index].methods if own != method and own not in oracles]
+            values = {label: self.values(index, label, record.name) for label in (method, *rivals)}
+            frame = worst_fits(self.table, self.slots(index, method), values, sign, count)
+            frames.append(frame.assign(scenario=index, metric=record.name))
+        found = pd.concat(frames, ignore_index=True).sort_values("badness", ascending=False, kind="stable")
+        return self._described(found.head(count).drop(columns="badness"))
 
     def stability(self) -> pd.DataFrame:
         """Each stability metric's ``mean`` and ``minimum``.

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, publishing, ranking, reading, running
+from rsbench.cli import authoring, publishing, ranking, reading, replaying, running
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
@@ -26,7 +26,7 @@ for command in (
     publishing.plot,
     publishing.merge,
     reading.verify,
-    reading.replay,
+    replaying.replay,
 ):
     app.command()(command)
 app.command("list")(authoring.list_entries)

@@ -1,4 +1,4 @@
-"""The commands that read stored results: summary, report, verify and replay."""
+"""The commands that read stored results: summary, report and verify."""
 
 import sys
 from enum import StrEnum
@@ -9,8 +9,9 @@ from typer import Exit, Option
 
 import rsbench
 from rsbench.cli import options
+from rsbench.cli.replaying import replay as replay
 from rsbench.core.messages import plural, printable, say
-from rsbench.errors import NotApplicable, UsageError
+from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,50 +155,3 @@ def verify(
     if form == Format.csv:
         say(" ".join(legend))
     raise Exit(1 if wrong else 3 if 2 * untested >= len(frame) else 0)
-
-
-def replay(
-    directory: options.Directory,
-    scenario: Annotated[int | None, Option(metavar="S", help="The scenario's number, from 0.")] = None,
-    replication: Annotated[int | None, Option(metavar="R", help="The replication, from 0.")] = None,
-    method: Annotated[str | None, Option(metavar="LABEL", help="The method.")] = None,
-    plugins: options.Plugins = None,
-    debug: Annotated[bool, Option("--pdb", help="Open the debugger where the fit raises.")] = False,
-) -> None:
-    """Repeat one stored fit in this process: the first failure that matches, or else the first match."""
-    import faulthandler
-    import pdb
-    import traceback
-
-    from rsbench.execution.one_fit import score, widened
-    from rsbench.storage.fit_row import pack
-    from rsbench.workflows.replay import find_replay
-
-    results = rsbench.load(directory)
-    found = find_replay(results, scenario, replication, method, plugins or ())
-    row = found.stored
-    where = f"scenario {row.scenario} ({results.names[row.scenario]})"
-    say(f"Replaying {found.label} on {where}, replication {row.replication}.")
-    say(f"Stored: {row.status}{': ' + row.message if row.message else ''}")
-    faulthandler.enable(sys.__stderr__ or 2)
-    try:
-        fit, seconds = found.fit()
-    except NotApplicable as reason:
-        print(printable(f"not applicable: {reason}"))
-        return
-    except (Exception, KeyboardInterrupt):
-        traceback.print_exc()
-        if debug:
-            pdb.post_mortem()
-        raise Exit(1) from None
-    metrics = list(found.plan.scorers.values())
-    values, errors = score(fit, found.sample, metrics)
-    print(f"Fitted in {seconds:.3g} s.")
-    if fit.coef is not None:
-        print(f"intercept: {fit.intercept:.6g}\ncoef: {' '.join(f'{value:.6g}' for value in fit.coef)}")
-    for metric, value in zip(metrics, values, strict=True):
-        if metric.name in errors or value == value:
-            print(printable(f"{metric.name}: {errors.get(metric.name) or f'{value:.6g}'}"))
-    if row.coef:
-        verb = "are identical to" if row.coef == pack(fit.intercept, widened(fit.coef, found.sample)) else "differ from"
-        print(f"The coefficients {verb} the stored ones.")

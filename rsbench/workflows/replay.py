@@ -70,6 +70,12 @@ def _choose(results: Results, scenario: int | None, replication: int | None, met
     return int(slots[0]), label
 
 
+def find_fit(results: Results, scenario: int | None, replication: int | None, method: str | None) -> tuple[Row, str]:
+    """The stored row that a replay would repeat, and its method's label."""
+    slot, label = _choose(results, scenario, replication, method)
+    return results.table.rows(np.array([slot]))[0], label
+
+
 def _plan_again(manifest: Manifest, label: str, key: str, plugins: Sequence[str | Path]) -> Plan:
     """Of the studies in a merged directory, the one that comes nearest to this method and scenario."""
     plans = []
@@ -97,9 +103,8 @@ def find_replay(
     results: Results, scenario: int | None, replication: int | None, method: str | None, plugins: Sequence[str | Path]
 ) -> Replay:
     """Plan the stored study again, with the plugins as they are now, so that a fix can be tried."""
-    slot, label = _choose(results, scenario, replication, method)
+    stored, label = find_fit(results, scenario, replication, method)
     manifest = results.manifest
-    stored = results.table.rows(np.array([slot]))[0]
     record = next(record for record in manifest.methods if record.label == label)
     if not record.package and "." not in record.name and ":" not in record.name:
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")
