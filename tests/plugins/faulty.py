@@ -4,7 +4,6 @@ import ctypes
 import os
 import sys
 import time
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -52,7 +51,7 @@ FAULTS = {
     "hogs": _exhaust_memory,
     "segfaults": lambda X: ctypes.string_at(0),
     "dies": lambda X: os._exit(7),
-    "needs-a-file": lambda X: Path("present").open().close(),
+    "needs-a-setting": lambda X: os.environ["PRESENT"] and None,
 }
 
 

@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rsbench.core.registry import load_registry
+from rsbench.planning.methods import plan_method
 from rsbench_r import RRegressor, scripts
-from rsbench_r.session import RError
+from rsbench_r.session import SESSION, RError, why_unavailable
 from rsbench_r.sources import find_source_files, without_comments
 from support import needs, run, study
 
@@ -53,9 +55,6 @@ def levels(results, method="mine"):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_sourced_file_keys_the_fits_and_travels_with_them(layout):
     def planned(level):
-        from rsbench.core.registry import load_registry
-        from rsbench.planning.methods import plan_method
-
         return plan_method("mine", load_registry([write(*LAYOUTS[layout], level)]))
 
     first, second = planned(1), planned(2)
@@ -143,6 +142,8 @@ def test_any_other_file_that_r_reads_is_followed(head, capsys):
 @needs_r
 @needs("g++")
 def test_cpp_and_its_headers_are_compiled_and_keyed():
+    if not os.environ.get("CI") and (reason := why_unavailable(("Rcpp",))):
+        pytest.skip(reason)
     cpp = '#include <Rcpp/Lightest>\n#include "parts/level.h"\n// [[Rcpp::export]]\ndouble level() { return LEVEL; }\n'
     files = {
         "solver.cpp": cpp,
@@ -158,8 +159,6 @@ def test_cpp_and_its_headers_are_compiled_and_keyed():
 
 @needs_r
 def test_a_package_folder_is_refused_and_each_installation_of_it_is_seen(cli, monkeypatch):
-    from rsbench_r.session import SESSION
-
     about = "Package: minePkg\nVersion: 1.0\nTitle: A\nDescription: B.\nLicense: MIT\n"
     files = {"DESCRIPTION": about, "NAMESPACE": "export(level)\n", "R/level.R": LEVEL}
     Path("library").mkdir()

@@ -93,7 +93,8 @@ class FileLedger:
             for key in owner.rows:
                 runs[key].add(run)
             if self._counts(owner, run):
-                change = "is missing" if now == MISSING_FILE else "has changed"
+                change = "has appeared" if record.digest == MISSING_FILE else "has changed"
+                change = "is missing" if now == MISSING_FILE else change
                 reasons[owner] = f"the file {shown(name)}, which it reads, {change}"
         outdated = self._store.set_aside.outdated
         for key in runs.keys() - self._settled:

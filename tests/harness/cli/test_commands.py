@@ -88,18 +88,18 @@ def test_a_dry_run_counts_what_is_left_and_stores_nothing(cli):
     assert before == (sorted(Path("results").rglob("*")), Path("results/small/manifest.json").read_bytes())
 
 
-def test_failures_are_shown_replayed_and_retried(cli):
-    command = "run", write_study(study(["ols", "needs-a-file"])), "--plugin", PLUGINS / "faulty.py", *HERE
+def test_failures_are_shown_replayed_and_retried(cli, monkeypatch):
+    command = "run", write_study(study(["ols", "needs-a-setting"])), "--plugin", PLUGINS / "faulty.py", *HERE
     status, out, err = cli(*command)
     failed = (rsbench.load("results/small").fits()["status"] == "error").sum()
-    assert status == 0 and " failed" in out and f"needs-a-file failed in {failed} fits" in err
+    assert status == 0 and " failed" in out and f"needs-a-setting failed in {failed} fits" in err
     status, _, err = cli("replay", "results/small")
-    assert status == 1 and "faulty.py" in err and "FileNotFoundError" in err
+    assert status == 1 and "faulty.py" in err and "KeyError" in err
     assert (
         "identical to the stored"
         in cli("replay", "results/small", "--method", "ols", "--scenario", "1", "--replication", "2")[1]
     )
-    Path("present").touch()
+    monkeypatch.setenv("PRESENT", "yes")
     assert "Computed 0 fits" in cli(*command)[2]
     assert f"Computed {failed} fits" in cli(*command, "--retry-failed")[2]
     assert "no fit failed" in cli("replay", "results/small")[2]
