@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm lint docs field speed speed-wide bench-compare
+.PHONY: demo test test-slurm test-windows lint docs field speed speed-wide bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
@@ -14,6 +14,13 @@ test: $(VENV)/.developer
 test-slurm: $(VENV)/.developer
 	$(BIN)/pip install --quiet 'dask-jobqueue>=0.9'
 	$(BIN)/pytest tests/slurm/test_slurm.py
+
+# Needs Debian's wine, wine64 and gcc-mingw-w64-x86-64. TESTS="..." runs other tests than these.
+TESTS ?= tests/harness/cli/test_systems.py tests/harness/storage tests/harness/planning/test_opened_files.py \
+	tests/harness/workflows/test_merge.py tests/harness/workflows/test_replay.py
+test-windows: $(VENV)/.developer
+	$(BIN)/python tests/windows/under_wine.py -m rsbench run quickstart --replications 2 --out build/windows/quickstart
+	$(BIN)/python tests/windows/under_wine.py -m pytest -p no:cacheprovider $(TESTS)
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .
