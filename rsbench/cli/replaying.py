@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _list_worst(
     results: "rsbench.Results", method: str | None, metric: str | None, count: int, scenario: int | None
 ) -> None:
-    from rsbench.report.tables.cells import Table, number
+    from rsbench.report.tables.cells import DASH, Table, number
     from rsbench.report.tables.terminal import show
 
     if method is None and len(results.methods) > 1:
@@ -30,10 +30,10 @@ def _list_worst(
         raise UsageError(f"{method} has neither a failed fit nor a value of that metric")
     rows = [
         [
-            f"{fit.scenario} ({results.names[fit.scenario]})",
+            str(fit.scenario),
             str(fit.replication),
             fit.status,
-            fit.best_rival,
+            fit.best_rival or DASH,
             *map(number, (fit.rival_value, fit.median, fit.value)),
         ]
         for fit in frame.itertuples()
@@ -45,7 +45,8 @@ def _list_worst(
         "The rival is the best on that very sample, and the median is that of the scenario.",
         f"Repeat the first: {command('rsbench', 'replay', results.directory, *place)}",
     ]
-    show([Table(f"The worst fits of {method}", header, rows, labels=4)], lines)
+    names = [f"Scenario {index}: {results.names[index]}" for index in dict.fromkeys(frame["scenario"])]
+    show([Table(f"The worst fits of {method}", header, rows, notes=names, labels=4)], lines)
 
 
 def _introduce(results: "rsbench.Results", doing: str, row: "Row") -> None:
