@@ -28,6 +28,9 @@ def is_library(name: str, file: str | None) -> bool:
         return True
     if not file:
         return package in sys.stdlib_module_names
+    if package in sys.stdlib_module_names and file.startswith((sys.base_prefix, sys.base_exec_prefix)):
+        # Windows keeps the compiled ones apart from the rest.
+        return True
     return name != "__main__" and (bool(_LIBRARY_FOLDER.search(file)) or file.startswith(_STANDARD_FOLDER))
 
 

@@ -19,7 +19,7 @@ from platformdirs import user_cache_dir
 
 from rsbench.core.code_digest import Reading
 from rsbench.core.files import MISSING_FILE, file_digest
-from rsbench.core.software import BUILT_IN
+from rsbench.core.software import BUILT_IN, is_library
 from rsbench.execution.current_fit import Activity, Phase
 from rsbench.storage.fit_row import OpenedFile
 
@@ -89,7 +89,7 @@ def _users_modules() -> Iterator[tuple[str, str]]:
     """The name and file of each, apart from scripts and plugin files."""
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and _is_users(file) and not name.startswith(("__", "rsbench_plugin_")):
+        if isinstance(file, str) and not (is_library(name, file) or name.startswith(("__", "rsbench_plugin_"))):
             yield name, os.path.abspath(file)
 
 

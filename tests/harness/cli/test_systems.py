@@ -16,6 +16,7 @@ import pytest
 
 import rsbench
 from rsbench.core.messages import command
+from rsbench.core.software import is_library
 from rsbench.execution.child_handle import describe_ending
 from rsbench.storage.directory import write_atomically
 from support import run, study, write_study
@@ -128,3 +129,8 @@ def test_an_older_statsmodels_costs_one_comparator(cli, monkeypatch):
     monkeypatch.setattr(metadata, "version", lambda name: "0.14.4" if name == "statsmodels" else real(name))
     status, _, err = cli("run", "quickstart", "--methods", "statsmodels-detsmm")
     assert status == 2 and "needs statsmodels 0.15, and this is 0.14.4" in err
+
+
+def test_pythons_own_compiled_modules_are_not_taken_for_the_users():
+    assert is_library("_ctypes", os.path.join(sys.base_prefix, "DLLs", "_ctypes.pyd"))
+    assert not is_library("statistics", os.path.abspath("statistics.py"))

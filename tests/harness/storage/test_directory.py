@@ -28,6 +28,7 @@ def test_a_damaged_file_is_named_and_recomputed(damage, capsys):
     pd.testing.assert_frame_equal(outcome(after), before)
 
 
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_disk_stops_the_run_and_the_same_command_resumes(monkeypatch):
     run(study(["ols"]))
     real = Store.append
