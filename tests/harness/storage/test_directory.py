@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +29,7 @@ def test_a_damaged_file_is_named_and_recomputed(damage, capsys):
     pd.testing.assert_frame_equal(outcome(after), before)
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_stops_the_run_and_the_same_command_resumes(monkeypatch):
     run(study(["ols"]))
     real = Store.append
