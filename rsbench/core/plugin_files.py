@@ -141,6 +141,12 @@ class PluginFile(Source):
         return hashlib.sha256(b"".join([self.source, *(other.source for _, other in self.siblings)])).hexdigest()[:16]
 
     @property
+    def imports(self) -> set[str]:
+        """The top-level packages that it or its siblings import, other than those siblings."""
+        found = set().union(*map(_imported_packages, (self, *dict(self.siblings).values())))
+        return found - dict(self.siblings).keys()
+
+    @property
     def is_python(self) -> bool:
         return Path(self.path).suffix.lower() not in _OTHER_LANGUAGES
 

@@ -40,15 +40,15 @@ def _distributions(installed: tuple[object, ...]) -> Mapping[str, list[str]]:
     return metadata.packages_distributions()
 
 
+def providers_of(package: str) -> list[str]:
+    """The distributions that provide a top-level package. An editable one may be known only by the same name."""
+    folders = [folder for folder in sys.path if _LIBRARY_FOLDER.search(folder) and os.path.isdir(folder)]
+    return _distributions((*sys.path, *(os.stat(folder).st_mtime_ns for folder in folders))).get(package, [package])
+
+
 def distributions_of(packages: Iterable[str]) -> set[str]:
     """The distributions that provide these top-level packages, and those that they require in turn."""
-    folders = [folder for folder in sys.path if _LIBRARY_FOLDER.search(folder) and os.path.isdir(folder)]
-    providers = _distributions((*sys.path, *(os.stat(folder).st_mtime_ns for folder in folders)))
-    waiting = [
-        name
-        for package in set(packages) - BUILT_IN - sys.stdlib_module_names
-        for name in providers.get(package, [package])
-    ]
+    waiting = [name for package in set(packages) - BUILT_IN - sys.stdlib_module_names for name in providers_of(package)]
     found: set[str] = set()
     while waiting:
         with suppress(metadata.PackageNotFoundError, ValueError):

@@ -47,6 +47,25 @@ def describe_ending(code: int, last_words: str) -> str:
     return f"the process exited with status {code}"
 
 
+def one_thread() -> dict[str, str]:
+    """The environment variables that keep the numeric libraries from starting threads."""
+    return {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {"VECLIB_MAXIMUM_THREADS": "1"}
+
+
+def listen(process: subprocess.Popen[bytes]) -> queue.SimpleQueue[tuple[Any, ...] | None]:
+    """The pickles that a process writes to its output, as they come, and then None."""
+    messages: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
+
+    def read(stream: IO[bytes]) -> None:
+        with stream, suppress(Exception):
+            while True:
+                messages.put(pickle.load(stream))
+        messages.put(None)
+
+    threading.Thread(target=read, args=(process.stdout,), daemon=True).start()
+    return messages
+
+
 class Child:
     def __init__(self, job: Job) -> None:
         handle, self._path = tempfile.mkstemp(prefix="rsbench-")
@@ -54,26 +73,18 @@ class Child:
         self._file = open_state(self._path)
         self._file.write(bytes(current_fit.SIZE))
         self.activity = Activity(mmap.mmap(self._file.fileno(), current_fit.SIZE))
-        threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {"VECLIB_MAXIMUM_THREADS": "1"}
         # In a session of its own, or on Windows a process group, it misses the terminal's Ctrl-C.
         self.process = subprocess.Popen(
             [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "child.py"), self._path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **threads},
+            env={**os.environ, **one_thread()},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.messages: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, args=(self.process.stdout,), daemon=True).start()
+        self.messages = listen(self.process)
         self.send(list(sys.path))
         self.send(job)
-
-    def _listen(self, stream: IO[bytes]) -> None:
-        with stream, suppress(Exception):
-            while True:
-                self.messages.put(pickle.load(stream))
-        self.messages.put(None)
 
     def send(self, message: Any) -> None:
         assert self.process.stdin is not None

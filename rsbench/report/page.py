@@ -27,7 +27,18 @@ from rsbench.storage.directory import write_atomically
 _MAX_TABLES = 1000
 
 
-def _embed(exhibit: Exhibit) -> dict[str, Any]:
+def fill_template(name: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rsbench"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name).render(**values)
+
+
+def embed(exhibit: Exhibit) -> dict[str, Any]:
     buffer = io.BytesIO()
     try:
         # Text stays text, so the browser supplies the glyphs that matplotlib's font lacks.
@@ -63,14 +74,8 @@ def render(results: Analysis) -> str:
         verdict, answers = stress_legend(results), stress_tables(results)
     elif results.manifest.advice:
         verdict, answers = answer(results), advice_tables(results)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("rsbench"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html.jinja").render(
+    return fill_template(
+        "report.html.jinja",
         manifest=results.manifest,
         fits=int(results.table.layout.planned.sum()),
         missing=results.missing,
@@ -78,7 +83,7 @@ def render(results: Analysis) -> str:
         failed=int(results.table.has_status(*FAILED).sum()),
         verdict=verdict,
         answers=answers,
-        figures=[_embed(exhibit) for exhibit in gallery(summary, families)],
+        figures=[embed(exhibit) for exhibit in gallery(summary, families)],
         legend=summary.legend(),
         summaries=[summary.for_scenario(index, medians=True) for index in range(min(len(results.names), _MAX_TABLES))],
         data=[_data_section(family) for family in families[:12]],
