@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from rsbench.workflows.rank import Standing, rank
     from rsbench.workflows.run import run
     from rsbench.workflows.stress import stress
+    from rsbench.workflows.track import Tracking, track
     from rsbench.workflows.verify import verify
 
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ _LAZY = {
     "workflows.merge": ("merge",),
     "workflows.check": ("check",),
     "workflows.stress": ("stress",),
+    "workflows.track": ("Tracking", "track"),
     "workflows.verify": ("verify",),
     "core.contracts": ("Better", "Contamination", "Design", "Method", "Metric", "Stability", "Study"),
     "results": ("Results", "load"),
@@ -77,6 +79,7 @@ __all__ = [
     "Standing",
     "Status",
     "Study",
+    "Tracking",
     "Truth",
     "UsageError",
     "cache_kernel",
@@ -101,6 +104,7 @@ __all__ = [
     "stress",
     "suggest",
     "tau_losses",
+    "track",
     "validation_errors",
     "verify",
 ]

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, publishing, ranking, reading, replaying, running
+from rsbench.cli import authoring, publishing, ranking, reading, replaying, running, tracking
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     running.run,
     ranking.rank,
+    tracking.track,
     running.compare,
     running.stress,
     reading.summary,
