@@ -45,10 +45,18 @@ speed: $(VENV)/.installed
 speed-wide: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.wide
 
-# Fails if the checked-out commit is slower than main. BENCH is a regular expression that picks benchmarks.
+# Fails if the working tree is slower or worse than main. METHODS="a b" picks methods, in place of all on the
+# leaderboard. BENCH is a regular expression that picks among the benchmarks of kernels and of the harness.
+ALL_METHODS = $(shell $(BIN)/python -c 'from rsbench.core.registry import load_registry; \
+	from rsbench.workflows.rank import shipped_scores; print(*shipped_scores(load_registry()).labels)')
 bench-compare: $(VENV)/.developer
+	@failed=; for method in $(or $(METHODS),$(if $(BENCH),,$(ALL_METHODS))); do \
+		$(BIN)/rsbench track $$method --against main || failed="$$failed $$method"; \
+	done; test -z "$$failed" || { echo "These did not pass:$$failed"; exit 1; }
+ifneq ($(if $(METHODS),$(BENCH),all),)
 	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/asv continuous --factor 1.5 --interleave-rounds $(if $(BENCH),--bench "$(BENCH)") main HEAD
+endif
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "rsbench needs Python 3.11 or later: set PYTHON")'

@@ -4,6 +4,7 @@ import json
 import re
 from importlib import metadata
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import jinja2
 
@@ -17,16 +18,16 @@ _FILES = {
     "method.py": "src/{module}/__init__.py",
     "study.toml": "src/{module}/study.toml",
     "test.py": "tests/test_{module}.py",
-    "benchmark.py": "benchmarks/solver.py",
-    "asv.conf.json": "asv.conf.json",
+    "workflow.yml": ".github/workflows/track.yml",
 }
 
 
 def _own_source() -> str:
-    """Where this rsbench was installed from, for asv to install it from too."""
+    """The public git URL that this rsbench was installed from, if any. A local path would be of no use elsewhere."""
     record = json.loads(metadata.distribution("rsbench").read_text("direct_url.json") or "{}")
-    url = record.get("url", "PATH-OR-GIT-URL-OF-RSBENCH")
-    return f"git+{url}" if "vcs_info" in record else url
+    url = urlsplit(record.get("url", ""))
+    is_public = "vcs_info" in record and url.scheme == "https" and not url.username
+    return f"git+{url.geturl()}@{record['vcs_info']['commit_id']}" if is_public else ""
 
 
 def write_package(name: str, parent: Path) -> Path:
@@ -43,14 +44,15 @@ def write_package(name: str, parent: Path) -> Path:
     module = "_".join(words).lower() + "_rsbench"
     estimator = "".join(map(str.capitalize, words)) + "Regressor"
     loader = jinja2.PackageLoader("rsbench", "templates/package")
-    templates = jinja2.Environment(loader=loader, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
+    templates = jinja2.Environment(
+        loader=loader, keep_trailing_newline=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
     values = {"name": name, "module": module, "estimator": estimator, "source": _own_source()}
     try:
         for template, target in _FILES.items():
             path = root / target.format(module=module)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(templates.get_template(f"{template}.jinja").render(values), "utf-8")
-        (root / "benchmarks" / "__init__.py").touch()
     except OSError as error:
         raise UsageError(f"cannot write {root}: {error.strerror}") from None
     return root
