@@ -41,7 +41,7 @@ plugins:
 nav:
   - Start: index.md
   - Using it: [studies.md, results.md, papers.md, verdicts.md, reruns.md, your-data.md, clusters.md, stress.md, systems.md]
-  - Your method: [plugins.md, leaderboard.md, r.md]
+  - Your method: [plugins.md, leaderboard.md, tracking.md, r.md]
   - Methods and evidence: [methods.md, cross-validation.md, hard-inputs.md, peers.md, auto.md, auto-d-mm.md, reproduction.md, other-papers.md, performance.md]
   - Reference: [reference/rsbench.md, reference/rsbench_methods.md, reference/rsbench_r.md]
   - The project: [architecture.md, contributing.md]
