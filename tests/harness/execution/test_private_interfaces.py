@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
 import numba
 import numpy as np
 import pytest
@@ -65,7 +66,11 @@ def test_without_numbas_events_a_first_fit_is_a_warm_up(change, monkeypatch):
 @pytest.fixture
 def client():
     options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=1, threads_per_worker=2, memory_limit=10**9, set_as_default=False, **options) as client:
+    # The worker lives in this process, and would pause for good once earlier tests have filled that to its limit.
+    with (
+        dask.config.set({"distributed.worker.memory.pause": False}),
+        Client(n_workers=1, threads_per_worker=2, memory_limit=10**9, set_as_default=False, **options) as client,
+    ):
         yield client
 
 
