@@ -3,20 +3,21 @@
     python -m benchmarks.track_gate [--trials 20] [--load quiet busy] [--log FILE]
 
 The method is a Huber lasso in one file. Each trial has its own seed. asv gets the same scenarios, the mean error over
-30 of the same samples, one thread and interleaved rounds. Both tools call 10% a change. With --log, finished trials
-are kept in that file, and are not run again.
+30 of the same samples, one thread and interleaved rounds. Both tools call 10% a change. A busy machine runs one more
+trial at a time than it has cores. With --log, finished trials are kept in that file, and are not run again.
 """
 
 import argparse
 import itertools
 import json
 import os
+import queue
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -142,13 +143,15 @@ def _make_repository(folder: Path, penalty: float) -> None:
             _run(folder, *git, *words).check_returncode()
 
 
-@contextmanager
-def _load(name: str) -> Iterator[None]:
-    with ExitStack() as stack:
-        for _ in range(local_cores() if name == "busy" else 0):
-            process = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
-            stack.callback(process.kill)
-        yield
+def _prepare(folder: Path, penalty: float, study: dict[str, Any]) -> None:
+    """Making asv's environment is no part of a trial."""
+    _make_repository(folder, penalty)
+    samples = folder.parent / "samples.pickle"
+    pd.to_pickle(_samples(study, 1), samples)
+    for words in ("machine --yes", "run --quick --dry-run --bench time base^!"):
+        done = _run(folder, sys.executable, "-m", "asv", *words.split(), SAMPLES=str(samples))
+        if done.returncode:
+            sys.exit(done.stdout + done.stderr)
 
 
 def _trial(folder: Path, tool: str, change: int, study: dict[str, Any]) -> dict[str, Any]:
@@ -167,6 +170,24 @@ def _trial(folder: Path, tool: str, change: int, study: dict[str, Any]) -> dict[
     return {"failed": done.returncode != 0, "seconds": time.monotonic() - start, "verdict": verdicts[-1]}
 
 
+def _trials(folders: list[Path], places: list[dict[str, Any]], study: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """As many at a time as there are folders. Spare trials, which are not counted, keep up the load to the end."""
+    free = queue.SimpleQueue[Path]()
+    for folder in folders:
+        free.put(folder)
+
+    def trial(place: dict[str, Any]) -> dict[str, Any]:
+        folder = free.get()
+        try:
+            change = _CHANGES.index(place["change"])
+            return place | _trial(folder, place["tool"], change, {**study, "seed": place["trial"] + 1})
+        finally:
+            free.put(folder)
+
+    with ThreadPoolExecutor(len(folders)) as pool:
+        yield from itertools.islice(pool.map(trial, places + places[: 2 * (len(folders) - 1)]), len(places))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trials", type=int, default=20)
@@ -174,22 +195,21 @@ def main() -> None:
     parser.add_argument("--log", type=Path)
     arguments = parser.parse_args()
     study = study_file.read(study_file.locate("track", load_registry()))
+    penalty = _worse_penalty(_samples({**study, "seed": 0}, 300))
     with tempfile.TemporaryDirectory() as scratch:
         log = arguments.log or Path(scratch, "log")
         log.touch()
         rows = list(map(json.loads, log.read_text().splitlines()))
-        folder = Path(scratch, "repository")
-        _make_repository(folder, _worse_penalty(_samples({**study, "seed": 0}, 300)))
-        # Making asv's environment is no part of a trial.
-        for words in (("machine", "--yes"), ("setup",)):
-            _run(folder, sys.executable, "-m", "asv", *words).check_returncode()
-        for load, trial, change, tool in itertools.product(
-            arguments.load, range(arguments.trials), range(3), ("track", "asv")
-        ):
-            place = {"load": load, "trial": trial, "change": _CHANGES[change], "tool": tool}
-            if not any(place.items() <= row.items() for row in rows):
-                with _load(load):
-                    rows.append(place | _trial(folder, tool, change, {**study, "seed": trial + 1}))
+        for load in arguments.load:
+            every = itertools.product([load], range(arguments.trials), _CHANGES, ("track", "asv"))
+            places = [dict(zip(("load", "trial", "change", "tool"), place, strict=True)) for place in every]
+            places = [place for place in places if not any(place.items() <= row.items() for row in rows)]
+            count = (1 + local_cores() * (load == "busy")) * bool(places)
+            folders = [Path(scratch, f"{load}-{k}", "repository") for k in range(count)]
+            for folder in folders:
+                _prepare(folder, penalty, study)
+            for row in _trials(folders, places, study) if places else ():
+                rows.append(row)
                 log.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
     groups = pd.DataFrame(rows).groupby(["load", "change", "tool"], sort=False)
     columns = {"trials": ("failed", "size"), "failed": ("failed", "sum")}
