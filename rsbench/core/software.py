@@ -7,7 +7,7 @@ import re
 import sys
 import sysconfig
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import metadata
@@ -18,6 +18,8 @@ BUILT_IN = frozenset({"rsbench", "rsbench_designs", "rsbench_methods", "rsbench_
 NUMERIC_STACK = ("rsbench", "numpy", "scipy", "numba", "scikit-learn")
 ABSENT = "none"
 _LIBRARY_FOLDER = re.compile(r"[\\/](site|dist)-packages([\\/]|$)")
+# The first name in the path of a module, in a distribution's list of files.
+_TOP_LEVEL = re.compile(r"^(\w+)(?:[/.][^,\n]*)?\.(?:py|so|pyd),", re.MULTILINE)
 _STANDARD_FOLDER = sysconfig.get_path("stdlib")
 
 
@@ -34,16 +36,21 @@ def is_library(name: str, file: str | None) -> bool:
     return name != "__main__" and (bool(_LIBRARY_FOLDER.search(file)) or file.startswith(_STANDARD_FOLDER))
 
 
-@lru_cache(maxsize=1)
-def _distributions(installed: tuple[object, ...]) -> Mapping[str, list[str]]:
-    """This reads every package's list of files, so it is redone only when ``installed`` shows a change."""
-    return metadata.packages_distributions()
+@lru_cache(maxsize=64)
+def _installed_in(folder: str, changed: int) -> list[tuple[metadata.Distribution, set[str]]]:
+    """Each distribution with its top-level packages. ``packages_distributions`` takes seconds to say the same."""
+    found = []
+    for distribution in metadata.distributions(path=[folder]):
+        declared = (distribution.read_text("top_level.txt") or "").split()
+        found.append((distribution, set(declared or _TOP_LEVEL.findall(distribution.read_text("RECORD") or ""))))
+    return found
 
 
 def providers_of(package: str) -> list[str]:
     """The distributions that provide a top-level package. An editable one may be known only by the same name."""
-    folders = [folder for folder in sys.path if _LIBRARY_FOLDER.search(folder) and os.path.isdir(folder)]
-    return _distributions((*sys.path, *(os.stat(folder).st_mtime_ns for folder in folders))).get(package, [package])
+    folders = [folder for folder in map(os.path.abspath, sys.path) if os.path.exists(folder)]
+    installed = [pair for folder in folders for pair in _installed_in(folder, os.stat(folder).st_mtime_ns)]
+    return [distribution.metadata["Name"] for distribution, packages in installed if package in packages] or [package]
 
 
 def distributions_of(packages: Iterable[str]) -> set[str]:
