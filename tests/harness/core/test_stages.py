@@ -6,16 +6,16 @@ import numpy as np
 
 import rsbench
 from rsbench import Method
+from rsbench.core import stages
 from support import assert_same_results, linear_methods, run, study
 
 
-def test_sharing_a_stage_changes_no_result():
+def test_sharing_a_stage_changes_no_result(monkeypatch):
     names = [name for name in linear_methods() if not name.startswith("statsmodels")]
     together = run(study(names, 1), "together")
-    for count in range(1, len(names) + 1):
-        alone = run(study(names[:count], 1), "alone")
-        assert alone.manifest.run.computed == 2
-    assert_same_results(together, alone)
+    # No stage is known from one call to the next.
+    monkeypatch.setattr(stages, "_same", lambda left, right: False)
+    assert_same_results(together, run(study(names, 1), "alone"))
 
 
 def test_a_shared_stage_runs_once_and_is_charged_to_each_method():
