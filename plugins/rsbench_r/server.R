@@ -29,13 +29,16 @@
     if (startsWith(path, request$copies)) path else shared$absolute(paste0(request$copies, "/", sub(":", "", path)))
   }
   has_copy <- function(path) nzchar(request$copies) && file.exists(copy_of(path))
+  # An R file or a package is better than its copy while it is the same, since it has all its neighbours.
+  is_as_sent <- function(place) {
+    is_folder <- dir.exists(copy_of(place))
+    if (!is_folder && !grepl("\\.[Rr]$", place)) return(FALSE)
+    files <- if (is_folder) file.path(place, list.files(copy_of(place), recursive = TRUE)) else place
+    all(vapply(files, function(file) identical(tools::md5sum(file)[[1]], tools::md5sum(copy_of(file))[[1]]), NA))
+  }
   shared$redirect_sources(function(path) {
     for (place in shared$places_of(path)) {
-      if (has_copy(place)) {
-        # The original is better while it is the same, since it has all its neighbours.
-        sums <- tools::md5sum(c(place, copy_of(place)))
-        return(if (grepl("\\.[Rr]$", place) && identical(sums[[1]], sums[[2]])) place else copy_of(place))
-      }
+      if (has_copy(place)) return(if (is_as_sent(place)) place else copy_of(place))
       if (file.exists(place)) return(place)
     }
     # A function may name a file that lies beside its own, long after that was sourced.

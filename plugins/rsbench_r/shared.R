@@ -70,15 +70,19 @@ local({
     assign(name, changed, home)
     lockBinding(name, home)
   }
-  # From now on, source, sys.source and sourceCpp read the file that `redirect` names in place of their own.
+  prefix_once_loaded <- function(package, name, statement) {
+    change <- function(...) prefix(asNamespace(package), name, statement)
+    if (isNamespaceLoaded(package)) change() else setHook(packageEvent(package, "onLoad"), change)
+  }
+  # From now on, source, sys.source, sourceCpp and load_all read what `redirect` names in place of their own.
   redirect_sources <- function(redirect, compile = TRUE) {
     is_users <- function(path) is_path(path) && !is_rs_own(absolute(path))
     statement <- bquote(if (!missing(file) && .(is_users)(file)) file <- .(redirect)(file))
     prefix(baseenv(), "source", statement)
     prefix(baseenv(), "sys.source", statement)
     for_cpp <- if (compile) statement else call("{", statement, quote(return(invisible())))
-    change <- function(...) prefix(asNamespace("Rcpp"), "sourceCpp", for_cpp)
-    if (isNamespaceLoaded("Rcpp")) change() else setHook(packageEvent("Rcpp", "onLoad"), change)
+    prefix_once_loaded("Rcpp", "sourceCpp", for_cpp)
+    prefix_once_loaded("pkgload", "load_all", bquote(if (.(is_users)(path)) path <- .(redirect)(path)))
   }
 
   not_applicable <- function(reason) stop(errorCondition(reason, class = "not_applicable"))

@@ -34,6 +34,10 @@ LAYOUTS = {
         'here <- dirname(sys.frame(1)$ofile)\nlevel <- function() source(file.path(here, "value.R"))$value',
         {"value.R": "$"},
     ),
+    "a package": (
+        'pkgload::load_all("own", quiet = TRUE)',
+        {"own/DESCRIPTION": "Package: own\nVersion: 1.0\n", "own/NAMESPACE": "export(level)\n", "own/R/a.R": LEVEL},
+    ),
     "after setwd": ('setwd("R")\nsource("a.R")', {"R/a.R": LEVEL}),
     "if it exists": ('if (file.exists("no.R")) source("no.R")\nsource("a.R")', {"a.R": LEVEL}),
 }
