@@ -133,3 +133,9 @@ def time_at_equal_error(old: pd.DataFrame, new: pd.DataFrame, sign: int = 1) -> 
     if not errors.size:
         return np.nan
     return float(np.exp(np.median(np.interp(errors, *fronts[1]) - np.interp(errors, *fronts[0]))))
+
+
+def best_error_ratio(old: pd.DataFrame, new: pd.DataFrame, sign: int = 1) -> float:
+    """The ratio of the best errors that two curves reach at any setting. NaN if it has no meaning."""
+    before, after = (sign * (sign * points["error"]).min() for points in (old, new))
+    return float(after / before) if before > 0 and after >= 0 else np.nan

@@ -68,8 +68,16 @@ def draw_curves(record: Record) -> Figure:
         first = own[own["curve"] == own["curve"].iloc[0]]
         for point in first.iloc[[0, -1]].itertuples() if len(first) > 1 else ():
             place = 1e3 * point.seconds, point.error
-            side = "left" if point.seconds == first["seconds"].min() else "right"
-            axis.annotate(literal(point.setting), place, (0, 7), textcoords="offset points", fontsize=7.5, ha=side)
+            side = "left" if point.seconds**2 <= own["seconds"].min() * own["seconds"].max() else "right"
+            axis.annotate(
+                literal(point.setting),
+                place,
+                (5 if side == "left" else -5, 4),
+                textcoords="offset points",
+                fontsize=7.5,
+                ha=side,
+            )
+        axis.margins(y=0.1)
         scale(axis.xaxis, axis.set_xscale, 1e3 * own["seconds"])
         scale(axis.yaxis, axis.set_yscale, own["error"])
         axis.set_title(literal(record.scenarios[scenario], 45), fontsize=9)

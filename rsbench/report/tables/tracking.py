@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from rsbench.analysis.commit_history import Link, Record, curve_points, time_at_equal_error
+from rsbench.analysis.commit_history import Link, Record, best_error_ratio, curve_points, time_at_equal_error
 from rsbench.analysis.version_changes import ALL, BETTER, FAILURES, MEMORY, NEW, NO_WORSE, TIME, UNCLEAR, WORSE
 from rsbench.core.messages import plural
 from rsbench.core.samples import Status
@@ -143,6 +143,14 @@ def commit_table(record: Record) -> Table:
     return Table(f"{record.method} by commit", header, rows, stressed, notes, labels=4)
 
 
+def _span(ratios: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (min(ratios), max(ratios))))
+
+
+def _strays(ratios: list[float], tolerance: float) -> bool:
+    return any(not 1 / (1 + tolerance) < ratio < 1 + tolerance for ratio in ratios)
+
+
 def curve_lines(record: Record) -> Iterator[str]:
     """For each version's curve, how far it lies from the one before."""
     if record.curves is None:
@@ -154,17 +162,17 @@ def curve_lines(record: Record) -> Iterator[str]:
     metric = record.error_metric(record.curves)
     sign = -1 if any(own.name == metric and own.better == "higher" for own in record.metrics) else 1
     for old, new in itertools.pairwise(names):
-        ratios = [
-            time_at_equal_error(own[own["curve"] == old], own[own["curve"] == new], sign)
-            for _, own in points.groupby("scenario")
-        ]
-        if not (ratios := [ratio for ratio in ratios if not math.isnan(ratio)]):
+        pairs = [(own[own["curve"] == old], own[own["curve"] == new]) for _, own in points.groupby("scenario")]
+        ratios = [ratio for pair in pairs if not math.isnan(ratio := time_at_equal_error(*pair, sign))]
+        if not ratios:
             yield f"The curves of {old} and {new} have no {metric} in common."
             continue
-        has_moved = max(max(ratios), 1 / min(ratios)) >= 1 + record.tolerance
-        span = " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (min(ratios), max(ratios))))
-        place = "has moved" if has_moved else "lies where it was"
-        yield f"At equal {metric}, {new} takes {span} times as long as {old}, so its curve {place}."
+        line = f"At equal {metric}, {new} takes {_span(ratios)} times as long as {old}"
+        reaches = [ratio for pair in pairs if not math.isnan(ratio := best_error_ratio(*pair, sign))]
+        if _strays(reaches, record.tolerance):
+            yield f"{line}. Its best {metric} is {_span(reaches)} times as large, so its curve has moved."
+        else:
+            yield f"{line}, so its curve {'has moved' if _strays(ratios, record.tolerance) else 'lies where it was'}."
 
 
 def rule(record: Record) -> str:

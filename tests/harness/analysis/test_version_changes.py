@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rsbench.analysis.commit_history import RELATIVE_TIME, Link, Record, levels, time_at_equal_error
+from rsbench.analysis.commit_history import RELATIVE_TIME, Link, Record, best_error_ratio, levels, time_at_equal_error
 from rsbench.analysis.version_changes import needs_more, overall_verdict, version_changes
 from rsbench.execution.tracking.bisection import Unusable, bisect_range
 from rsbench.report.tables import tracking
@@ -137,6 +137,8 @@ def test_moving_along_a_curve_is_not_moving_it():
     assert time_at_equal_error(curve([1, 4, 16]), curve([2, 8, 32])) == pytest.approx(1)
     assert time_at_equal_error(curve([1, 4, 16]), curve([2, 8, 32], 1.5)) == pytest.approx(1.5)
     assert np.isnan(time_at_equal_error(curve([1, 2]), curve([8, 16])))
+    assert best_error_ratio(curve([1, 4, 32]), curve([1, 4])) == pytest.approx(8 / 5)
+    assert best_error_ratio(curve([1, 4, 32]), curve([4, 32]), sign=-1) == pytest.approx(8 / 10)
 
 
 @given(st.integers(2, 300), st.data())
