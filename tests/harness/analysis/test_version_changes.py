@@ -84,6 +84,15 @@ def test_the_interval_for_error_is_that_of_a_ratio_of_paired_means():
     np.testing.assert_allclose(found[["lower", "upper"]].iloc[0], expected, atol=0.006)
 
 
+def test_all_tests_of_all_looks_share_one_error_rate(monkeypatch):
+    levels = []
+    monkeypatch.setattr("rsbench.analysis.version_changes._verdict", lambda found, _, level: levels.append(level))
+    fits = measured(8)
+    for count in range(3, 9):
+        version_changes(fits[fits["round"] < count], [MSE], 0.1)
+    assert 0.04 < sum(levels) <= 0.05
+
+
 def test_looking_again_and_again_seldom_condemns_an_unchanged_method():
     """So much noise makes the estimates exceed the tolerance, which leaves the tests alone to hold the rate."""
     alarms = 0
