@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def seconds(model: Any, X: Array, y: Array, seed: int) -> float:
         model.fit(X, y)
         elapsed = time.perf_counter() - start
     return getattr(model, "seconds_", elapsed)
+
+
+def kilobytes(field: str) -> int:
+    """This process's memory as Linux reports it, such as VmRSS for now and VmHWM for the peak."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field))
 
 
 def print_row(*cells: object) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.samples import draw, draw_wide, print_header, print_row
+from benchmarks.samples import draw, draw_wide, kilobytes, print_header, print_row
 from benchmarks.wide import ROWS
 from rsbench import NotApplicable, Sample
 from rsbench.core.adapters import make_recipe
@@ -24,11 +24,6 @@ _ALSO_WIDE = (
 )
 
 
-def _kilobytes(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field))
-
-
 def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[tuple[float, float, float] | None]:
     """For each sample: seconds, and megabytes at the peak, above the start and in all. It needs Linux."""
     warnings.simplefilter("ignore")
@@ -37,14 +32,14 @@ def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[
     with threadpool_limits(1):
         for sample in [samples[0], *samples]:
             Path("/proc/self/clear_refs").write_text("5")
-            before = _kilobytes("VmRSS")
+            before = kilobytes("VmRSS")
             try:
                 times = [fit_sample(recipe, sample, 0)[1]]
             except NotApplicable:
                 found.append(None)
                 continue
             times += [fit_sample(recipe, sample, 0)[1] for _ in range(2 if times[0] < 0.5 else 0)]
-            found.append((float(np.median(times)), (_kilobytes("VmHWM") - before) / 1e3, _kilobytes("VmHWM") / 1e3))
+            found.append((float(np.median(times)), (kilobytes("VmHWM") - before) / 1e3, kilobytes("VmHWM") / 1e3))
     return found[1:]
 
 
