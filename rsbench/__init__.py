@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rsbench.core.path_choice import oracle_errors, tau_losses, validation_errors
     from rsbench.core.processes import kill_tree
     from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
-    from rsbench.core.stages import stage
+    from rsbench.core.stages import own_stages, stage
     from rsbench.planning.methods import make_method
     from rsbench.results import Results, load
     from rsbench.workflows.check import check
@@ -57,7 +57,7 @@ _LAZY = {
     "core.numba_cache": ("cache_kernel",),
     "core.files": ("replace_file",),
     "core.processes": ("kill_tree",),
-    "core.stages": ("stage",),
+    "core.stages": ("own_stages", "stage"),
 }
 
 __all__ = [
@@ -96,6 +96,7 @@ __all__ = [
     "merge",
     "old_module",
     "oracle_errors",
+    "own_stages",
     "rank",
     "replace_file",
     "run",
