@@ -1,11 +1,14 @@
-"""A weighted elastic net, solved exactly by an active-set method. The model is that of ``lasso``.
+"""A weighted elastic net, solved exactly by an active-set method.
+
+The model is sum_i (w_i d_i^2 / 2 - u_i d_i) + sum_j (l1_j |b_j| + l2_j b_j^2 / 2), where d is the change in the
+fitted values. Where w is empty, Z is the columns' weighted Gram matrix instead, and u holds their scores.
 
 Coordinate descent crawls once the columns in use nearly fill the rows. Newton steps on those columns do not.
 """
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
 from rsbench_methods.kernels.factor import append, remove
 from rsbench_methods.kernels.linalg import cholesky_solve
 from rsbench_methods.kernels.vectors import add_row, row_dot
@@ -32,7 +35,7 @@ def _newton(
             direction[k] = gradient[k]
         cholesky_solve(L, size, direction)
         step = 1.0
-        blocker = 0
+        blocker = Whole(0)
         for k in range(1, size):
             j = order[k]
             if l1[j] > 0.0 and signs[j] * (b[j] + step * direction[k]) < 0.0:
@@ -82,8 +85,9 @@ def solve_model(
     gradient = work[_GRADIENT]
     excess = work[_EXCESS]
     move = work[_MOVE, :n]
-    rows = 0
-    for i in range(n):
+    is_gram = w.size == 0
+    rows = n if is_gram else 0
+    for i in range(w.size):
         rows += w[i] > 0.0
     worst = np.inf
     for turn in range(50 + 4 * members.size):
@@ -91,7 +95,7 @@ def solve_model(
         worst = 0.0
         for k in range(size):
             j = order[k]
-            gradient[k] = row_dot(Z, j, u) - l1[j] * signs[j] - l2[j] * b[j]
+            gradient[k] = (u[j] if is_gram else row_dot(Z, j, u)) - l1[j] * signs[j] - l2[j] * b[j]
             worst = max(worst, abs(gradient[k]) / slack[j])
         # Steps that no longer help have met rounding error.
         settled = worst <= 1.0 or worst > 0.9 * previous
@@ -99,7 +103,7 @@ def solve_model(
         if turn or settled:
             for m in range(members.size):
                 j = members[m]
-                excess[m] = 0.0 if signs[j] != 0.0 else (abs(row_dot(Z, j, u)) - l1[j]) / slack[j]
+                excess[m] = 0.0 if signs[j] != 0.0 else (abs(u[j] if is_gram else row_dot(Z, j, u)) - l1[j]) / slack[j]
             for added in range(4 + size // 6):
                 best = 0
                 for m in range(members.size):
@@ -108,7 +112,7 @@ def solve_model(
                 if not excess[best] > 1.0 or (added and size >= rows and l2[j] == 0.0):
                     break
                 excess[best] = 0.0
-                score = row_dot(Z, j, u)
+                score = u[j] if is_gram else row_dot(Z, j, u)
                 signs[j] = np.sign(score)
                 gradient[size] = score - l1[j] * signs[j]
                 order[size] = j
@@ -123,5 +127,5 @@ def solve_model(
         size = _newton(Z, l1, b, signs, order, size, L, move, work)
         worst = worst if size == before else np.inf
         for i in range(n):
-            u[i] -= w[i] * move[i]
+            u[i] -= move[i] if is_gram else w[i] * move[i]
     return L, size

@@ -25,7 +25,7 @@ def _slopes(A: Array, t: Array, v: Array, l1: Array, l2: Array, columns: Indices
 
 @kernel
 def solve_dual(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array, columns: Indices) -> None:
-    """Minimise the model of ``lasso`` over the intercept and these columns, each of which has a ridge."""
+    """Minimise the model of ``active_set`` over the intercept and these columns, each of which has a ridge."""
     n = u.size
     count = columns.size
     roots = np.sqrt(w)

@@ -2,6 +2,8 @@
 
 L has the form of ``linalg.cholesky``, and row k of it belongs to column ``order[k]``. The diagonal is raised a little.
 That sends a singular system along its null space, until a slope reaches zero and leaves.
+
+Where w is empty, Z is that Gram matrix itself.
 """
 
 import numpy as np
@@ -15,8 +17,13 @@ _TINY = 1e-30
 
 
 @kernel
-def refactor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array) -> Array:
-    """Returns the factor of the first ``size`` columns of ``order``: in L, if that is large enough."""
+def _gram_of(Z: Array, w: Array, order: Indices, size: int) -> Array:
+    if not w.size:
+        G = np.empty((size, size))
+        for k in range(size):
+            for i in range(k + 1):
+                G[k, i] = Z[order[k], np.uint64(order[i])]
+        return G
     rows = np.empty(w.size, np.uint64)
     roots = np.empty(w.size)
     count = 0
@@ -29,18 +36,32 @@ def refactor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array)
         j = order[k]
         for i in range(count):
             scaled[k, i] = roots[i] * Z[j, rows[i]]
-    G = np.dot(scaled, scaled.T)
+    return np.dot(scaled, scaled.T)
+
+
+@kernel
+def checked_factor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array) -> tuple[Array, bool]:
+    """The factor of the first ``size`` columns of ``order``, and whether their matrix is positive definite.
+
+    The factor is written in L, if that is large enough.
+    """
+    G = _gram_of(Z, w, order, size)
     if len(L) < size:
         L = np.empty((size + size // 2, size + size // 2))
     for k in range(size):
         G[k, k] += _DAMPING * G[k, k] + l2[order[k]] + _TINY
         for i in range(k + 1):
             L[k, i] = G[k, i]
-    cholesky(L, size)
+    dropped = cholesky(L, size)
     for k in range(size):
         if L[k, k] == 0.0:
-            L[k, k] = 1.0 / np.sqrt(_DAMPING * G[k, k])
-    return L
+            L[k, k] = 1.0 / np.sqrt(_DAMPING * abs(G[k, k]))
+    return L, not dropped
+
+
+@kernel
+def refactor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array) -> Array:
+    return checked_factor(Z, w, l2, order, size, L)[0]
 
 
 @kernel
@@ -55,10 +76,10 @@ def append(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array, w
     j = order[size]
     for i in range(w.size):
         work[i] = w[i] * Z[j, i]
-    own = row_dot(Z, j, work)
+    own = row_dot(Z, j, work) if w.size else Z[j, j]
     pivot = own
     for k in range(size):
-        total = row_dot(Z, order[k], work)
+        total = row_dot(Z, order[k], work) if w.size else Z[j, order[k]]
         for i in range(k):
             total -= L[k, i] * L[size, i]
         L[size, k] = total * L[k, k]

@@ -2,6 +2,9 @@
 
 A step looks at a few promising columns, and a pass over all of them checks the result. A row whose loss has little
 curvature gets a share of its bound, and the share grows when a step overshoots.
+
+On a tall problem a step is solved on a Gram matrix, which is kept from step to step. Rows of negative curvature then
+count too, for as long as that matrix stays positive definite.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,8 @@ import numpy as np
 from rsbench_methods.kernels.active_set import solve_model
 from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
 from rsbench_methods.kernels.dual_net import solve_dual
-from rsbench_methods.kernels.factor import refactor
+from rsbench_methods.kernels.factor import checked_factor
+from rsbench_methods.kernels.gram import Gram, changed_rows, new_gram, update_gram
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED, evaluate
 from rsbench_methods.kernels.vectors import add_row, assign, dot, residuals, row_dot, select
 
@@ -19,6 +23,10 @@ from rsbench_methods.kernels.vectors import add_row, assign, dot, residuals, row
 _NEAR = 0.9
 # In a line search, residuals are pulled in to this size, or they would swamp the change in the loss.
 _FAR = 1e6
+# A problem is tall if it has more rows than this, and this many for each column.
+_TALL_ROWS, _TALL_RATIO = 500, 8
+# The share of its bound that a row gets at first, and on a tall problem that starts from a nearby minimum.
+_CAUTIOUS, _BOLD = 0.1, 1e-3
 
 
 class State(NamedTuple):
@@ -35,6 +43,12 @@ class State(NamedTuple):
     members: Indices
     work: Array
     mass: Array
+    gram: Gram = Gram(np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(1, np.int64))
+
+
+@kernel
+def is_tall(Z: Array) -> bool:
+    return Z.shape[1] > max(_TALL_ROWS, _TALL_RATIO * Z.shape[0])
 
 
 @kernel
@@ -52,6 +66,7 @@ def new_state(Z: Array) -> State:
         np.zeros(q, np.int64),
         np.zeros((7, max(n, q) + 1)),
         np.ones(n),
+        new_gram(q * is_tall(Z), n * is_tall(Z)),
     )
 
 
@@ -129,6 +144,36 @@ def _step_back(
 
 
 @kernel
+def _factor_on_gram(
+    Z: Array, loss: int, l2: Array, members: Indices, size: int, share: float, is_slow: bool, state: State, L: Array
+) -> Array:
+    """Bring the Gram matrix near enough to the loss's curvature, and factor the ``size`` columns in use."""
+    w = state.w
+    curvatures = state.rows[0]
+    bounds = state.rows[1]
+    for j in members:
+        if state.signs[j] == 0.0:
+            state.order[size] = j
+            size += 1
+    trust = max(1.0 - share / _CAUTIOUS, 0.0)
+    is_afresh = share == 1.0
+    while True:
+        total = 0.0
+        for i in range(w.size if loss != SQUARED else 0):
+            w[i] = max(curvatures[i], share * bounds[i]) + trust * min(curvatures[i], 0.0)
+            total += abs(w[i])
+        rows = changed_rows(w, state.gram, 0.1 * (loss != SQUARED), 0.0 if is_slow else 0.01 * total / w.size)
+        # Over very many rows the changes average out, so a dear update waits until the steps gain little.
+        waits = loss != SQUARED and not is_slow and rows.size * size > 16 * w.size
+        state.gram.count[0] *= not is_afresh
+        update_gram(Z, w, state.gram, members, rows[: 0 if waits else rows.size])
+        L, is_definite = checked_factor(state.gram.matrix, w[:0], l2, state.order, size, L)
+        if is_definite or (is_afresh and not trust):
+            return L
+        is_afresh, trust = True, 0.0
+
+
+@kernel
 def descend_from(
     Z: Array,
     y: Array,
@@ -156,12 +201,17 @@ def descend_from(
     curvatures = state.rows[0]
     bounds = state.rows[1]
     slack = state.columns[0]
-    share = 0.1
+    on_gram = state.gram.weights.size > 0
+    share = _BOLD if on_gram and has_scores else _CAUTIOUS
+    worst, is_slow = np.inf, Flag(False)
     objective = np.inf
     converged = False
     while True:
-        residuals(Z, y, b, r)
+        if not (on_gram and has_scores):
+            residuals(Z, y, b, r)
+        is_clipped = False
         for i in range(r.size if loss != SQUARED else 0):
+            is_clipped |= abs(r[i]) >= _FAR
             r[i] = min(max(r[i], -_FAR), _FAR)
         value = evaluate(loss, constants, r, w if loss == SQUARED else state.mass, u, curvatures, bounds)
         if not has_scores:
@@ -180,7 +230,7 @@ def descend_from(
             return L, size, value, True
         while steps > 0:
             steps -= 1
-            for i in range(r.size if loss != SQUARED else 0):
+            for i in range(0 if on_gram or loss == SQUARED else r.size):
                 w[i] = max(curvatures[i], share * bounds[i])
             used = 0
             has_ridge = True
@@ -192,10 +242,14 @@ def descend_from(
                 solve_dual(Z, w, u, l1, l2, b, members[1:])
                 size = Whole(0)
             else:
-                if loss != SQUARED or size == 0:
+                if on_gram:
                     size = _in_use(b, state)
-                    L = refactor(Z, w, l2, state.order, size, L)
-                L, size = solve_model(Z, w, u, l1, l2, b, slack, members, state.signs, state.order, size, L, state.work)
+                    L = _factor_on_gram(Z, loss, l2, members, size, share, is_slow, state, L)
+                elif loss != SQUARED or size == 0:
+                    size = _in_use(b, state)
+                    L = checked_factor(Z, w, l2, state.order, size, L)[0]
+                A, v, g = (state.gram.matrix, w[:0], state.scores) if on_gram else (Z, w, u)
+                L, size = solve_model(A, v, g, l1, l2, b, slack, members, state.signs, state.order, size, L, state.work)
             if loss == SQUARED:
                 break
             length, lower = _step_back(Z, loss, constants, l1, l2, b, members, state, objective)
@@ -207,10 +261,15 @@ def descend_from(
                 else min(1.0, 5.0 * share / max(length, 0.1))
             )
             objective = lower
-            settled = True
+            earlier, worst = worst, 0.0
             for j in members:
-                settled = settled and _gap(row_dot(Z, j, u), l1[j], l2[j], b[j]) <= slack[j]
-            if settled or converged:
+                # A Gram matrix needs every score for its next step.
+                if on_gram or worst <= 1.0:
+                    state.scores[j] = row_dot(Z, j, u)
+                    worst = max(worst, _gap(state.scores[j], l1[j], l2[j], b[j]) / slack[j])
+            is_slow = Flag(length < 1.0 or worst > 0.1 * earlier)
+            if worst <= 1.0 or converged:
+                has_scores = Flag(on_gram and count == b.size and not is_clipped)
                 break
 
 
@@ -265,7 +324,7 @@ def solve_along(
         assign(b, states[index - 1] if is_warm else starts[index])
         ridge = l2[index].sum()
         if not (is_warm and ridge <= factored <= 1.3 * ridge):
-            size = 0
+            size = Whole(0)
             factored = ridge
         L, size, values[index], converged = descend_from(
             Z, y, loss, constants, l1[index], l2[index], norms, b, tol, Whole(300), state, L, size, is_warm
