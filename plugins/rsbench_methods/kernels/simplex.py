@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
 from rsbench_methods.kernels.vectors import add_row, assign, residuals, row_dot
 
 
@@ -101,7 +101,7 @@ def _line_search(
     for i in range(n):
         top += abs(moves[i]) * abs(vertex.signs[i])
     for floor in (0.25 * top / -slope, 0.02 * top / -slope, 0.0):
-        count, rise = 0, 0.0
+        count, rise = Whole(0), 0.0
         for i in range(n):
             if keys[n + i] > floor:
                 keys[count] = keys[n + i]
@@ -126,7 +126,7 @@ def _line_search(
         count -= 1
         keys[0] = keys[count]
         items[0] = items[count]
-        _sift(keys, items, count * 0, count)
+        _sift(keys, items, Whole(0), count)
     return -1, 0.0
 
 
@@ -207,6 +207,7 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
     moves = np.zeros(n)
     keys = np.zeros(2 * n + limit)
     items = np.zeros(n + limit, np.int64)
+    none = Whole(-1)
     for pivots in range(max_pivots):
         k = vertex.size[0]
         for e in range(k):
@@ -219,8 +220,7 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
                 duals[e] += pull * inverse[c, e]
                 lengths[e] += (norm * inverse[c, e]) ** 2
         # Choose the edge that falls most steeply for the distance that the coefficients travel.
-        freed = -1
-        entering = -1
+        freed = entering = none
         steepest = 0.0
         slope = 0.0
         sign = 0.0
@@ -241,7 +241,7 @@ def pivot_to_optimum(Z: Array, Zt: Array, W: Array, norms: Array, vertex: Vertex
                 excess = abs(scores[j]) - W[j]
                 length = typical * norms[j] ** 2
                 if b[j] == 0.0 and excess > 1e-9 * n * norms[j] and excess * excess > steepest * length:
-                    freed = -1
+                    freed = none
                     entering = j
                     steepest = excess * excess / length
                     slope = -excess

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, kernel
+from rsbench_methods.kernels.compile import Array, Indices, kernel
 
 
 @kernel
@@ -27,6 +27,14 @@ def add_row(A: Array, j: int, factor: float, x: Array) -> None:
     """x += factor * A[j]"""
     for i in range(A.shape[1]):
         x[i] += factor * A[j, i]
+
+
+@kernel
+def add_rows(A: Array, rows: Indices, factors: Array, x: Array) -> None:
+    """x += factors @ A[rows], without a copy of those rows."""
+    for k in range(rows.size):
+        if factors[k] != 0.0:
+            add_row(A, rows[k], factors[k], x)
 
 
 @kernel

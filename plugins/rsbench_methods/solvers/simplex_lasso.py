@@ -5,17 +5,27 @@ from typing import Self
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.simplex import Vertex, null_vertex, pivot_to_optimum, solution
+from rsbench_methods.kernels.vectors import add_rows
 from rsbench_methods.solvers.problem import Problem
 
 # Pivots between fresh inversions of the basis, which clear rounding drift.
 _REFRESH = 1000
+# With this many numbers in the design, a solution is first approached on parts of it, in up to so many goes.
+_LARGE, _APPROACHES = 1_000_000, 8
 
 
 def untied(y: Array, size: float = 1e-8) -> Array:
     """Ties make the simplex method cycle. They are broken to find the vertex, which is then solved without them."""
     return y + size * np.random.default_rng(0).uniform(-1, 1, y.size)
+
+
+def _largest(keys: Array, needed: Indices, count: int) -> Indices:
+    """The ``needed`` positions and those of the ``count`` largest keys, in order, or all if that would save little."""
+    if 3 * count > keys.size:
+        return np.arange(keys.size)
+    return np.union1d(needed, np.argpartition(keys, -count)[-count:])
 
 
 class Simplex:
@@ -30,25 +40,86 @@ class Simplex:
         self.tilt = tilt
         self.converged = True
         self._drift = 0
+        self._crossed = y.size
         vertex.scores[:] += tilt
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.vertex = copy.deepcopy(self.vertex)
+        k = self.vertex.size[0]
+        inverse = np.zeros(self.vertex.inverse.shape)
+        inverse[:k, :k] = self.vertex.inverse[:k, :k]
+        twin.vertex = Vertex(*(inverse if part is self.vertex.inverse else part.copy() for part in self.vertex))
         return twin
 
     def solve(self, W: Array, coef: Array, rounds: int = 0) -> float:
         """Write the solution into ``coef``, and return its mean absolute residual."""
+        if self.Z.size >= _LARGE:
+            self._approach(W)
         for _ in range(rounds or 20 + min(self.Z.shape) // 10):
-            pivots = pivot_to_optimum(self.Z, self.Zt, W, self.norms, self.vertex, _REFRESH)
-            self._drift += pivots
-            if self._drift >= _REFRESH:
-                self._refresh()
-            if pivots < _REFRESH:
+            if self._count(pivot_to_optimum(self.Z, self.Zt, W, self.norms, self.vertex, _REFRESH)) < _REFRESH:
                 break
         else:
             self.converged = False
         return solution(self.Z, self.y, self.vertex, coef)
+
+    def _count(self, pivots: int) -> int:
+        self._drift += pivots
+        if self._drift >= _REFRESH:
+            self._refresh()
+        return pivots
+
+    def _approach(self, W: Array) -> None:
+        """Pivot among the columns that may enter and the rows that may cross the fit. The others' signs are held."""
+        vertex = self.vertex
+        q, n = self.Z.shape
+        signs = vertex.signs.copy()
+        height = 12 * self._crossed + 20 * min(q, n)
+        for _ in range(_APPROACHES):
+            k = vertex.size[0]
+            excess = self._excess(W)
+            rows = _largest(-np.abs(vertex.r), vertex.rows[:k], height)
+            columns = _largest(excess, vertex.columns[:k], 2 * k + 200)
+            if rows.size * columns.size == q * n:
+                break
+            pivots, strays = self._pivot_within(W, rows, columns)
+            self._count(pivots)
+            height *= 3 if strays or pivots == _REFRESH else 1
+            if not pivots or not (strays or pivots == _REFRESH or columns.size < q):
+                break
+        self._crossed = int(np.count_nonzero(signs != vertex.signs))
+
+    def _excess(self, W: Array) -> Array:
+        """By how much each column's score passes its penalty, for its length."""
+        vertex = self.vertex
+        k = vertex.size[0]
+        used = vertex.columns[:k]
+        duals = (W[used] * np.sign(vertex.b[used]) - vertex.scores[used]) @ vertex.inverse[:k, :k]
+        scores = vertex.scores.copy()
+        add_rows(self.Zt, vertex.rows[:k], duals, scores)
+        return (np.abs(scores) - W) / np.maximum(self.norms, 1e-300)
+
+    def _pivot_within(self, W: Array, rows: Indices, columns: Indices) -> tuple[int, int]:
+        """Returns the number of pivots, and that of the other rows that have crossed the fit."""
+        vertex = self.vertex
+        k = vertex.size[0]
+        Z = self.Z[columns] if rows.size == self.y.size else np.ascontiguousarray(self.Zt[rows][:, columns].T)
+        vertex.rows[:k] = np.searchsorted(rows, vertex.rows[:k])
+        vertex.columns[:k] = np.searchsorted(columns, vertex.columns[:k])
+        part = Vertex(*vertex[:4], vertex.b[columns], vertex.r[rows], vertex.signs[rows], vertex.scores[columns])
+        pivots = pivot_to_optimum(Z, np.ascontiguousarray(Z.T), W[columns], self.norms[columns], part, _REFRESH)
+        k = vertex.size[0]
+        vertex.rows[:k] = rows[vertex.rows[:k]]
+        vertex.columns[:k] = columns[vertex.columns[:k]]
+        add_rows(self.Z, columns, vertex.b[columns] - part.b, vertex.r)
+        vertex.b[columns], vertex.r[rows] = part.b, part.r
+        signs = np.where(vertex.r * vertex.signs < 0, -vertex.signs, vertex.signs)
+        signs[rows] = vertex.signs[rows]
+        strays = int(np.count_nonzero(signs != vertex.signs))
+        signs[rows] = part.signs
+        changed = np.flatnonzero(signs != vertex.signs)
+        add_rows(self.Zt, changed, (signs - vertex.signs)[changed], vertex.scores)
+        vertex.signs[:] = signs
+        return pivots, strays
 
     def _refresh(self) -> None:
         vertex = self.vertex
