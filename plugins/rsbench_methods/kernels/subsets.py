@@ -83,41 +83,50 @@ def nonsingular_fits(rows: Array, state: State, count: int) -> tuple[Array, Indi
     q = rows.shape[1] - 1
     fits = np.zeros((count, q))
     order = np.arange(n)
-    echelon = np.zeros((q, q + 1))
-    pivots = np.zeros(q, np.int64)
+    # Row j says how column j follows from the pivot columns, on the observations chosen so far.
+    through = np.zeros((q + 1, q))
+    columns = np.zeros(q + 1, np.int64)
     chosen = np.zeros(q, np.int64)
-    row = np.zeros(q + 1)
+    at_pivots = np.zeros(q)
+    left = np.zeros(q + 1)
     for fit in range(count):
+        # The first ``rank`` of ``columns`` are the pivots.
         rank = 0
+        for j in range(q + 1):
+            columns[j] = j
         for drawn in range(n):
             i = drawn + draw_below(state, n - drawn)
             order[i], order[drawn] = order[drawn], order[i]
+            row = order[drawn]
             size = 0.0
-            for j in range(q + 1):
-                row[j] = rows[order[drawn], j]
             for k in range(rank):
-                factor = row[pivots[k]]
-                size = max(size, abs(factor))
-                for j in range(q + 1):
-                    row[j] -= factor * echelon[k, j]
-            pivot = 0
-            for j in range(q):
-                if abs(row[j]) > abs(row[pivot]):
-                    pivot = j
-            if abs(row[pivot]) <= 1e-9 * size:
+                at_pivots[k] = rows[row, np.uint64(columns[k])]
+                size = max(size, abs(at_pivots[k]))
+            place = rank
+            for m in range(rank, q + 1):
+                j = columns[m]
+                total = rows[row, j]
+                for k in range(rank):
+                    total -= at_pivots[k] * through[j, k]
+                left[m] = total
+                place = m if m < q and abs(total) > abs(left[place]) else place
+            if abs(left[place]) <= 1e-9 * size:
                 continue
-            for j in range(q + 1):
-                echelon[rank, j] = row[j] / row[pivot]
-            pivots[rank] = pivot
-            chosen[rank] = order[drawn]
+            columns[rank], columns[place] = columns[place], columns[rank]
+            left[rank], left[place] = left[place], left[rank]
+            pivot = columns[rank]
+            for m in range(rank + 1, q + 1):
+                j = columns[m]
+                factor = left[m] / left[rank]
+                for k in range(rank):
+                    through[j, k] -= factor * through[pivot, k]
+                through[j, rank] = factor
+            chosen[rank] = row
             rank += 1
             if rank == q:
                 break
-        for k in range(rank - 1, -1, -1):
-            total = echelon[k, q]
-            for j in range(q):
-                total -= echelon[k, j] * fits[fit, j]
-            fits[fit, pivots[k]] = total
+        for k in range(rank):
+            fits[fit, columns[k]] = through[q, k]
     return fits, chosen
 
 
