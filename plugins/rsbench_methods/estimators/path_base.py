@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsbench import Truth
+from rsbench import Truth, own_stages
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import CUT_SHORT, INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better
@@ -96,7 +96,7 @@ class GridEstimator(LinearEstimator):
 
     def _by_folds(self, problem: Problem, rule: Rule, found: Candidates[Any], held_out: HeldOut) -> Candidates[Any]:
         loss = self._held_out_loss(problem).for_caller(problem.y_scale)
-        return rule.by_folds(found, held_out, loss.of(held_out.of_length(len(found.coef))))
+        return rule.by_folds(found, held_out, held_out.losses(loss, len(found.coef)))
 
     def _unfitted(self, seed: int) -> Self:
         """A copy for the folds, without what this one has learnt and without folds of its own."""
@@ -105,6 +105,7 @@ class GridEstimator(LinearEstimator):
         twin.cv, twin.random_state = None, seed
         return twin
 
+    @own_stages()
     def _tune(
         self, X: Array, y: Array, groups: Any, truth: Truth | None, validation: Any, weights: Array | None = None
     ) -> tuple[Problem, Array]:
@@ -123,7 +124,7 @@ class GridEstimator(LinearEstimator):
         found = follow(problem, judged, self._may_extend(), self._continues_if_in_doubt)
         coef = self._conclude(problem, found)
         if doubt := self._doubt(problem, rule, found, coef):
-            warnings.warn(doubt, FitWarning, stacklevel=3)
+            warnings.warn(doubt, FitWarning, stacklevel=4)
         return problem, coef
 
     def _doubt(self, problem: Problem, rule: Rule, found: Candidates[Any], coef: Array) -> str:

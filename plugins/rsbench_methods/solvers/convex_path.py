@@ -15,6 +15,7 @@ from rsbench_methods.solvers.simplex_lasso import MedianLasso
 
 # No optimality condition may fail by more than this many standard errors of a score.
 TOL = 1e-5
+_ROWS_AT_ONCE = 1000
 
 
 class Loss(NamedTuple):
@@ -37,11 +38,13 @@ class Loss(NamedTuple):
 
 def _fewer_rows(Z: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     """q + 1 rows with the same weighted sums of squares and products."""
-    rows = np.vstack((Z, y))
-    rows *= np.sqrt(weights)
-    lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    rows /= lengths
-    values, vectors = np.linalg.eigh(rows @ rows.T)
+    products = np.zeros((len(Z) + 1, len(Z) + 1))
+    for start in range(0, y.size, _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        rows = np.vstack((Z[:, part], y[part])) * np.sqrt(weights[part])
+        products += rows @ rows.T
+    lengths = np.maximum(np.sqrt(products.diagonal()), 1e-150)[:, None]
+    values, vectors = np.linalg.eigh(products / lengths / lengths.T)
     rows = lengths * vectors * np.sqrt(np.maximum(values, 0.0))
     return np.ascontiguousarray(rows[:-1]), rows[-1].copy()
 
@@ -141,5 +144,5 @@ def null_lambda(block: Block, loss: Loss) -> float:
     free = problem.restrict(np.flatnonzero(~penalised))
     none = np.zeros((1, free.p + 1))
     residuals = problem.y - NewtonSolver(free, loss).solve(none, none)[0] @ free.Z
-    scores = problem.centered @ (problem.mass * loss.slopes(residuals))
+    scores = problem.scores(problem.mass * loss.slopes(residuals))
     return float(np.abs(scores[penalised] / block.l1[1:][penalised]).max(initial=0.0)) * (1 + 1e-6) or 1e-6

@@ -54,7 +54,7 @@ def sample_deviations(problem: Problem) -> Array:
 def _grid(problem: Problem, signs: Array, n_lambdas: int, min_ratio: float | None) -> Array:
     """``signs`` are those of the null model's residuals."""
     signs = signs - signs.sum() * (signs == 0)
-    null = np.abs(problem.centered @ signs / sample_deviations(problem)).max(initial=0.0) / (2 * problem.n)
+    null = np.abs(problem.scores(signs) / sample_deviations(problem)).max(initial=0.0) / (2 * problem.n)
     last = min_ratio or (0.05 if problem.n < problem.p else 0.01)
     return 1.05 * (null or 1e-6) * np.geomspace(1.0, last, n_lambdas)
 

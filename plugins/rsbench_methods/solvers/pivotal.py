@@ -18,7 +18,7 @@ _BLOCK = 2_000_000
 def largest_score(problem: Problem, units: Array, draw: Callable[[int], Array], count: int) -> float:
     """The 0.9 quantile of the largest mean score of a column over its unit. ``draw`` gives so many score vectors."""
     sizes = map(len, np.array_split(range(count), min(count, 1 + count * max(problem.n, problem.p) // _BLOCK)))
-    largest = [np.abs(draw(size) * problem.mass @ problem.centered.T / units).max(axis=1) for size in sizes]
+    largest = [np.abs(problem.scores(draw(size) * problem.mass) / units).max(axis=1) for size in sizes]
     return float(np.quantile(np.concatenate(largest), 0.9)) / problem.n
 
 
@@ -28,7 +28,7 @@ def quantile_lambda(problem: Problem, quantile: float, standardize: bool, seed: 
     units = problem.units(standardize)
 
     def signs(size: int) -> Array:
-        return np.where(rng.random((size, problem.n)) < quantile, quantile - 1, quantile)
+        return quantile - (rng.random((size, problem.n)) < quantile)
 
     return largest_score(problem, units, signs, 200) or 1e-6
 

@@ -11,10 +11,15 @@ from rsbench import NotApplicable
 from rsbench_methods.kernels.columns import standardize_rows
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.linalg import cholesky
+from rsbench_methods.solvers.blocks import by_blocks
 from rsbench_methods.solvers.copies import copy_labels
 
+# X is transposed this many rows at a time, which stay in cache.
+_TRANSPOSED = 256
 # Squares of standardised values must not overflow in a sum.
 _LARGEST = 1e120
+# Columns with more numbers than this are not copied just to leave out a few others.
+_COPIED = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +82,16 @@ class Problem:
     @cached_property
     def deviations(self) -> Array:
         """The columns' population standard deviations."""
-        weighted = self.centered if self.weights is None else self.centered * self.weights
-        return np.sqrt(np.einsum("ji,ji->j", weighted, self.centered) / self.n)
+
+        def squares(columns: slice) -> Array:
+            centered = self.Z[1:][columns] - self.means[columns, None]
+            return np.einsum("ji,ji->j", centered if self.weights is None else centered * self.weights, centered)
+
+        return np.sqrt(by_blocks(squares, self.p, self.n) / self.n)
+
+    def scores(self, values: Array) -> Array:
+        """``values @ centered.T``, without a centred copy of the columns."""
+        return values @ self.Z[1:].T - values.sum(axis=-1)[..., None] * self.means
 
     @cached_property
     def squares(self) -> Array:
@@ -91,7 +104,13 @@ class Problem:
     def residuals(self, coef: Array) -> Array:
         """A row for each row of sparse coefficients."""
         used = np.flatnonzero(coef.any(axis=0))
+        if used.size * self.n > _COPIED and 4 * used.size > self.p:
+            return self.y - coef @ self.Z
         return self.y - coef[:, used] @ self.Z[used]
+
+    def of_residuals(self, function: Callable[[Array], Array], coef: Array) -> Array:
+        """``function`` of those residuals, which it gets a few rows at a time."""
+        return by_blocks(lambda fits: function(self.residuals(coef[fits])), len(coef), self.n)
 
     def restrict(self, slopes: Indices) -> "Problem":
         """The problem on some of its columns."""
@@ -213,7 +232,8 @@ def prepare(X: Array, y: Array) -> Problem:
     n, p = X.shape
     rows = np.empty((p + 1, n))
     rows[0] = y
-    rows[1:] = X.T
+    for start in range(0, n, _TRANSPOSED):
+        rows[1:, start : start + _TRANSPOSED] = X[start : start + _TRANSPOSED].T
     centers, scales = standardize_rows(rows)
     if not max(rows.max(), -rows.min()) < _LARGEST:
         raise ValueError(f"a value lies more than {_LARGEST:g} MADs from its column's median, too far to square")

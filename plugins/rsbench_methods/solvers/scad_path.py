@@ -246,12 +246,17 @@ def assemble(lambdas: Array, states: Array, units: Array, level: float, means: A
 def lasso_record(problem: Problem, lambdas: Array, coef: Array, standardize: bool, free: tuple[int, ...] = ()) -> Path:
     """Another solver's lasso path, with its objectives and the gaps in its active columns' conditions."""
     units = problem.units(standardize) * ~problem.standing_for(free)
-    residuals = problem.residuals(coef)
-    misfit = residuals**2 @ problem.mass / problem.n
     sizes = np.abs(coef[:, 1:]) @ units
     used = np.flatnonzero(coef[:, 1:].any(axis=0))
     slopes = coef[:, used + 1]
-    scores = residuals * problem.mass @ problem.centered[used].T / problem.n
+    part = problem if 2 * used.size > problem.p else problem.restrict(used)
+
+    def moments(residuals: Array) -> Array:
+        scores = part.scores(residuals * problem.mass)
+        return np.column_stack((residuals**2 @ problem.mass, scores[:, used] if part is problem else scores))
+
+    found = problem.of_residuals(moments, coef) / problem.n
+    misfit, scores = found[:, 0], found[:, 1:]
     gaps = np.abs(scores - np.sign(slopes) * np.outer(lambdas, units[used])) * (slopes != 0) / problem.deviations[used]
     earlier = np.maximum(np.arange(lambdas.size) - 1, 0)
     audit = np.zeros((lambdas.size, 7))

@@ -7,19 +7,23 @@ values. So nothing that it can reach has seen the held-out rows.
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from functools import partial
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array
+from rsbench import own_stages
+from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.solvers.blocks import by_blocks
 from rsbench_methods.solvers.doubts import FitWarning
 from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.tuning.early_stop import has_passed_minimum
-from rsbench_methods.tuning.folds import Fold, HeldOutLoss, fold_means, held_out_errors
+from rsbench_methods.solvers.scad_path import count_df
+from rsbench_methods.tuning.early_stop import EarlyStop
+from rsbench_methods.tuning.folds import Fold, Folds, HeldOutLoss, fold_means, held_out_errors
 from rsbench_methods.tuning.path_end import FLAT_ERROR, FURTHER
 
 
@@ -57,23 +61,28 @@ Trace = Callable[..., Iterator[Piece]]
 class HeldOut:
     """``errors`` has a row for each fit, and a column for each held-out row of each fold, in the caller's units."""
 
-    folds: Sequence[Fold]
+    folds: Folds
     errors: Array
     converged: bool
     stopped: bool
 
     def of_length(self, length: int) -> Array:
         """The errors along a path of that length. Folds that have ended before it keep their last fit."""
-        return self.errors[np.minimum(np.arange(length), len(self.errors) - 1)]
+        return _of_length(self.errors, length)
+
+    def losses(self, loss: HeldOutLoss, length: int) -> Array:
+        """That loss of each of those errors."""
+        errors = self.of_length(length)
+        return by_blocks(lambda fits: loss.of(errors[fits]), *errors.shape)
 
     def means(self, losses: Array) -> tuple[Array, Array]:
         """The mean of each row of losses, and its standard error."""
-        ends = np.cumsum([fold.test.size for fold in self.folds])
-        return fold_means(losses, np.split(np.arange(ends[-1]), ends[:-1]), _weights(self.folds))
+        ends = np.cumsum([test.size for test in self.folds.tests])
+        return fold_means(losses, np.split(np.arange(ends[-1]), ends[:-1]), np.concatenate(self.folds.weights))
 
 
-def _weights(folds: Sequence[Fold]) -> Array:
-    return np.concatenate([fold.weights for fold in folds])
+def _of_length(errors: Array, length: int) -> Array:
+    return errors[:length] if length <= len(errors) else errors[np.minimum(np.arange(length), len(errors) - 1)]
 
 
 def _check_holds_no_data(trace: Trace, settings: Sequence[Any]) -> None:
@@ -85,36 +94,88 @@ def _check_holds_no_data(trace: Trace, settings: Sequence[Any]) -> None:
             raise TypeError(f"a fold's path takes no data but its own, and was given a {type(setting).__name__}")
 
 
-def _side_by_side(paths: list[Iterator[Piece]]) -> Iterator[list[Piece]]:
-    """Each path's next piece. One that has ended before the others repeats its last fit."""
-    pieces: list[Piece] = []
+class _Scored(NamedTuple):
+    """A piece's held-out errors and degrees of freedom, with a row for each fit."""
+
+    errors: Array
+    sizes: Indices
+    converged: bool = True
+
+
+def _scored(trace: Trace, grid: Grid, settings: Sequence[Any], fold: Fold) -> Iterator[_Scored]:
+    for piece in trace(fold.training, grid, *settings):
+        yield _Scored(held_out_errors(fold, piece.coef), count_df(piece.coef), piece.converged)
+
+
+def _side_by_side(paths: Sequence[Iterable[_Scored]]) -> Iterator[_Scored]:
+    """Each path's next piece, joined. One that has ended before the others repeats its last fit."""
+    pieces: list[_Scored] = []
     for step in zip_longest(*paths):
-        pieces = [piece or Piece(pieces[k].coef[-1:]) for k, piece in enumerate(step)]
-        yield pieces
+        pieces = [piece or _Scored(pieces[k].errors[-1:], pieces[k].sizes[-1:]) for k, piece in enumerate(step)]
+        sizes = max((piece.sizes for piece in pieces), key=len)
+        errors = np.concatenate([_of_length(piece.errors, sizes.size) for piece in pieces], axis=1)
+        yield _Scored(errors, sizes, all(piece.converged for piece in pieces))
+
+
+def _in_turn(
+    folds: Folds, path_of: Callable[[Fold], Iterator[_Scored]], stop_by: HeldOutLoss | None
+) -> Iterator[_Scored]:
+    """What ``_side_by_side`` gives, with one fold in memory at a time.
+
+    The first fold guesses how many pieces will be asked for. If that was too few, the folds start again and go further.
+    """
+
+    # On wide data each piece costs more than all before it. On tall data, a spare one is cheaper than starting again.
+    spare = int(folds.is_tall)
+
+    def traced(index: int, count: int | None) -> list[_Scored]:
+        with own_stages(apart=True):
+            return list(islice(path_of(folds[index]), count))
+
+    def guessing(stop_by: HeldOutLoss) -> tuple[list[_Scored], int | None]:
+        with own_stages(apart=True):
+            path = path_of(folds[0])
+            rule, pieces = EarlyStop(times=len(folds)), []
+            for piece in path:
+                pieces.append(piece)
+                if rule.has_passed_minimum(piece.sizes, stop_by.of(piece.errors) * folds.weights[0]):
+                    return [*pieces, *islice(path, spare)], len(pieces) + spare
+            return pieces, None
+
+    paths: list[list[_Scored]] = [[]]
+    paths[0], count = (traced(0, None), None) if stop_by is None else guessing(stop_by)
+    paths += [traced(index, count) for index in range(1, len(folds))]
+    given = 0
+    while True:
+        reached = max(map(len, paths))
+        yield from islice(_side_by_side(paths), given, None)
+        if count is None or reached < count:
+            return
+        given, count = count, count + 1 + spare * count // 2
+        paths = [traced(index, count) for index in range(len(folds))]
 
 
 def cross_validate(
-    folds: Sequence[Fold], trace: Trace, grid: Grid, *settings: Any, stop_by: HeldOutLoss | None = None
+    folds: Folds, trace: Trace, grid: Grid, *settings: Any, stop_by: HeldOutLoss | None = None
 ) -> HeldOut:
     """Trace a path in every fold. With ``stop_by``, stop once that loss has clearly passed its minimum."""
     _check_holds_no_data(trace, settings)
-    fits: list[Array] = []
-    blocks, losses = [], []
+    path_of = partial(_scored, trace, grid, settings)
+    pieces = _in_turn(folds, path_of, stop_by) if folds.in_turn else _side_by_side(list(map(path_of, folds)))
+    rule, weights = EarlyStop(), np.concatenate(folds.weights)
+    blocks = []
     converged, stopped = True, False
     with warnings.catch_warnings():
         # The whole sample's fit says what there is to say.
         warnings.simplefilter("ignore", FitWarning)
-        for pieces in _side_by_side([trace(fold.training, grid, *settings) for fold in folds]):
-            paths = [piece.coef for piece in pieces]
-            blocks.append(held_out_errors(folds, paths))
-            converged = converged and all(piece.converged for piece in pieces)
-            if stop_by is None:
-                continue
-            longest = max(paths, key=len)
-            fits.extend(longest)
-            losses.append(stop_by.of(blocks[-1]) * _weights(folds))
-            if stopped := has_passed_minimum(fits, np.concatenate(losses)):
+        for piece in pieces:
+            blocks.append(piece.errors)
+            converged = converged and piece.converged
+            stopped = stop_by is not None and rule.has_passed_minimum(piece.sizes, stop_by.of(piece.errors) * weights)
+            if stopped:
                 break
+    # The folds' own errors go before the joined ones are copied.
+    del pieces
     return HeldOut(folds, np.concatenate(blocks), converged, stopped)
 
 
@@ -126,7 +187,7 @@ class Choice(NamedTuple):
     is_falling: bool
 
 
-def choose(folds: Sequence[Fold], trace: Trace, grid: Grid, loss: HeldOutLoss, extend: bool, *settings: Any) -> Choice:
+def choose(folds: Folds, trace: Trace, grid: Grid, loss: HeldOutLoss, extend: bool, *settings: Any) -> Choice:
     """The value of least held-out loss, for a stage that a later one builds on.
 
     With ``extend``, the grid is continued for as long as that loss is still falling at its end.

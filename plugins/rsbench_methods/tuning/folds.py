@@ -13,14 +13,17 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 
-from rsbench import NotApplicable, UsageError, tau_losses
+from rsbench import NotApplicable, UsageError, own_stages, tau_losses
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
+from rsbench_methods.solvers.blocks import by_blocks
 from rsbench_methods.solvers.copies import copy_labels
 from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem
 
 Groups = NDArray[np.generic] | None
+# Folds are kept while they hold no more than about this many numbers in all.
+_MOST_KEPT = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,21 +90,45 @@ def _splits(X: Array, y: Array, cv: Any, seed: int, groups: Groups, weights: Arr
     return splits
 
 
+class Folds(Sequence[Fold]):
+    """The folds of some data. Large ones come ``in_turn``: each is made when it is asked for, and is not kept."""
+
+    def __init__(
+        self, X: Array, y: Array, splits: list[tuple[Indices, Indices]], copies: Copies, weights: Array | None
+    ) -> None:
+        mass = np.ones(y.size) if weights is None else weights
+        self._data = X, y, copies, weights
+        self._splits = splits
+        self.tests = [test for _, test in splits]
+        self.weights = [mass[test] for test in self.tests]
+        self.is_tall = len(X) > X.shape[1]
+        self.in_turn = X.size * len(splits) > _MOST_KEPT
+        self._kept = [] if self.in_turn else [self._make(index) for index in range(len(splits))]
+
+    def __len__(self) -> int:
+        return len(self._splits)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(index) if self.in_turn else self._kept[index]
+
+    def _make(self, index: int) -> Fold:
+        X, y, copies, weights = self._data
+        train, test = self._splits[index]
+        # Neither a stage nor the problem keeps the copy of the training rows, which would double the memory.
+        with own_stages(apart=True):
+            training = pose(X[train], y[train], copies, None if weights is None else weights[train])
+        training = replace(training, original=lambda: (X[train], y[train]))
+        return Fold(training, test, *training.in_own_units(X[test], y[test]), self.weights[index])
+
+
 def deal_folds(
     problem: Problem, count: Any, seed: int, groups: Groups, copies: Copies = "kept", weights: Array | None = None
-) -> tuple[Fold, ...]:
+) -> Folds:
     """Folds of the caller's rows. ``count`` is their number, a scikit-learn splitter, or the splits themselves."""
     assert problem.original is not None
     X, y = problem.original()
     mass = np.ones(y.size) if weights is None else weights
-
-    def fold(train: Indices, test: Indices) -> Fold:
-        training = pose(X[train], y[train], copies, None if weights is None else weights[train])
-        # Keeping a second copy of the training rows would double the memory.
-        training = replace(training, original=lambda: (X[train], y[train]))
-        return Fold(training, test, *training.in_own_units(X[test], y[test]), mass[test])
-
-    return tuple(fold(train, test) for train, test in _splits(X, y, count, seed, groups, mass))
+    return Folds(X, y, _splits(X, y, count, seed, groups, mass), copies, weights)
 
 
 @dataclass(frozen=True)
@@ -155,23 +182,22 @@ TAU = HeldOutLoss(tau_losses, 2)
 WEIGHTED = HeldOutLoss(_self_weighted_squares, 2)
 
 
-def held_out_errors(folds: Sequence[Fold], paths: Sequence[Array]) -> Array:
-    """In the caller's units, with a row for each fit and the folds side by side. A short path keeps its last fit."""
-    positions = np.arange(max(map(len, paths)))
-    errors = []
-    for fold, path in zip(folds, paths, strict=True):
-        used = np.flatnonzero(path.any(axis=0))
-        own = (fold.y - path[:, used] @ fold.Z[used]) * fold.training.y_scale
-        errors.append(own[np.minimum(positions, len(own) - 1)])
-    return np.concatenate(errors, axis=1)
+def held_out_errors(fold: Fold, path: Array) -> Array:
+    """In the caller's units, with a row for each fit."""
+    used = np.flatnonzero(path.any(axis=0))
+    return (fold.y - path[:, used] @ fold.Z[used]) * fold.training.y_scale
 
 
 def fold_means(losses: Array, tests: Sequence[Indices], weights: Array | None = None) -> tuple[Array, Array]:
     """The mean loss of each fit, and its standard error from the spread of the folds' means."""
     shares = np.full(losses.shape[1], 1 / losses.shape[1]) if weights is None else weights / weights.sum()
-    # A matrix product would round equal rows differently, and so break their tie.
-    weighted = losses * shares
-    means = weighted.sum(axis=1)
-    totals = [(weighted[:, test].sum(axis=1), shares[test].sum()) for test in tests]
+
+    def sums(fits: slice) -> Array:
+        # A matrix product would round equal rows differently, and so break their tie.
+        weighted = losses[fits] * shares
+        return np.column_stack([weighted.sum(axis=1), *(weighted[:, test].sum(axis=1) for test in tests)])
+
+    means, *by_fold = by_blocks(sums, *losses.shape).T
+    totals = [(total, shares[test].sum()) for total, test in zip(by_fold, tests, strict=True)]
     spread = sum(share * (total / share - means) ** 2 for total, share in totals)
     return means, np.sqrt(spread / max(len(tests) - 1, 1))

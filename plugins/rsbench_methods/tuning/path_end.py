@@ -88,7 +88,7 @@ def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:
     kept = problem.on_rows(np.abs(residuals) <= (2.5 * scale if robust else np.inf))
     residuals = kept.y - coef @ kept.Z
     residuals = kept.mass * (residuals - kept.mass @ residuals / kept.n)
-    correlations = kept.centered @ residuals / (kept.n * np.maximum(kept.deviations, 1e-9) * (residuals.std() or 1.0))
+    correlations = kept.scores(residuals) / (kept.n * np.maximum(kept.deviations, 1e-9) * (residuals.std() or 1.0))
     # The largest of p chi-squared variables is near 2 log p.
     return bool(kept.n * np.max(correlations**2, initial=0.0) > 2 * math.log(problem.p + 1) + 10)
 

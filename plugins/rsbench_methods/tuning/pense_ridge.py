@@ -1,6 +1,6 @@
 """The ridge on the S-loss, whose slopes weight adaptive PENSE's penalty, and how PENSE's minima are sought."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.ridge import Rotation, rotate_for_ridge
 from rsbench_methods.solvers.s_minima import Minima, find_minima, null_penalty
 from rsbench_methods.tuning.cross_validation import Choice, Grid, Piece, choose
-from rsbench_methods.tuning.folds import WEIGHTED, Fold, HeldOutLoss, weighted_squares
+from rsbench_methods.tuning.folds import WEIGHTED, Folds, HeldOutLoss, weighted_squares
 
 # A ridge has no null penalty. Its grid starts at this multiple of the lasso's.
 _FIRST = 100.0
@@ -47,14 +47,12 @@ class Effort(NamedTuple):
         return Piece(path)
 
 
-def by_whole_samples_weights(
-    problem: Problem, minima: Minima, folds: Sequence[Fold], errors: Array
-) -> tuple[Array, Array]:
+def by_whole_samples_weights(problem: Problem, minima: Minima, folds: Folds, errors: Array) -> tuple[Array, Array]:
     """R's pense weights each held-out error by the row's robustness weight in a minimum of the whole sample.
 
     Returns, for each penalty, the minimum whose weights give the least loss, and those losses.
     """
-    rows = np.concatenate([fold.test for fold in folds])
+    rows = np.concatenate(folds.tests)
     rows = rows if problem.places is None else problem.places[rows]
     coef, losses = [], []
     for index, own in enumerate(errors):
@@ -91,7 +89,7 @@ def _trace(problem: Problem, grid: Grid, standardize: bool, effort: Effort) -> I
 
 def choose_ridge(
     problem: Problem,
-    folds: Sequence[Fold],
+    folds: Folds,
     standardize: bool,
     last: float,
     count: int,

@@ -12,7 +12,7 @@ from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.cross_validation import HeldOut
-from rsbench_methods.tuning.folds import Fold, Groups, deal_folds
+from rsbench_methods.tuning.folds import Folds, Groups, deal_folds
 from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, T
 
 Tuning = Literal["bic", "gic", "cv", "cv-1se", "validation", "oracle"]
@@ -47,7 +47,7 @@ class Rule:
         return self.name in ("cv", "cv-1se")
 
     @cached_property
-    def folds(self) -> tuple[Fold, ...]:
+    def folds(self) -> Folds:
         """Every stage of a method is cross-validated on these same folds."""
         return stage(deal_folds, self.problem, self.cv, self.seed, self.groups, self.copies, self.weights)
 

@@ -1,6 +1,6 @@
 """The cross-validated S-ridge, from which the MM-lasso takes its start and its scale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from rsbench_methods.solvers.ridge import Rotation, rotate_for_ridge
 from rsbench_methods.solvers.s_minima import start_subsets
 from rsbench_methods.solvers.s_ridge import RidgeGrid, ridge_grid, ridge_path
 from rsbench_methods.tuning.cross_validation import Choice, Grid, Piece, choose
-from rsbench_methods.tuning.folds import TAU, Fold
+from rsbench_methods.tuning.folds import TAU, Folds
 
 _PENALTIES = 30
 # Only the lightest third are tried. On a sparse signal every ridge predicts about as badly, but a heavy one follows
@@ -41,7 +41,7 @@ def _trace(problem: Problem, grid: Grid, seed: int) -> Iterator[Piece]:
     yield Piece(rotation.back(ridge_path(rotation.problem, rotation.l2, own.at(grid.values), subsets)[1]))
 
 
-def choose_s_ridge(folds: Sequence[Fold], seed: int) -> Choice:
+def choose_s_ridge(folds: Folds, seed: int) -> Choice:
     """By the tau-scale. Its value is a position among the penalties."""
     return choose(folds, _trace, Grid(tuple(range(_FIRST_TRIED, _PENALTIES))), TAU, False, seed)
 
