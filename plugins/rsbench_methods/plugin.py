@@ -54,9 +54,9 @@ def rsbench_methods() -> list[Method]:
         Method("huber-penalized", m.HuberPenalized, "3", about="Huber lasso, by GIC"),
         Method("sparse-lts", m.SparseLTS, "4", about="Sparse least trimmed squares"),
         Method("rlars-mm", m.RLARS, "3", about="Robust LARS with MM fits"),
-        Method("adapense", m.AdaptivePENSE, "4", about="Adaptive PENSE"),
+        Method("adapense", m.AdaptivePENSE, "5", about="Adaptive PENSE"),
         Method(
-            "adapense-tau", m.AdaptivePENSE, "4", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
+            "adapense-tau", m.AdaptivePENSE, "5", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
         ),
         Method("enet-cv", m.ElasticNetCV, "2", about="Cross-validated elastic net"),
         Method("adaptive-lasso", m.AdaptiveLasso, "2", about="Cross-validated lasso, weighted by a ridge fit"),
@@ -64,9 +64,9 @@ def rsbench_methods() -> list[Method]:
         Method("huber-cv", m.HuberCV, "2", about="Cross-validated Huber elastic net"),
         Method("quantile-lasso", m.QuantileLasso, "2", about="Exact quantile lasso or SCAD"),
         Method("smoothed-quantile", m.SmoothedQuantile, "2", about="Smoothed quantile lasso or SCAD"),
-        Method("pense", m.PENSE, "2", about="The elastic net on the S-loss"),
-        Method("mm-lasso", m.MMLasso, "2", about="The lasso on the bisquare loss, from an S-ridge"),
-        Method("adaptive-mm-lasso", m.AdaptiveMMLasso, "2", about="The adaptive MM-lasso"),
+        Method("pense", m.PENSE, "3", about="The elastic net on the S-loss"),
+        Method("mm-lasso", m.MMLasso, "3", about="The lasso on the bisquare loss, from an S-ridge"),
+        Method("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", about="The adaptive MM-lasso"),
         Method("rank-lasso", m.RankLasso, "3", about="The tuning-free rank lasso"),
         Method("robust-subset", m.RobustSubset, "2", about="Best subset selection with trimming"),
         Method("shooting-s", m.ShootingS, "2", about="Sparse shooting S, for outlying cells"),

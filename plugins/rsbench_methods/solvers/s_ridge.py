@@ -15,6 +15,8 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.ridge import principal_axes
 
 _TOL = 1e-2
+# With twice as many rows as this, and as this many for each column, the starts are searched for among some of them.
+_SEARCH_ROWS, _SEARCH_RATIO = 5000, 50
 
 
 @cache
@@ -75,6 +77,13 @@ def descend_ridge(problem: Problem, l2: Array, grid: RidgeGrid, index: int, star
 def ridge_path(problem: Problem, l2: Array, grid: RidgeGrid, subsets: Array) -> tuple[Array, Array]:
     """The scales and coefficients. Ridges on ``subsets`` start three penalties, and each fit starts its neighbours."""
     count = grid.df.size
+    step = problem.n // max(_SEARCH_ROWS, _SEARCH_RATIO * problem.p)
+    if step > 1:
+        rows = np.random.default_rng(0).permutation(problem.n) % step == 0
+        shares = subsets[:, rows] / np.maximum(subsets[:, rows].sum(axis=1, keepdims=True), 1e-300)
+        starts = ridge_path(problem.on_rows(rows), l2, grid, shares)[1]
+        _, scales, coef = zip(*(descend_ridge(problem, l2, grid, *own) for own in enumerate(starts)), strict=True)
+        return np.array(scales), np.array(coef)
     zero = np.zeros(problem.p + 1)
     best = [(np.inf, np.inf, zero)] * count
 
