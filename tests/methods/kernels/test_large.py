@@ -12,9 +12,10 @@ from rsbench_methods.kernels import losses
 from rsbench_methods.kernels.gram import changed_rows, new_gram, update_gram
 from rsbench_methods.kernels.newton import is_tall, solve_along
 from rsbench_methods.kernels.subsets import nonsingular_fits
-from rsbench_methods.solvers import blocks, simplex_lasso
+from rsbench_methods.solvers import blocks, s_ridge, simplex_lasso
 from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import prepare
+from rsbench_methods.solvers.s_minima import start_subsets
 from rsbench_methods.tuning import early_stop, folds
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -102,6 +103,21 @@ def test_a_nonsingular_fit_passes_through_its_rows(seed):
     rows = np.column_stack((np.ones(80), X, y))
     fits, chosen = nonsingular_fits(rows, random_state(seed), 3)
     np.testing.assert_allclose(fits[-1], np.linalg.solve(rows[chosen, :-1], y[chosen]), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("leverage", [0, 10])
+def test_a_ridge_that_is_searched_for_on_some_rows_is_the_whole_samples(leverage, monkeypatch):
+    X, y = awkward(2, 3000, 8)
+    X[:600, 4:] += leverage
+    y[:600] -= 5 * leverage
+    problem = prepare(X, y)
+    l2 = 1.0 * (np.arange(9) > 0)
+    arguments = problem, l2, s_ridge.ridge_grid(problem, l2, 30).at(range(20, 30)), start_subsets(problem, 0)
+    scales, coef = s_ridge.ridge_path(*arguments)
+    monkeypatch.setattr(s_ridge, "_SEARCH_ROWS", 500)
+    found = s_ridge.ridge_path(*arguments)
+    np.testing.assert_allclose(found[0], scales, rtol=1e-3)
+    assert 0 < np.abs(problem.residuals(found[1]) - problem.residuals(coef)).mean() < 0.02 * scales.min()
 
 
 @pytest.mark.parametrize("guess", ["as it is", "too short"])
