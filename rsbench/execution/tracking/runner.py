@@ -21,6 +21,7 @@ from rsbench.errors import NotApplicable, UsageError
 from rsbench.execution.child_handle import describe_ending, listen, one_thread
 from rsbench.execution.tracking.versions import BrokenCommit, Version
 
+_STOPWATCH = Path(__file__).resolve().with_name("stopwatch.py")
 _POLL_SECONDS = 0.02
 # Loading, and numba's compiling, may take this long.
 _GRACE_SECONDS = 900
@@ -49,7 +50,7 @@ class Runner:
 
     def _start(self) -> None:
         self._process = subprocess.Popen(
-            [self.version.python, "-P", Path(__file__).with_name("stopwatch.py")],
+            [self.version.python, "-P", _STOPWATCH],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=self.version.folder,
@@ -165,7 +166,7 @@ class Runner:
         for name, file in answer[1] if answer[1:] else ():
             # The cache that holds the commit's files may itself lie in the repository.
             is_elsewhere = is_library(name, file) or Path(file).is_relative_to(user_cache_path("rsbench"))
-            if Path(file).is_relative_to(root) and not is_elsewhere and name != "__main__":
+            if Path(file).is_relative_to(root) and not is_elsewhere and Path(file) != _STOPWATCH:
                 raise UsageError(
                     f"the method of {self.version.commit.name} loads {file} from the working tree, and not from "
                     "that commit. Import it from beside the plugin file, or from the repository's package."

@@ -11,7 +11,9 @@ import pytest
 
 import rsbench
 from rsbench.execution.tracking import comparisons, rounds, stopwatch
-from support import needs
+from rsbench.execution.tracking.runner import Runner
+from rsbench.execution.tracking.versions import Version
+from support import ROOT, linear_sample, needs
 
 pytestmark = needs("git")
 STUDY = {"metrics": ["mse"], "grid": [{"design": {"name": "ar1", "n": 200, "p": [6, 8]}}]}
@@ -225,3 +227,13 @@ def test_the_scaffolds_workflow_runs_the_gate_and_holds_no_local_path(cli):
     job = yaml.safe_load(text)["jobs"]["track"]
     assert job["env"]["RSBENCH"] == "${{ vars.RSBENCH }}" and "file:" not in text
     assert any(step.get("run", "").startswith("rsbench track fresh --against") for step in job["steps"])
+
+
+def test_rsbenchs_own_repository_can_be_tracked_though_it_holds_the_stopwatch():
+    runner = Runner(Version(None, sys.executable, Path.cwd(), [], False), ["null"])
+    try:
+        runner.wait_until_ready(is_tracked=False)
+        assert runner.fit(0, rsbench.Sample(*linear_sample()[:2]), 0, 60)["status"] == "ok"
+        runner.check_isolation(ROOT)
+    finally:
+        runner.close()
