@@ -153,12 +153,16 @@ def version_changes(fits: pd.DataFrame, metrics: Sequence[MetricRecord], toleran
     return pd.DataFrame(rows, columns=["measure", "scenario", *Estimate._fields[:5], "verdict"])
 
 
+def may_be_faster(changes: pd.DataFrame, tolerance: float) -> bool:
+    """Whether a gain in time looks large, and is not yet clear."""
+    is_large = (changes["measure"] == TIME) & (changes["change"] <= -tolerance / (1 + tolerance))
+    return bool(is_large.any() and not (is_large & (changes["verdict"] == BETTER)).any())
+
+
 def needs_more(changes: pd.DataFrame, tolerance: float) -> bool:
     """Whether another round could still alter the overall verdict."""
-    may_be_faster = (changes["measure"] == TIME) & (changes["change"] <= -tolerance / (1 + tolerance))
-    if may_be_faster.any() and not (may_be_faster & (changes["verdict"] == BETTER)).any():
-        return True
-    return WORSE not in set(changes["verdict"]) and UNCLEAR in set(changes["verdict"])
+    verdicts = set(changes["verdict"])
+    return may_be_faster(changes, tolerance) or (WORSE not in verdicts and UNCLEAR in verdicts)
 
 
 def overall_verdict(changes: pd.DataFrame) -> str:

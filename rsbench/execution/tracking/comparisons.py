@@ -9,7 +9,15 @@ from typing import Any
 import pandas as pd
 
 from rsbench.analysis.commit_history import Link
-from rsbench.analysis.version_changes import FEWEST_ROUNDS, NEW, OLD, UNCLEAR, needs_more, version_changes
+from rsbench.analysis.version_changes import (
+    FEWEST_ROUNDS,
+    NEW,
+    OLD,
+    UNCLEAR,
+    may_be_faster,
+    needs_more,
+    version_changes,
+)
 from rsbench.core.adapters import Recipe
 from rsbench.core.messages import say
 from rsbench.core.samples import Status
@@ -72,6 +80,7 @@ class Comparisons:
             if rounds.count < FEWEST_ROUNDS and not self._has_new_failures(link):
                 continue
             is_suspect = ((link.changes["verdict"] == UNCLEAR) & (link.changes["change"] >= self.tolerance)).any()
+            is_suspect |= may_be_faster(link.changes, self.tolerance)
             # The first round may include compiling.
             has_time = (rounds.count + 1) * min(lengths) <= self.seconds and sum(lengths[1:]) <= self.seconds
             goes_on = rounds.count < (_MOST_ROUNDS if has_time else _ROUNDS_ON_SUSPICION * is_suspect)

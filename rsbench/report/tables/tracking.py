@@ -7,7 +7,18 @@ from datetime import UTC, datetime
 from typing import Any
 
 from rsbench.analysis.commit_history import Link, Record, best_error_ratio, curve_points, time_at_equal_error
-from rsbench.analysis.version_changes import ALL, BETTER, FAILURES, MEMORY, NEW, NO_WORSE, TIME, UNCLEAR, WORSE
+from rsbench.analysis.version_changes import (
+    ALL,
+    BETTER,
+    FAILURES,
+    MEMORY,
+    NEW,
+    NO_WORSE,
+    TIME,
+    UNCLEAR,
+    WORSE,
+    may_be_faster,
+)
 from rsbench.core.messages import plural
 from rsbench.core.samples import Status
 from rsbench.report.tables.cells import DASH, Table, number
@@ -107,13 +118,15 @@ def _history_lines(record: Record) -> list[str]:
             lines += [f"Step at {_culprit(record, link)}: {link.verdict}.", *findings(record, link)]
         elif unclear := findings(record, link, (UNCLEAR,)):
             lines += [f"Too little evidence on {_culprit(record, link)}.", *unclear]
+        elif may_be_faster(link.changes, record.tolerance):
+            lines.append(f"There may be a gain in time at {_culprit(record, link)}, but the evidence is too thin.")
     for link in record.drifts:
         lines += [f"Drift over {_culprit(record, link)}, with no single step: {link.verdict}.", *findings(record, link)]
     measured = len(record.links) + 1
     unseen = " A change that was undone between two of them is not seen."
     count = f"Measured {measured} of {plural(len(record.commits), 'commit')}."
     has_gaps = measured + len(record.broken) < len(record.commits)
-    return [*(lines or ["No commit changed the time, memory, accuracy or failures."]), count + unseen * has_gaps]
+    return [*(lines or ["No step was found in time, memory, accuracy or failures."]), count + unseen * has_gaps]
 
 
 def commit_table(record: Record) -> Table:
