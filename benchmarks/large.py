@@ -69,7 +69,7 @@ def _measure(name: str, data: str, files: Path) -> tuple[float, float, int, floa
         error = np.sum((model.coef_ - (np.arange(X.shape[1]) < 10)) ** 2)
     else:
         error = np.median(np.abs(y - model.predict(X)))
-    return took, added, np.count_nonzero(model.coef_), float(error)
+    return took, added, int(np.count_nonzero(model.coef_)), float(error)
 
 
 def main() -> None:

@@ -18,12 +18,12 @@ _FEW_COLUMNS = 6
 
 
 class Gram(NamedTuple):
-    """``matrix`` is Z diag(``weights``) Z' among the first ``count[0]`` of ``columns``, and stale elsewhere."""
+    """``matrix`` is Z diag(``weights``) Z' among the first ``size[0]`` of ``columns``, and stale elsewhere."""
 
     matrix: Array
     weights: Array
     columns: Indices
-    count: Indices
+    size: Indices
 
 
 @kernel
@@ -34,7 +34,7 @@ def new_gram(q: int, n: int) -> Gram:
 @kernel
 def _recount(Z: Array, w: Array, gram: Gram, rows: Indices, sign: float) -> bool:
     """Give these rows their weights in w, which all rise or all fall. Returns whether enough digits are left."""
-    size = gram.count[0]
+    size = gram.size[0]
     columns = gram.columns
     matrix = gram.matrix
     product = np.empty((size, size))
@@ -90,9 +90,9 @@ def _join(Z: Array, gram: Gram, j: int) -> None:
     weighted = np.empty(gram.weights.size)
     for i in range(weighted.size):
         weighted[i] = gram.weights[i] * Z[j, i]
-    gram.columns[gram.count[0]] = j
-    gram.count[0] += 1
-    for k in gram.columns[: gram.count[0]]:
+    gram.columns[gram.size[0]] = j
+    gram.size[0] += 1
+    for k in gram.columns[: gram.size[0]]:
         gram.matrix[j, k] = gram.matrix[k, j] = row_dot(Z, k, weighted)
 
 
@@ -100,19 +100,19 @@ def _join(Z: Array, gram: Gram, j: int) -> None:
 def update_gram(Z: Array, w: Array, gram: Gram, columns: Indices, rows: Indices) -> None:
     """Make the matrix hold these columns, and give these rows their weights in w. If that is dear, all rows do."""
     is_held = np.zeros(len(Z), np.bool_)
-    for j in gram.columns[: gram.count[0]]:
+    for j in gram.columns[: gram.size[0]]:
         is_held[j] = True
     missing = 0
     for j in columns:
         missing += not is_held[j]
-    if gram.count[0] and missing <= _FEW_COLUMNS and 2 * rows.size < w.size and _move(Z, w, gram, rows):
+    if gram.size[0] and missing <= _FEW_COLUMNS and 2 * rows.size < w.size and _move(Z, w, gram, rows):
         for j in columns:
             if not is_held[j]:
                 _join(Z, gram, Whole(j))
         return
     gram.matrix.fill(0.0)
     gram.weights.fill(0.0)
-    gram.count[0] = columns.size
+    gram.size[0] = columns.size
     for k in range(columns.size):
         gram.columns[k] = columns[k]
     _move(Z, w, gram, changed_rows(w, gram, 0.0, 0.0))

@@ -145,7 +145,7 @@ def _step_back(
 
 @kernel
 def _factor_on_gram(
-    Z: Array, loss: int, l2: Array, members: Indices, size: int, share: float, is_slow: bool, state: State, L: Array
+    Z: Array, loss: int, l2: Array, members: Indices, size: int, share: float, is_slow: Flag, state: State, L: Array
 ) -> Array:
     """Bring the Gram matrix near enough to the loss's curvature, and factor the ``size`` columns in use."""
     w = state.w
@@ -165,7 +165,7 @@ def _factor_on_gram(
         rows = changed_rows(w, state.gram, 0.1 * (loss != SQUARED), 0.0 if is_slow else 0.01 * total / w.size)
         # Over very many rows the changes average out, so a dear update waits until the steps gain little.
         waits = loss != SQUARED and not is_slow and rows.size * size > 16 * w.size
-        state.gram.count[0] *= not is_afresh
+        state.gram.size[0] *= not is_afresh
         update_gram(Z, w, state.gram, members, rows[: 0 if waits else rows.size])
         L, is_definite = checked_factor(state.gram.matrix, w[:0], l2, state.order, size, L)
         if is_definite or (is_afresh and not trust):
@@ -203,7 +203,8 @@ def descend_from(
     slack = state.columns[0]
     on_gram = state.gram.weights.size > 0
     share = _BOLD if on_gram and has_scores else _CAUTIOUS
-    worst, is_slow = np.inf, Flag(False)
+    worst = np.inf
+    is_slow: Flag = Flag(False)
     objective = np.inf
     converged = False
     while True:

@@ -28,7 +28,7 @@ def quantile_lambda(problem: Problem, quantile: float, standardize: bool, seed: 
     units = problem.units(standardize)
 
     def signs(size: int) -> Array:
-        return quantile - (rng.random((size, problem.n)) < quantile)
+        return np.subtract(quantile, rng.random((size, problem.n)) < quantile)
 
     return largest_score(problem, units, signs, 200) or 1e-6
 

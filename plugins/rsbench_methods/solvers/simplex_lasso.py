@@ -45,10 +45,11 @@ class Simplex:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
+        # Most of the inverse is not in use, and zeros that are never touched take no memory.
+        parts = {name: part.copy() for name, part in self.vertex._asdict().items() if name != "inverse"}
+        twin.vertex = Vertex(**parts, inverse=np.zeros(self.vertex.inverse.shape))
         k = self.vertex.size[0]
-        inverse = np.zeros(self.vertex.inverse.shape)
-        inverse[:k, :k] = self.vertex.inverse[:k, :k]
-        twin.vertex = Vertex(*(inverse if part is self.vertex.inverse else part.copy() for part in self.vertex))
+        twin.vertex.inverse[:k, :k] = self.vertex.inverse[:k, :k]
         return twin
 
     def solve(self, W: Array, coef: Array, rounds: int = 0) -> float:
