@@ -5,6 +5,8 @@ import math
 import pytest
 
 import rsbench
+from rsbench.core.registry import load_registry
+from rsbench.planning import study_file
 from support import study
 
 
@@ -16,11 +18,10 @@ def test_studies_match_the_paper(cli, name, figures):
 
 
 def test_the_modern_comparators_break_under_leverage_as_published():
-    summary = (
-        rsbench.run("modern", replications=25, workers=0)
-        .summary()
-        .query("contamination == 'leverage' and metric == 'mse'")
-    )
+    spec = study_file.read(study_file.locate("modern", load_registry()))
+    grid = spec["grid"][0]
+    grid["contamination"] = [own for own in grid["contamination"] if own["name"] == "leverage"]
+    summary = rsbench.run({**spec, "grid": [grid]}, replications=25, workers=0).summary().query("metric == 'mse'")
     mse = summary.set_index("method")["mean"]
     assert mse[["scad-raw", "rlars-mm", "adapense"]].min() > 1 and mse[["d-mm", "lsa-mm", "sparse-lts"]].max() < 0.1
 
