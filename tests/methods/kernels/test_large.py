@@ -97,6 +97,19 @@ def test_pivots_on_parts_of_the_design_reach_the_linear_programmes_minimum(shape
     assert solver.converged and sum(pivots for pivots, _ in parts) > 10
 
 
+def test_rows_that_cross_the_fit_outside_the_part_are_noticed(monkeypatch):
+    """After a solve that moved nothing, the part is far too small for a jump in the penalty."""
+    problem = prepare(*awkward(0, 3000, 6))
+    W, found = 1.0 * (np.arange(7) > 0), np.zeros((2, 7))
+    for large, b in zip((np.inf, 0), found, strict=True):
+        monkeypatch.setattr(simplex_lasso, "_LARGE", large)
+        solver = simplex_lasso.MedianLasso(problem)
+        for level in (300, 300, 200, 200, 10):
+            solver.solve(level * W, b)
+            assert (solver.vertex.signs * solver.vertex.r >= 0).all()
+    np.testing.assert_allclose(found[1], found[0], atol=1e-8)
+
+
 @given(SEEDS)
 def test_a_nonsingular_fit_passes_through_its_rows(seed):
     X, y = awkward(seed, 80, 7)
