@@ -142,9 +142,8 @@ def _in_turn(
                     return [*pieces, *islice(path, spare)], len(pieces) + spare
             return pieces, None
 
-    paths: list[list[_Scored]] = [[]]
-    paths[0], count = (traced(0, None), None) if stop_by is None else guessing(stop_by)
-    paths += [traced(index, count) for index in range(1, len(folds))]
+    first, count = (traced(0, None), None) if stop_by is None else guessing(stop_by)
+    paths = [first, *(traced(index, count) for index in range(1, len(folds)))]
     given = 0
     while True:
         reached = max(map(len, paths))
