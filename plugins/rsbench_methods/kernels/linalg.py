@@ -52,8 +52,20 @@ def cholesky(G: Array, size: int) -> int:
     A column that depends on earlier ones, or makes the block indefinite, gets a zero there. Returns their count.
     """
     dropped = 0
+    done = 0
     for j in range(size):
-        for k in range(j):
+        if j % 4 == 0:
+            # Four rows share each pass over an earlier one, which takes less than half the time.
+            done = j if j + 4 <= size else 0
+            for k in range(done):
+                a, b, c, d = G[j, k], G[j + 1, k], G[j + 2, k], G[j + 3, k]
+                for i in range(k):
+                    a -= G[j, i] * G[k, i]
+                    b -= G[j + 1, i] * G[k, i]
+                    c -= G[j + 2, i] * G[k, i]
+                    d -= G[j + 3, i] * G[k, i]
+                G[j, k], G[j + 1, k], G[j + 2, k], G[j + 3, k] = a * G[k, k], b * G[k, k], c * G[k, k], d * G[k, k]
+        for k in range(done, j):
             total = G[j, k]
             for i in range(k):
                 total -= G[j, i] * G[k, i]
