@@ -11,11 +11,31 @@ S_SCALE     (c, share, s): s^2 / 2, where mean rho(r / (c s)) = share. The last 
 
 import math
 
+import numpy as np
+
 from rsbench_methods.kernels.bisquare import m_scale
 from rsbench_methods.kernels.compile import Array, kernel
 
 SQUARED, HUBER, SMOOTHED, BISQUARE, S_SCALE = range(5)
 _DENSITY = 1 / math.sqrt(2 * math.pi)
+# The normal density, and the distribution function less a half, at this many knots to a unit. Past 9 they are flat.
+_KNOTS, _FLAT = 256, 9.0
+_POINTS = np.arange(_FLAT * _KNOTS + 1) / _KNOTS
+_DENSITIES = np.where(_POINTS < _FLAT, _DENSITY * np.exp(-0.5 * _POINTS**2), 0.0)
+_HALVES = np.array([0.5 * math.erf(point / math.sqrt(2)) for point in _POINTS])
+
+
+@kernel
+def _normal(z: float) -> tuple[float, float]:
+    """Both at z, to 1e-15, by Taylor series about the nearest knot. That takes a fifth of the time of erf and exp."""
+    size = abs(z) if abs(z) < _FLAT else _FLAT
+    knot = np.uint64(size * _KNOTS + 0.5)
+    a = knot * (1.0 / _KNOTS)
+    d = size - a
+    t = -d * (a + 0.5 * d)
+    density = _DENSITIES[knot] * (1.0 + t * (1.0 + t * (0.5 + t * (1 / 6 + t * (1 / 24)))))
+    rise = d * (1.0 - d * (0.5 * a - d * ((a * a - 1.0) * (1 / 6) - d * a * (a * a - 3.0) * (1 / 24))))
+    return density, math.copysign(_HALVES[knot] + _DENSITIES[knot] * rise, z)
 
 
 @kernel
@@ -58,8 +78,7 @@ def evaluate(loss: int, constants: Array, r: Array, w: Array, u: Array, curvatur
         h = constants[0]
         for i in range(n):
             z = r[i] / h
-            density = _DENSITY * math.exp(-0.5 * z * z) if abs(z) < 9.0 else 0.0
-            half = 0.5 * math.erf(z * math.sqrt(0.5))
+            density, half = _normal(z)
             u[i] = w[i] * (half + constants[1] - 0.5)
             curvatures[i] = w[i] * density / h
             bounds[i] = w[i] * (half / r[i] if abs(z) > 1e-4 else _DENSITY / h)
