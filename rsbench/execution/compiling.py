@@ -1,5 +1,6 @@
 """Watching numba: one process a machine compiles at a time, and compiling is not charged to a fit."""
 
+import gc
 import hashlib
 import socket
 import tempfile
@@ -46,6 +47,7 @@ class CompileWatch(Listener):
         self.count = 0
         self.blind = True
         self._depth = 0
+        self._was_collecting = False
         self._notify = notify
         self._lock = _machine_lock()
 
@@ -54,6 +56,9 @@ class CompileWatch(Listener):
         if self._depth == 1:
             self.count += 1
             self._notify(True)
+            # Looking for garbage among the compiler's many objects would take a tenth of its time.
+            self._was_collecting = gc.isenabled()
+            gc.disable()
             if self._lock:
                 # Waiting for ever would let one stuck process stop every run on the machine.
                 with suppress(OSError):
@@ -64,6 +69,8 @@ class CompileWatch(Listener):
         if self._depth == 0:
             if self._lock:
                 self._lock.release()
+            if self._was_collecting:
+                gc.enable()
             self._notify(False)
 
 
