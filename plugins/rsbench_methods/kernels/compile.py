@@ -34,9 +34,14 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _KEY = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use. The machine code includes that of its callees, so it is cached by all kernel sources."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     if compiled is not function:
         cache_kernel(compiled, _KEY)
     return cast(F, compiled)
+
+
+def thin_kernel(function: F) -> F:
+    """A kernel that is copied into its callers. On its own, it would compile its large callees once more."""
+    return kernel(function, inline="always")

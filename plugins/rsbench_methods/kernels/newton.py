@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench_methods.kernels.active_set import solve_model
-from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
+from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel, thin_kernel
 from rsbench_methods.kernels.dual_net import solve_dual
 from rsbench_methods.kernels.factor import checked_factor
 from rsbench_methods.kernels.gram import Gram, changed_rows, new_gram, update_gram
@@ -274,7 +274,7 @@ def descend_from(
                 break
 
 
-@kernel
+@thin_kernel
 def minimize(
     Z: Array,
     y: Array,

@@ -6,7 +6,7 @@ as in ``trimmed_lasso``. ``squares`` holds those of Z.
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Whole, kernel
+from rsbench_methods.kernels.compile import Array, Whole, kernel, thin_kernel
 from rsbench_methods.kernels.losses import SQUARED
 from rsbench_methods.kernels.newton import State, minimize, new_state
 from rsbench_methods.kernels.reweighting import smallest_weights
@@ -14,12 +14,10 @@ from rsbench_methods.kernels.vectors import assign, residuals
 
 
 @kernel
-def subset_net(
-    Z: Array, squares: Array, y: Array, lam: float, alpha: float, b: Array, tol: float, state: State
-) -> float:
-    """Minimise the objective on the rows where ``state.w`` is one, from b. Returns the minimum."""
-    l1 = np.dot(Z, state.w)
-    l2 = np.dot(squares, state.w)
+def subset_penalties(Z: Array, squares: Array, w: Array, lam: float, alpha: float, b: Array) -> tuple[Array, Array]:
+    """The l1 and l2 of ``newton`` on the rows where w is one. Slopes in b that those rows cannot have become zero."""
+    l1 = np.dot(Z, w)
+    l2 = np.dot(squares, w)
     h = l1[0]
     ridge = 0.5 * lam * (1.0 - alpha) * np.sqrt(h)
     for j in range(b.size):
@@ -30,6 +28,15 @@ def subset_net(
         l1[j] = 0.5 * h * lam * alpha * np.sqrt(max(spread, 0.0)) if varies else 1e200
         l2[j] = ridge * spread if varies else 0.0
     l1[0] = 0.0
+    return l1, l2
+
+
+@thin_kernel
+def subset_net(
+    Z: Array, squares: Array, y: Array, lam: float, alpha: float, b: Array, tol: float, state: State
+) -> float:
+    """Minimise the objective on the rows where ``state.w`` is one, from b. Returns the minimum."""
+    l1, l2 = subset_penalties(Z, squares, state.w, lam, alpha, b)
     objective = minimize(Z, y, Whole(SQUARED), np.zeros(3), l1, l2, b, tol, Whole(200), state)
     for j in range(b.size):
         objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]

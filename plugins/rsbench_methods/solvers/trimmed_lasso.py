@@ -8,10 +8,11 @@ import numpy as np
 
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.kernels.lasso import NARROW
-from rsbench_methods.kernels.newton import new_state
+from rsbench_methods.kernels.losses import SQUARED
+from rsbench_methods.kernels.newton import solve_along
 from rsbench_methods.kernels.subsets import State, draw_subsets
 from rsbench_methods.kernels.trimmed_lasso import concentrate_lasso, subset_lasso, three_row_fits, two_steps_narrow
-from rsbench_methods.kernels.trimmed_net import subset_net
+from rsbench_methods.kernels.trimmed_net import subset_penalties
 from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import Problem
 
@@ -19,6 +20,8 @@ from rsbench_methods.solvers.problem import Problem
 CUTOFF = 2.241402727604947
 # Starts are ranked on this many rows at most, and by lassos this precise. The survivors are solved exactly.
 _RANKING_ROWS = 1500
+# With more columns than rows a step costs about the cube of the rows, so fewer are used.
+_WIDE_RANKING_ROWS = 300
 _ROUGH, _FINE = 1e-4, 1e-14
 # Each penalty adds this many of its best fits to the starts of all.
 _POOLED = 5
@@ -37,14 +40,23 @@ def suits_sweeps(problem: Problem, l1_ratio: float) -> bool:
     return problem.p < NARROW and l1_ratio == 1
 
 
+def net_on(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float, tol: float) -> tuple[Array, float]:
+    """The coefficients and objective of the elastic net on the rows where w = 1, by the active-set solver."""
+    start = start.copy()
+    l1, l2 = subset_penalties(problem.Z, problem.squares, w, lam, l1_ratio, start)
+    norms = np.full(start.size, math.sqrt(problem.n))
+    (coef,), (loss,), _ = solve_along(
+        problem.Z, problem.y, w, SQUARED, np.zeros(3), l1[None], l2[None], norms, start[None], tol
+    )
+    return coef, float(2 * (loss + l1 @ np.abs(coef)) + l2 @ coef**2)
+
+
 def lasso_on(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float = 1.0) -> tuple[Array, Array, float]:
     """The coefficients, residuals and objective of the lasso, or the elastic net, on the rows where w = 1."""
-    coef = start.copy()
     if not suits_sweeps(problem, l1_ratio):
-        state = new_state(problem.Z)
-        state.w[:] = w
-        objective = subset_net(problem.Z, problem.squares, problem.y, lam, l1_ratio, coef, 1e-7, state)
-        return coef, state.r, objective
+        coef, objective = net_on(problem, w, lam, start, l1_ratio, 1e-7)
+        return coef, problem.residuals(coef[None])[0], objective
+    coef = start.copy()
     r = problem.y - start @ problem.Z
     objective = subset_lasso(problem.Z, problem.y, w, lam, coef, r, _FINE, np.zeros((3, max(problem.Z.shape))))
     return coef, r, objective
@@ -94,11 +106,16 @@ def lowest_distinct(objectives: Array, count: int) -> Indices:
     return firsts[:count]
 
 
+def is_large_and_wide(problem: Problem) -> bool:
+    return problem.p > problem.n > 2 * _WIDE_RANKING_ROWS
+
+
 def ranking_problem(problem: Problem, h: int, lam: float, state: State) -> tuple[Problem, int, float]:
     """Enough random rows to rank starts by, and the h and lambda that pose the same problem on them."""
-    if problem.n <= _RANKING_ROWS:
+    count = _WIDE_RANKING_ROWS if is_large_and_wide(problem) else _RANKING_ROWS
+    if problem.n <= count:
         return problem, h, lam
-    rows = draw_subsets(state, problem.n, _RANKING_ROWS, 1)[0]
+    rows = draw_subsets(state, problem.n, count, 1)[0]
     few = replace(problem, Z=problem.Z.take(rows, axis=1), y=problem.y[rows])
     # The penalty grows as h^1.5 and the loss as h, so fewer rows need a larger lambda.
     return few, h * few.n // problem.n, lam * math.sqrt(problem.n / few.n)

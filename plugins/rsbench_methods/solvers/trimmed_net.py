@@ -12,13 +12,20 @@ import numpy as np
 
 from rsbench_methods.kernels.columns import outlyingness
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.kernels.newton import new_state
 from rsbench_methods.kernels.subsets import State, draw_subsets
 from rsbench_methods.kernels.trimmed_lasso import three_row_fits
-from rsbench_methods.kernels.trimmed_net import concentrate_net, subset_net
+from rsbench_methods.kernels.trimmed_net import concentrate_net
 from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.trimmed_lasso import TrimmedFit, lasso_on, lowest_distinct, ranking_problem, reweight
+from rsbench_methods.solvers.trimmed_lasso import (
+    TrimmedFit,
+    is_large_and_wide,
+    lasso_on,
+    lowest_distinct,
+    net_on,
+    ranking_problem,
+    reweight,
+)
 
 _ROUGH, _FINE = 0.05, 1e-3
 # The most swaps at one penalty, and how many rows on each side of the boundary are tried.
@@ -58,17 +65,15 @@ def _central_starts(problem: Problem, h: int, lam: float, l1_ratio: float) -> Ar
 
 def _swapped(problem: Problem, best: _Minimum, lam: float, l1_ratio: float) -> _Minimum:
     """Swap rows across the boundary while that helps. Concentration misses how far the fit would bend to a new row."""
-    state = new_state(problem.Z)
     h = int(best.subset.sum())
     for _ in range(_SWAPS):
         ranked = np.lexsort((np.abs(problem.residuals(best.coef[None])[0]), -best.subset))
         for leaving, joining in itertools.product(ranked[:h][::-1][:_EDGE], ranked[h:][:_EDGE]):
-            state.w[:] = best.subset
-            state.w[[leaving, joining]] = 0.0, 1.0
-            coef = best.coef.copy()
-            objective = subset_net(problem.Z, problem.squares, problem.y, lam, l1_ratio, coef, _FINE, state)
+            subset = best.subset.copy()
+            subset[[leaving, joining]] = 0.0, 1.0
+            coef, objective = net_on(problem, subset, lam, best.coef, l1_ratio, _FINE)
             if objective < best.objective * (1 - 1e-6):
-                best = _Minimum(objective, coef, state.w.copy())
+                best = _Minimum(objective, coef, subset)
                 break
         else:
             break
@@ -85,6 +90,8 @@ def carried_fits(
     state = random_state(seed)
     ranked = _random_starts(problem, h, null * np.array([0.3, 0.2, 0.1]), l1_ratio, n_starts, n_best, state)
     keep = max(min(n_best, 3), n_best * 5 // max(lambdas.size, 5))
+    # Among many rows the best minima nearly agree, and carrying them all would take most of the time.
+    keep = math.ceil(keep / 5) if is_large_and_wide(problem) else keep
     anchors = np.linspace(0, lambdas.size - 1, 5).round()
     nearest = np.argmin(np.abs(np.log(lambdas / (0.1 * null))))
     best: list[_Minimum] = []
@@ -95,7 +102,11 @@ def carried_fits(
             # A larger penalty can favour the outliers' own fit, and would knock every clean start out.
             starts.append(_random_starts(problem, h, lambdas[[index]], l1_ratio, 1 + n_starts // 20, 3, state))
             starts.append(_central_starts(problem, h, lam, l1_ratio))
-        fits, objectives, subsets = concentrated(problem, np.concatenate(starts), h, lam, l1_ratio)
+        fits = np.concatenate(starts)
+        if is_large_and_wide(problem):
+            fits, objectives, _ = concentrated(problem, fits, h, lam, l1_ratio, 2, _ROUGH)
+            fits = fits[lowest_distinct(objectives, keep)]
+        fits, objectives, subsets = concentrated(problem, fits, h, lam, l1_ratio)
         order = lowest_distinct(objectives, keep)
         found = _Minimum(objectives[order[0]], fits[order[0]], subsets[order[0]])
         best.append(_swapped(problem, found, lam, l1_ratio) if index in anchors else found)
