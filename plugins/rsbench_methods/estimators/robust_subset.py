@@ -41,11 +41,17 @@ class _Cells(NamedTuple):
     stopped_early: NDArray[np.bool_]
 
 
-def _search(problem: Problem, sizes: Indices, coverages: Indices, steps: int) -> tuple[Array, _Cells, bool]:
-    """With ``steps``, each size has the fits of that many gradient steps, and then those of the full search."""
+def _full_search(problem: Problem, sizes: Indices, coverages: Indices, usual: int) -> tuple[Array, Array, bool]:
+    """Past the ``usual`` number of sizes, it goes on from the search of those."""
     distances = np.abs(outlyingness(problem.Z, problem.y)[[RESPONSE, NORM, CLUSTER]])
     guesses = np.argsort(np.argsort(distances, axis=1), axis=1) < coverages[-1]
-    *full, converged = search_subsets(problem.Z, problem.y, sizes, coverages, np.unique(guesses, axis=0) * 1.0)
+    earlier = stage(_full_search, problem, sizes[:usual], coverages, usual)[:2] if sizes.size > usual else None
+    return search_subsets(problem.Z, problem.y, sizes, coverages, np.unique(guesses, axis=0) * 1.0, earlier)
+
+
+def _search(problem: Problem, sizes: Indices, coverages: Indices, steps: int, usual: int) -> tuple[Array, _Cells, bool]:
+    """With ``steps``, each size has the fits of that many gradient steps, and then those of the full search."""
+    *full, converged = stage(_full_search, problem, sizes, coverages, usual)
     searches = [stepped_fits(problem, sizes, coverages, steps), full] if steps else [full]
     fits, objectives = (np.concatenate(parts, axis=1) for parts in zip(*searches, strict=True))
     # Rounding errors stand in for slopes once the fit is exact.
@@ -186,7 +192,7 @@ class RobustSubset(GridEstimator):
 
         def candidates(further: float) -> Candidates[_Cells]:
             sizes = _sizes(grid, further)
-            coef, cells, converged = stage(_search, problem, sizes, coverages, int(steps))
+            coef, cells, converged = stage(_search, problem, sizes, coverages, int(steps), len(grid.values))
             variances = cells.objectives * [consistency(h, problem.n) ** 2 / h for h in cells.grid[:, 1]]
             criterion = log_criterion(problem, variances, coef, self._price(problem))
             floor = math.inf if sizes[-1] == limit else -math.inf

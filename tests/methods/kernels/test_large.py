@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse, special
+from scipy import sparse, special, stats
 from scipy.optimize import linprog
 
 import rsbench
 from rsbench_methods.kernels import losses
+from rsbench_methods.kernels.best_subset import search_subsets
 from rsbench_methods.kernels.gram import changed_rows, new_gram, update_gram
+from rsbench_methods.kernels.linalg import cholesky
 from rsbench_methods.kernels.newton import is_tall, solve_along
 from rsbench_methods.kernels.subsets import nonsingular_fits
 from rsbench_methods.solvers import blocks, s_ridge, simplex_lasso
@@ -148,3 +150,34 @@ def test_folds_in_turn_and_small_blocks_change_no_result(name, shape, guess, mon
     found = rsbench.make_method(name, random_state=0).fit(X, y)
     np.testing.assert_allclose(found.criterion_, expected.criterion_, rtol=1e-10)
     np.testing.assert_allclose(found.coef_, expected.coef_, rtol=1e-10)
+
+
+def test_the_smoothed_loss_has_the_normal_law_to_rounding():
+    r = np.r_[np.random.default_rng(0).uniform(-12, 12, 5000), 0.0, 9.0, -1e300]
+    u, curvatures, bounds = np.zeros((3, r.size))
+    losses.evaluate(losses.SMOOTHED, np.array([1.0, 0.3, 0.0]), r, np.ones(r.size), u, curvatures, bounds)
+    np.testing.assert_allclose(u, stats.norm.cdf(r) - 0.7, rtol=0, atol=3e-15)
+    np.testing.assert_allclose(curvatures, stats.norm.pdf(r.clip(-40, 40)), rtol=0, atol=3e-15)
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 5, 8, 31])
+def test_the_factor_is_numpys_at_any_size(size):
+    A = np.random.default_rng(size).standard_normal((size, 2 * size))
+    L = A @ A.T
+    assert cholesky(L, size) == 0
+    np.fill_diagonal(L, 1 / L.diagonal())
+    np.testing.assert_allclose(np.tril(L), np.linalg.cholesky(A @ A.T), atol=1e-12)
+
+
+def test_a_tall_subset_search_gives_least_squares_on_its_rows_and_goes_on_from_earlier_sizes():
+    rng = np.random.default_rng(0)
+    Z = np.vstack((np.ones(600), rng.standard_normal((9, 600))))
+    y = Z[1:6].sum(axis=0) + rng.standard_normal(600) + 1e6 * (np.arange(600) < 40)
+    search = np.array([540, 450]), np.ones((1, 600))
+    earlier = search_subsets(Z, y, np.arange(4), *search)[:2]
+    fits, objectives, ended = search_subsets(Z, y, np.arange(7), *search, earlier)
+    assert ended and (objectives[:4] <= earlier[1]).all() and (np.diff(objectives, axis=0) < 0).all()
+    for fit, objective, h in zip(fits[5], objectives[5], search[0], strict=True):
+        assert np.flatnonzero(fit[1:]).tolist() == [0, 1, 2, 3, 4]
+        rows = np.argsort(np.abs(y - fit @ Z))[:h]
+        assert objective == pytest.approx(np.linalg.lstsq(Z[:6, rows].T, y[rows], rcond=None)[1][0], rel=1e-4)
