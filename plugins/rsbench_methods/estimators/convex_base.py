@@ -11,6 +11,7 @@ from rsbench import Truth, UsageError, stage, suggest
 from rsbench_methods.estimators.parameter_types import Columns
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.newton import is_tall
 from rsbench_methods.solvers.convex_path import Block, Loss, advance, begin, null_lambda
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
@@ -22,6 +23,8 @@ from rsbench_methods.tuning.rules import Rule
 
 # A path with more columns than this is solved, and judged, this many penalties at a time.
 _FEW_COLUMNS, _BLOCK = 50, 5
+# On a tall problem with fewer numbers than this, setting up so short a block would cost as much as solving it.
+_SMALL, _LONG_BLOCK = 200_000, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +121,12 @@ class ConvexEstimator(GridEstimator):
     def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         if problem.trivial:
             return self._null_fit(problem)
-        return Grid(tuple(self._penalties(*self._begin(problem)) * self._penalty_unit(problem)))
+        penalties = self._penalties(*self._begin(problem)) * self._penalty_unit(problem)
+        is_small_and_tall = problem.Z.size < _SMALL and is_tall(problem.Z)
+        return Grid(tuple(penalties), (_LONG_BLOCK if is_small_and_tall else _BLOCK,))
 
-    def _pieces(self, block: Block, lambdas: Array) -> Iterator[Piece]:
-        size = _BLOCK if block.problem.width > _FEW_COLUMNS else lambdas.size
+    def _pieces(self, block: Block, grid: Grid, lambdas: Array) -> Iterator[Piece]:
+        size = int(grid.settled[0]) if block.problem.width > _FEW_COLUMNS else lambdas.size
         for first in range(0, lambdas.size, size):
             block = stage(advance, block, lambdas[first : first + size] / self._penalty_unit(block.problem))
             yield Piece(block.coef, block.converged)
@@ -130,7 +135,7 @@ class ConvexEstimator(GridEstimator):
         if problem.trivial:
             yield Piece(self._null_fit(problem)[None])
         else:
-            yield from self._pieces(self._begin(problem)[0], grid.penalties())
+            yield from self._pieces(self._begin(problem)[0], grid, grid.penalties())
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         start = self._begin(problem)[0]
@@ -138,7 +143,7 @@ class ConvexEstimator(GridEstimator):
 
         def candidates(further: float) -> Candidates[ConvexPath]:
             lambdas = grid.penalties(further)
-            pieces = list(self._pieces(start, lambdas))
+            pieces = list(self._pieces(start, grid, lambdas))
             coef = np.concatenate([piece.coef for piece in pieces])
             losses = problem.of_residuals(lambda residuals: measure.of(residuals) @ problem.mass, coef)
             variances = (losses / problem.n) ** (2 / measure.power)
