@@ -24,10 +24,18 @@ from rsbench_designs.targets import (
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Spread = Annotated[float, Field(ge=0)]
+Factor = Annotated[float, Field(ge=1)]
 
 
 def none(sample: Sample, rng: np.random.Generator) -> Sample:
     return sample
+
+
+def _factors(rng: np.random.Generator, count: int, vary: float, random_sign: bool) -> Array:
+    """Sizes from 1 to ``vary``, even on a log scale. Each sample draws its own chance of a minus sign."""
+    chance = rng.random() * random_sign
+    sizes, sides = rng.random((count, 2)).T
+    return vary**sizes * np.where(sides < chance, -1.0, 1.0)
 
 
 def vertical(
@@ -36,13 +44,19 @@ def vertical(
     fraction: Fraction = 0.1,
     shift: float = 8.0,
     unit: Literal["sample", "sd"] = "sample",
+    *,
+    vary: Factor = 1.0,
+    random_sign: bool = False,
 ) -> Sample:
-    """Add ``shift`` to some responses, in the sample's units or in standard deviations of the clean response."""
+    """Add ``shift`` to some responses, in the sample's units or in standard deviations of the clean response.
+
+    Each row's shift is multiplied by a factor of its own, from 1 to ``vary``, and may get a ``random_sign``.
+    """
     if unit == "sd":
         shift *= (sample.truth and sample.truth.response_sd) or sample.y.std()
     rows = first_share(rng, len(sample.y), fraction)
     y = sample.y.copy()
-    y[rows] += shift
+    y[rows] += shift * _factors(rng, rows.size, vary, random_sign)
     return replace(sample, y=y, contaminated=marked(sample, rows))
 
 
@@ -60,6 +74,14 @@ def _directions(sample: Sample, uniform: Array, columns: Positions) -> Array:
     return directions
 
 
+def _ways(sample: Sample, rng: np.random.Generator) -> Array:
+    """For each column, the sign of its true slope, or a random sign where it has none."""
+    signs = rng.choice((-1.0, 1.0), sample.X.shape[1])
+    if sample.truth is None or sample.truth.beta is None:
+        return signs
+    return np.where(sample.truth.support, np.sign(sample.truth.beta), signs)
+
+
 def leverage(
     sample: Sample,
     rng: np.random.Generator,
@@ -73,6 +95,8 @@ def leverage(
     response: Literal["noise", "kept", "shifted", "model", "rival"] = "noise",
     shift: float = -10.0,
     rival: float = -1.0,
+    vary: Factor = 1.0,
+    random_sign: bool = False,
 ) -> Sample:
     """Move some rows far out in some columns, or in a random ``count`` of them.
 
@@ -82,6 +106,9 @@ def leverage(
     The response becomes N(0, 1) "noise", is "kept", is "shifted" by ``shift``, or stays on the "model" with its error.
     Or it lies on a "rival" model, where a moved column's slope gains ``rival`` times itself or, if it is zero, times
     the largest.
+
+    Each row's ``location`` and ``shift`` are multiplied by a factor of its own, from 1 to ``vary``. With
+    ``random_sign`` that factor may be negative, and each column moves the way of its slope, or else a random way.
     """
     rows = first_share(rng, len(sample.y), fraction)
     moved = choose_columns(sample, columns)
@@ -90,19 +117,23 @@ def leverage(
     moved = np.sort(choosing.permutation(moved)[:count]) if count else moved
     draws = rng.standard_normal((rows.size, moved.size + 1))
     X = sample.X[rows]
+    sizing, signing = rng.spawn(2)
+    factors = _factors(sizing, rows.size, vary, random_sign)
+    ways = _ways(sample, signing) if random_sign else np.ones(X.shape[1])
+    locations = location * factors[:, None] * ways[moved]
     if move == "shift":
-        X[:, moved] += location
+        X[:, moved] += locations
     elif move == "stretch":
-        X[:, moved] *= location
+        X[:, moved] *= location * np.abs(factors[:, None])
     else:
         axes = _directions(sample, turning.uniform(-1, 1, (rows.size, moved.size)), moved) if move == "scatter" else 1.0
-        X[:, moved] = location * axes + spread * draws[:, 1:]
-    y = draws[:, 0] if response == "noise" else sample.y[rows] + shift * (response == "shifted")
+        X[:, moved] = locations * axes + spread * draws[:, 1:]
+    y = draws[:, 0] if response == "noise" else sample.y[rows] + shift * factors * (response == "shifted")
     if response == "model":
         y += (X - sample.X[rows]) @ linear_model(sample)[1]
     elif response == "rival":
         intercept, slopes = linear_model(sample)
-        gains = rival * np.where(slopes != 0, slopes, np.abs(slopes).max())
+        gains = rival * np.where(slopes != 0, slopes, np.abs(slopes).max() * ways)
         y = intercept + X @ slopes + X[:, moved] @ gains[moved]
     return with_rows(sample, rows, X, y)
 

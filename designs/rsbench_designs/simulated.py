@@ -22,7 +22,7 @@ Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 MAX_CELLS = 200_000_000
-_TEST_ROWS = 1000
+TEST_ROWS = 1000
 
 Columns = Callable[[np.random.Generator, int], Array]
 
@@ -33,7 +33,7 @@ def _slopes(rng: np.random.Generator, params: Mapping[str, Any]) -> Array:
 
 
 def check(params: Mapping[str, Any], data: Dataset | None) -> None:
-    if max(params["n"], params.get("test_rows", _TEST_ROWS)) * params["p"] > MAX_CELLS:
+    if max(params["n"], params.get("test_rows", TEST_ROWS)) * params["p"] > MAX_CELLS:
         raise UsageError(f"n = {params['n']} and p = {params['p']} exceed the limit of {MAX_CELLS:,} cells a sample")
     if not _slopes(np.random.default_rng(0), params).any() and params.get("snr"):
         raise UsageError("snr needs a slope that is not zero")
@@ -41,7 +41,28 @@ def check(params: Mapping[str, Any], data: Dataset | None) -> None:
         raise UsageError(f"between = {params['between']} may not exceed rho = {params['rho']}")
 
 
-def _linear_sample(params: Mapping[str, Any], gaussian: Columns, times_cov: Callable[[Array], Array]) -> Sample:
+def _shuffled(sample: Sample, rng: np.random.Generator) -> Sample:
+    """The same problem with its columns in a random order and of random signs, which no method can then know."""
+    truth = sample.truth
+    assert truth is not None and truth.beta is not None
+    order, signs = rng.permutation(truth.beta.size), rng.choice((-1.0, 1.0), truth.beta.size)
+    back = np.argsort(order)
+
+    def moved(X: Array, y: Array) -> tuple[Array, Array]:
+        return X[:, order] * signs, y
+
+    def times_cov(vector: Array) -> Array:
+        return truth.times_cov((signs * vector)[back])[order] * signs
+
+    return Sample(
+        *moved(sample.X, sample.y),
+        truth=Truth(truth.beta[order] * signs + 0.0, times_cov, truth.intercept, sigma=truth.sigma),
+        test=lambda: moved(*sample.held_out),
+        validation=lambda: moved(*sample.validation_rows),
+    )
+
+
+def linear_sample(params: Mapping[str, Any], gaussian: Columns, times_cov: Callable[[Array], Array]) -> Sample:
     """``params`` holds the design's arguments. ``times_cov`` multiplies by the covariance of the Gaussian columns."""
     rng = params["rng"]
     df = params["x_df"]
@@ -72,12 +93,13 @@ def _linear_sample(params: Mapping[str, Any], gaussian: Columns, times_cov: Call
         own = np.random.Generator(bits.jumped())
         return with_response(own, columns(own, params["n"]))
 
-    return Sample(
+    sample = Sample(
         *training,
         truth=Truth(beta, cov, params["intercept"], sigma=sigma),
         test=lambda: with_response(rng, columns(rng, params["test_rows"])),
         validation=validation,
     )
+    return _shuffled(sample, rng) if params["shuffle"] else sample
 
 
 @lru_cache(maxsize=16)
@@ -114,14 +136,15 @@ def ar1(
     x_df: Annotated[float, Field(gt=2)] | None = None,
     mixture_share: Share = 0.3,
     mixture_scale: Positive = 5.0,
-    test_rows: Rows = _TEST_ROWS,
+    test_rows: Rows = TEST_ROWS,
+    shuffle: bool = False,
 ) -> Sample:
     """Columns j and k have correlation rho^|j - k|."""
 
     def columns(rng: np.random.Generator, rows: int) -> Array:
         return lapack.dtbtrs(_ar1_band(p, rho), rng.standard_normal((rows, p)).T, "L")[0].T
 
-    return _linear_sample(locals(), columns, partial(_ar1_times, rho))
+    return linear_sample(locals(), columns, partial(_ar1_times, rho))
 
 
 def block_correlated(
@@ -146,7 +169,8 @@ def block_correlated(
     x_df: Annotated[float, Field(gt=2)] | None = None,
     mixture_share: Share = 0.3,
     mixture_scale: Positive = 5.0,
-    test_rows: Rows = _TEST_ROWS,
+    test_rows: Rows = TEST_ROWS,
+    shuffle: bool = False,
 ) -> Sample:
     """Columns have correlation rho within each run of ``block_size``, and ``between`` across runs.
 
@@ -166,7 +190,7 @@ def block_correlated(
     def times_cov(vector: Array) -> Array:
         return own * vector + within * np.bincount(labels, vector * inside)[labels] + across * (vector @ inside)
 
-    return _linear_sample(locals(), columns, times_cov)
+    return linear_sample(locals(), columns, times_cov)
 
 
 def equicorrelated(
@@ -188,7 +212,8 @@ def equicorrelated(
     x_df: Annotated[float, Field(gt=2)] | None = None,
     mixture_share: Share = 0.3,
     mixture_scale: Positive = 5.0,
-    test_rows: Rows = _TEST_ROWS,
+    test_rows: Rows = TEST_ROWS,
+    shuffle: bool = False,
 ) -> Sample:
     """Every pair of columns has correlation rho."""
     return block_correlated(**locals(), block_size=p)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsbench import Array, UsageError
 
-Signal = Literal["sparse", "dense", "weak", "first", "spaced", "falling", "decaying", "random"]
+Signal = Literal["sparse", "dense", "weak", "first", "spaced", "falling", "decaying", "random", "drawn"]
 
 SIGNALS = {
     "sparse": (3, 1.5, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0),
@@ -41,6 +41,8 @@ def _pattern(rng: np.random.Generator, p: int, signal: str, nonzero: int) -> Arr
         slopes[:nonzero] = np.linspace(10, 0.5, nonzero)
     elif signal == "random":
         slopes[rng.permutation(p)[:nonzero]] = rng.choice((-1, 1), nonzero) * rng.uniform(0.5, 1.5, nonzero)
+    elif signal == "drawn":
+        slopes[:nonzero] = rng.choice((-1, 1), nonzero, p=(0.2, 0.8)) * (1.0 - rng.random(nonzero)) * 5
     else:
         slopes[:nonzero] = 1.0
     if signal == "decaying":
@@ -65,6 +67,6 @@ def true_slopes(
         raise UsageError(f"nonzero = {nonzero} needs p >= {nonzero}, but p = {p}")
     if blocks != 1 or signal in ("dense", "weak"):
         raise UsageError(
-            "nonzero goes with the signals first, spaced, falling, decaying and random, and without blocks"
+            "nonzero goes with the signals first, spaced, falling, decaying, random and drawn, and without blocks"
         )
     return _pattern(rng, p, signal, nonzero)
