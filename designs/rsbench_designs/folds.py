@@ -164,7 +164,7 @@ def _check_sizes(data: Dataset, train_size: float, validation_size: float) -> No
 def check_splits(params: Mapping[str, Any], data: Dataset | None) -> None:
     assert data is not None
     if params.get("train_size"):
-        _check_sizes(data, params["train_size"], params["validation_size"])
+        _check_sizes(data, params["train_size"], params.get("validation_size", 0))
         return
     if params.get("validation_size"):
         raise UsageError("validation_size goes with train_size")

@@ -5,7 +5,18 @@ from typing import Literal
 
 import rsbench
 from rsbench import Contamination, Dataset, Design
-from rsbench_designs import contamination, curves, datasets, folds, named_schemes, planted, simulated
+from rsbench_designs import (
+    contamination,
+    curves,
+    datasets,
+    folds,
+    named_schemes,
+    planted,
+    populations,
+    public_data,
+    simulated,
+    subtle,
+)
 
 _Sources = dict[str, tuple[Callable[..., Dataset], str]]
 _VERSIONS = {"table": "2", "planted": "2"}
@@ -62,6 +73,16 @@ def rsbench_designs() -> list[Design]:
             folds=lambda params: 1,
             about="All rows of your own file, with none held out",
         ),
+        Design("population", populations.population, check=populations.check, about="Skewed, discrete or real columns"),
+        Design(
+            "public",
+            public_data.split,
+            load=public_data.load,
+            folds=folds.count_splits,
+            check=folds.check_splits,
+            replaces={"train_size": "folds"},
+            about="A public data set from the extra 'data'",
+        ),
         Design("curve", curves.curve, about="A smooth curve in one variable"),
         *(
             Design(
@@ -100,6 +121,8 @@ def rsbench_contaminations() -> list[Contamination]:
         Contamination("good-leverage", contamination.good_leverage, about="Far rows that follow the model"),
         Contamination("cellwise", contamination.cellwise, about="Shifted or replaced cells"),
         Contamination("point-mass", contamination.point_mass, about="A tight cluster off the model"),
+        Contamination("correlation", subtle.correlation_outliers, about="Rows that break the columns' correlation"),
+        Contamination("second-regime", subtle.second_regime, about="Rows that follow other slopes"),
         Contamination("active-leverage", named_schemes.active_leverage, about="Shifted active columns and responses"),
         Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
         Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),
