@@ -1,6 +1,7 @@
 """The MM-lasso and its adaptive form (Smucler and Yohai)."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from rsbench_methods.tuning.s_ridge_start import choose_s_ridge, s_ridge_start
 _LOWERINGS = 6
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
     """What one lasso path starts from.
 
     Attributes
@@ -44,34 +45,34 @@ class _Stage(NamedTuple):
     unit: float
 
 
-def _first_stage(problem: Problem, position: int, seed: int) -> _Stage:
+def _first_stage(problem: Problem, position: int, seed: int) -> Stage:
     start = s_ridge_start(problem, position, seed)
     # The floor keeps rounding errors within the cutoff of an exact fit.
     scale = max(start.scale, 1e-8)
     cutoff = (3.89 if (start.df + 1) / problem.n > 0.1 else 3.44) * scale
     residuals = start.residuals - level_corrections(problem, start.residuals, cutoff) @ problem.Z
-    return _Stage(residuals, np.arange(problem.p), np.ones(problem.p), scale, cutoff, problem.y_scale)
+    return Stage(residuals, np.arange(problem.p), np.ones(problem.p), scale, cutoff, problem.y_scale)
 
 
-def _second_stage(problem: Problem, first: _Stage, penalty: float) -> _Stage:
+def _second_stage(problem: Problem, first: Stage, penalty: float) -> Stage:
     coef = _path(problem, first, np.array([penalty]))[0][0]
     columns = np.flatnonzero(coef[1:])
     weights = 1 / np.abs(coef[1:][columns])
-    return _Stage(problem.y - coef @ problem.Z, columns, weights, first.scale, first.cutoff, problem.y_scale**2)
+    return Stage(problem.y - coef @ problem.Z, columns, weights, first.scale, first.cutoff, problem.y_scale**2)
 
 
-def _part(problem: Problem, own: _Stage) -> tuple[Problem, Array, float, Array]:
+def _part(problem: Problem, own: Stage) -> tuple[Problem, Array, float, Array]:
     part = problem if own.columns.size == problem.p else problem.restrict(own.columns)
     return part, own.residuals, own.cutoff, np.concatenate(([0.0], own.weights))
 
 
-def _path(problem: Problem, own: _Stage, penalties: Array) -> tuple[Array, bool]:
+def _path(problem: Problem, own: Stage, penalties: Array) -> tuple[Array, bool]:
     arguments = _part(problem, own)
     coef, converged = bisquare_path(*arguments, penalties / own.unit)
     return problem.adopt(arguments[0], coef), converged
 
 
-def _penalties(problem: Problem, own: _Stage, count: int) -> tuple[float, ...]:
+def _penalties(problem: Problem, own: Stage, count: int) -> tuple[float, ...]:
     first = null_lambda(*_part(problem, own))
     last = first * (1e-3 if problem.n > 2 * own.columns.size else 0.03)
     # The loss is bounded, so a fit that misses most rows pays no more for missing them further. Among collinear
@@ -174,7 +175,7 @@ class MMLasso(GridEstimator):
         self.extend = extend
         self.random_state = random_state
 
-    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> _Stage:
+    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> Stage:
         return stage(_first_stage, problem, int(settled[0]), seed_of(self.random_state))
 
     def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:
@@ -187,9 +188,9 @@ class MMLasso(GridEstimator):
         if problem.trivial:
             return np.zeros(problem.p + 1)
         if problem.n < 5:
-            raise NotApplicable(f"the MM-lasso needs at least 5 distinct rows, but has {problem.n}")
+            raise NotApplicable(f"its S-ridge needs at least 5 distinct rows, but has {problem.n}")
         settled = self._settle(problem, rule)
-        return Grid(_penalties(problem, self._stage(problem, settled), self.n_lambdas), settled)
+        return Grid(self._penalties(problem, self._stage(problem, settled)), settled)
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         if problem.trivial:
@@ -199,14 +200,19 @@ class MMLasso(GridEstimator):
         self.cutoff_ = own.cutoff * problem.y_scale
 
         def candidates(further: float) -> Candidates[Array]:
-            penalties = grid.penalties(further)
-            coef, converged = stage(_path, problem, own, penalties)
-            variances = tau_losses(problem.residuals(coef)).mean(axis=1)
-            criterion = log_criterion(problem, variances, coef, self._price(problem))
             # A longer path cannot bring in the columns that an earlier stage has left out.
-            return Candidates(penalties, coef, criterion, continued=len(grid.settled) > 1, converged=converged)
+            return replace(self._fits(problem, own, grid.penalties(further)), continued=len(grid.settled) > 1)
 
         return candidates
+
+    def _penalties(self, problem: Problem, own: Stage) -> tuple[float, ...]:
+        return _penalties(problem, own, self.n_lambdas)
+
+    def _fits(self, problem: Problem, own: Stage, penalties: Array) -> Candidates[Array]:
+        coef, converged = stage(_path, problem, own, penalties)
+        variances = tau_losses(problem.residuals(coef)).mean(axis=1)
+        criterion = log_criterion(problem, variances, coef, self._price(problem))
+        return Candidates(penalties, coef, criterion, converged=converged)
 
     def _conclude(self, problem: Problem, found: Candidates[Array]) -> Array:
         coef = super()._conclude(problem, found)
@@ -288,7 +294,7 @@ class AdaptiveMMLasso(MMLasso):
     [0, 2]
     """
 
-    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> _Stage:
+    def _stage(self, problem: Problem, settled: tuple[float, ...]) -> Stage:
         return stage(_second_stage, problem, super()._stage(problem, settled), settled[1])
 
     def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:

@@ -21,13 +21,17 @@ def null_lambda(problem: Problem, residuals: Array, cutoff: float, l1: Array) ->
     return float(np.abs(scores / l1[1:]).max(initial=0.0)) * (1 + 1e-6) or 1e-6
 
 
-def bisquare_path(problem: Problem, residuals: Array, cutoff: float, l1: Array, lambdas: Array) -> tuple[Array, bool]:
+def bisquare_path(
+    problem: Problem, residuals: Array, cutoff: float, l1: Array, lambdas: Array, l2: Array | None = None
+) -> tuple[Array, bool]:
     """At each lambda, the minimum that a fit with these residuals leads to. Also whether all converged.
 
-    Its first step is a weighted lasso, so the start itself, which may be dense, is never needed.
+    Its first step is a weighted lasso, so the start itself, which may be dense, is never needed. ``l2`` adds the
+    ridge lambda sum l2_j b_j^2 / 2.
     """
     penalties = problem.n * np.outer(lambdas, l1)
-    shared = np.array([cutoff, 0.0, 0.0]), penalties, 0 * penalties, np.full(problem.p + 1, np.sqrt(problem.n))
+    ridges = 0 * penalties if l2 is None else problem.n * np.outer(lambdas, l2)
+    shared = np.array([cutoff, 0.0, 0.0]), penalties, ridges, np.full(problem.p + 1, np.sqrt(problem.n))
     data = problem.Z, problem.y, _weights(residuals, cutoff)
     first = solve_along(*data, losses.SQUARED, *shared, np.zeros((1, problem.p + 1)), _TOL)[0]
     states, _, converged = solve_along(*data, losses.BISQUARE, *shared, first, _TOL)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rsbench import stage
-from rsbench_methods.kernels.compile import EXACT, Array
+from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.solvers.median_path import MedianPath, median_path, smoothed_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, count_df, path_continued, scad_path
@@ -24,8 +24,12 @@ def complexity_price(kappa: float, rate: str, n: int, p: int) -> float:
 
 
 def log_criterion(problem: Problem, variances: Array, coef: Array, price: float) -> Array:
+    """``criterion_at`` for fits whose degrees of freedom are their coefficients that are not zero."""
+    return criterion_at(problem, variances, count_df(coef), price)
+
+
+def criterion_at(problem: Problem, variances: Array, df: Array | Indices, price: float) -> Array:
     """n log(variance) + price df. Past half of the rows' degrees of freedom, the logarithm rewards interpolation."""
-    df = count_df(coef)
     allowed = (df <= max(problem.n // 2, df[0])) | (problem.n > 2 * problem.p)
     return np.where(allowed, problem.n * np.log(np.maximum(variances, EXACT**2)) + price * df, math.inf)
 

@@ -1,0 +1,123 @@
+"""The relaxed lasso, in the form of Hastie, Tibshirani and Tibshirani."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rsbench_methods.estimators.convex_base import ConvexPath, LeastSquares
+from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
+from rsbench_methods.kernels.compile import Array
+from rsbench_methods.solvers.convex_path import Block
+from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.refits import least_squares_refits
+from rsbench_methods.tuning.cross_validation import Grid, Piece
+from rsbench_methods.tuning.path_end import Candidates
+from rsbench_methods.tuning.rules import Tuning
+
+_GAMMAS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
+
+
+class RelaxedLasso(LeastSquares):
+    """The lasso, blended with least squares on the columns that it selects. It is not robust.
+
+    At each lambda, the lasso minimises
+
+        mean(r^2) / 2 + lambda sum |b_j|
+
+    and the candidates are gamma times that fit plus 1 - gamma times its least-squares refit. As in glmnet, gamma is 1,
+    0.75, 0.5, 0.25 or 0, and the rule chooses lambda and gamma together.
+
+    Parameters
+    ----------
+    n_lambdas : int, default=50
+        The number of penalties.
+    min_ratio : float or None, default=None
+        The last penalty over the first. None means 0.001, or 0.01 when n <= p.
+    standardize : bool, default=True
+        Penalise the slopes of standardised columns.
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+        The rule that chooses from the path.
+    cv : int, splitter or list of splits, default=10
+        The number of folds, or your own folds as in scikit-learn.
+    extend : bool, default=True
+        Continue a path that would end before its criterion's minimum. One that still ends too soon brings a warning.
+    random_state : int, RandomState or None, default=None
+        Seeds the folds.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
+    gammas_ : ndarray of shape (L,)
+        The lasso's share in each.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals are far out, by the rule that all methods share.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Hastie, T., Tibshirani, R. and Tibshirani, R. J. (2020). Best subset, forward stepwise or lasso? Analysis and
+    recommendations based on extensive comparisons. Statistical Science 35.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rsbench_methods import RelaxedLasso
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 8))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> model = RelaxedLasso(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
+    """
+
+    def __init__(
+        self,
+        *,
+        n_lambdas: PathLength = 50,
+        min_ratio: Ratio | None = None,
+        standardize: bool = True,
+        tuning: Tuning = "cv",
+        cv: Folds = 10,
+        extend: bool = True,
+        random_state: Any = None,
+    ) -> None:
+        self.n_lambdas = n_lambdas
+        self.min_ratio = min_ratio
+        self.standardize = standardize
+        self.tuning = tuning
+        self.cv = cv
+        self.extend = extend
+        self.random_state = random_state
+
+    def _pieces(self, block: Block, grid: Grid, lambdas: Array) -> Iterator[Piece]:
+        for lasso, converged in super()._pieces(block, grid, lambdas):
+            refits = least_squares_refits(block.problem, lasso)
+            blends = refits[:, None] + _GAMMAS[:, None] * (lasso - refits)[:, None]
+            yield Piece(blends.reshape(-1, lasso.shape[1]), converged)
+
+    def _conclude(self, problem: Problem, found: Candidates[ConvexPath]) -> Array:
+        coef = super()._conclude(problem, found)
+        self.gammas_ = np.tile(_GAMMAS, self.lambdas_.size)
+        self.lambdas_ = np.repeat(self.lambdas_, _GAMMAS.size)
+        return coef
