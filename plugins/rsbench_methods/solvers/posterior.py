@@ -50,7 +50,7 @@ def _most(rows: Rows, fallback: Rows) -> Rows:
     return rows if rows.mean() > 0.6 else fallback
 
 
-def _median_fit(problem: Problem, rows: Rows) -> Array:
+def median_fit(problem: Problem, rows: Rows) -> Array:
     """SCAD median regression by its GIC. Clipping keeps huge responses from flattening that."""
     part = problem.on_rows(rows)
     part = replace(part, y=part.y.clip(-10, 10), y_scale=1.0).varying()
@@ -81,7 +81,7 @@ def _starts(problem: Problem, suspects: Suspects, rng: np.random.Generator, seed
     yield on_all_rows(blanked, part, refit(part, screen_on(part, rows), rows, seed), True)
     part = problem.on_rows(some).varying()
     yield on_all_rows(problem, part, alternate(part, seed), False)
-    coef = _median_fit(problem, near & some)
+    coef = median_fit(problem, near & some)
     residuals = problem.y - coef @ problem.Z
     scale = max(mad(residuals), EXACT)
     yield Start(coef, scale, _most(near & (np.abs(residuals) < 2.5 * scale), ordinary))

@@ -33,7 +33,7 @@ def _wholly_remote(X: Array) -> NDArray[np.bool_]:
     return _far(norms) | _far((pull @ X - norms * outer) / np.sqrt(max(outer.sum(), 1)))
 
 
-def _unskewed(X: Array) -> Array:
+def unskewed(X: Array) -> Array:
     """Each cell over the spread of its own side of its column, where that is clearly more than the MAD.
 
     The quartiles say so for a skewed column, or one with a second peak, and a few wrong cells do not move them.
@@ -47,7 +47,7 @@ def find_suspects(problem: Problem) -> Suspects:
     X = problem.Z[1:]
     whole = _wholly_remote(X)
     sizes = np.zeros_like(X)
-    sizes[:, ~whole] = np.abs(_unskewed(X[:, ~whole]))
+    sizes[:, ~whole] = np.abs(unskewed(X[:, ~whole]))
     columns, rows = np.nonzero(sizes > _EDGES[0])
     values = X[columns, rows]
     bins = np.searchsorted(_EDGES, sizes[columns, rows]) - 1
