@@ -9,6 +9,8 @@ from types import ModuleType
 from rsbench import old_module
 from rsbench_methods.estimators.auto import Auto
 from rsbench_methods.estimators.auto_distilled import AutoDistilled
+from rsbench_methods.estimators.bayesian import Horseshoe, SpikeAndSlab
+from rsbench_methods.estimators.ddc_lasso import DDCLasso
 from rsbench_methods.estimators.distilled import Distilled
 from rsbench_methods.estimators.elastic_net import AdaptiveLasso, ElasticNetCV
 from rsbench_methods.estimators.huber_cv import HuberCV
@@ -17,17 +19,20 @@ from rsbench_methods.estimators.lasso_cv import LassoCV
 from rsbench_methods.estimators.lsa import LSA
 from rsbench_methods.estimators.median_scad import MedianSCAD
 from rsbench_methods.estimators.mm_lasso import AdaptiveMMLasso, MMLasso
+from rsbench_methods.estimators.mm_ridge import MMRidge
 from rsbench_methods.estimators.oracles import CleanOracle, Oracle, OracleBranch
 from rsbench_methods.estimators.pense import AdaptivePENSE
 from rsbench_methods.estimators.plain_pense import PENSE
 from rsbench_methods.estimators.quantile import QuantileLasso, SmoothedQuantile
 from rsbench_methods.estimators.rank_lasso import RankLasso
+from rsbench_methods.estimators.relaxed_lasso import RelaxedLasso
 from rsbench_methods.estimators.rlars import RLARS
 from rsbench_methods.estimators.robust_subset import RobustSubset
 from rsbench_methods.estimators.scad import SCAD
 from rsbench_methods.estimators.scad_cv import SCADCV
 from rsbench_methods.estimators.screened import ScreenedDistilled, ScreenedMM
 from rsbench_methods.estimators.shooting_s import ShootingS
+from rsbench_methods.estimators.shrinkage import PLS, Ridge
 from rsbench_methods.estimators.sparse_lts import SparseLTS
 from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
 from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
@@ -41,6 +46,7 @@ __all__ = [
     "MM",
     "OLS",
     "PENSE",
+    "PLS",
     "RLARS",
     "SCAD",
     "SCADCV",
@@ -50,21 +56,26 @@ __all__ = [
     "Auto",
     "AutoDistilled",
     "CleanOracle",
+    "DDCLasso",
     "Distilled",
     "DistilledSpline",
     "ElasticNetCV",
     "FitWarning",
+    "Horseshoe",
     "Huber",
     "HuberCV",
     "HuberPenalized",
     "LassoCV",
     "MMLasso",
+    "MMRidge",
     "MedianSCAD",
     "NullModel",
     "Oracle",
     "OracleBranch",
     "QuantileLasso",
     "RankLasso",
+    "RelaxedLasso",
+    "Ridge",
     "RobustSubset",
     "ScreenedDistilled",
     "ScreenedMM",
@@ -72,6 +83,7 @@ __all__ = [
     "SmoothedQuantile",
     "SmoothingSpline",
     "SparseLTS",
+    "SpikeAndSlab",
     "StatsmodelsDetSMM",
     "StatsmodelsRLM",
     "WeightedDistilled",

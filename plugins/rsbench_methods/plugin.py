@@ -70,6 +70,19 @@ def rsbench_methods() -> list[Method]:
         Method("rank-lasso", m.RankLasso, "3", about="The tuning-free rank lasso"),
         Method("robust-subset", m.RobustSubset, "3", about="Best subset selection with trimming"),
         Method("shooting-s", m.ShootingS, "2", about="Sparse shooting S, for outlying cells"),
+        Method("ridge", m.Ridge, about="Cross-validated ridge"),
+        Method("pls", m.PLS, about="Cross-validated partial least squares"),
+        Method("relaxed-lasso", m.RelaxedLasso, about="The lasso, blended with its least-squares refit"),
+        Method("mm-ridge", m.MMRidge, about="The ridge on the bisquare loss, from an S-ridge"),
+        *(
+            Method(f"{name}{suffix}", sampler, params=params, about=f"{title} with Student errors{words}")
+            for name, sampler, title in (
+                ("spike-slab", m.SpikeAndSlab, "The spike and slab"),
+                ("horseshoe", m.Horseshoe, "The horseshoe"),
+            )
+            for suffix, params, words in (("", {}, ""), ("-filtered", {"cell_limit": 3.5}, ", without the far cells"))
+        ),
+        Method("ddc-lasso", m.DDCLasso, about="A robust lasso, after DDC has replaced deviating cells"),
         Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),
         Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
         Method("quantile-spline", m.SmoothingSpline, params={"loss": "median"}, about="Median smoothing spline"),
