@@ -58,6 +58,13 @@ def _on_request() -> list[Metric | Stability]:
             about="Share of the selected columns that are true",
         ),
         rate(
+            "fdr",
+            partial(selection.on_columns, selection.fdr),
+            needs=known,
+            better="lower",
+            about="Share of the selected columns that are false, or zero if none is selected",
+        ),
+        rate(
             "f1", partial(selection.on_columns, selection.f1), needs=known, about="Harmonic mean of tpr and precision"
         ),
         rate(

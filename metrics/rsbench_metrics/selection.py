@@ -25,6 +25,10 @@ def precision(selected: Mask, true: Mask) -> float:
     return np.count_nonzero(selected & true) / (np.count_nonzero(selected) or 1)
 
 
+def fdr(selected: Mask, true: Mask) -> float:
+    return np.count_nonzero(selected > true) / (np.count_nonzero(selected) or 1)
+
+
 def f1(selected: Mask, true: Mask) -> float:
     total = np.count_nonzero(selected) + np.count_nonzero(true)
     return 2 * np.count_nonzero(selected & true) / total if total else 1.0

@@ -18,6 +18,9 @@ Array = NDArray[np.float64]
 SUPPORT_THRESHOLD = 1e-8
 """A slope counts as selected when its size exceeds this, on the sample's scale."""
 
+# The diagnostic under which a fit keeps the positions in its `support_`, so that a stored fit can be scored again.
+REPORTED_SUPPORT = "support_"
+
 
 class Status(StrEnum):
     """How a fit ended."""
@@ -218,7 +221,9 @@ class Fit:
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:
-        """Which slopes exceed `SUPPORT_THRESHOLD` in size."""
+        """The columns that the method reports in its `support_`, or else whose slopes exceed `SUPPORT_THRESHOLD`."""
+        if REPORTED_SUPPORT in self.diagnostics:
+            return np.isin(np.arange(np.size(np.asarray(self.coef))), self.diagnostics[REPORTED_SUPPORT])
         return np.abs(np.asarray(self.coef)) > SUPPORT_THRESHOLD
 
     def predict(self, X: Array) -> Array:

@@ -16,7 +16,7 @@ from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
 from rsbench.core.linear_part import recover_coefficients
 from rsbench.core.path_choice import OUTSIDE_RULES, oracle_errors, validation_errors
-from rsbench.core.samples import Array, Fit, Sample
+from rsbench.core.samples import REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
 from rsbench.storage.fit_row import pack, unpack
@@ -41,6 +41,16 @@ def _linear_part(model: Any, prefix: str, p: int) -> tuple[Array | None, float]:
     if not (math.isfinite(intercept) and np.count_nonzero(np.isfinite(slopes)) == p):
         raise BadFit(f"{prefix}coef_ or {prefix}intercept_ holds NaN or infinity")
     return slopes.ravel(), intercept
+
+
+def _note_support(fit: Fit) -> None:
+    """Only one boolean for each column counts. Other estimators use the name for rows, as support vectors do."""
+    reported = getattr(fit.model, "support_", None)
+    if fit.coef is None or not isinstance(reported, np.ndarray | list | tuple):
+        return
+    mask = np.asarray(reported)
+    if mask.dtype == bool and mask.shape == fit.coef.shape and (mask != (np.abs(fit.coef) > SUPPORT_THRESHOLD)).any():
+        fit.diagnostics = {**fit.diagnostics, REPORTED_SUPPORT: np.flatnonzero(mask).tolist()}
 
 
 def _unchanged(given: Array, original: Array) -> bool:
@@ -78,6 +88,7 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
             raise BadFit("the fitted method has neither coef_ nor predict")
         fit.predict(sample.X)
         fit.coef, fit.intercept = recover_coefficients(model, sample.X) or (None, math.nan)
+    _note_support(fit)
     return fit, getattr(model, "seconds_", seconds)
 
 
@@ -111,6 +122,7 @@ def _tuned(fit: Fit, rule: str, evidence: Any, p: int) -> Fit:
     # Those were the flags of another fit.
     vars(model).pop("outliers_", None)
     diagnostics = {**fit.diagnostics, "selected": selected, "endpoint": selected in (0, len(path) - 1)}
+    diagnostics.pop(REPORTED_SUPPORT, None)
     return Fit(slopes, intercept, fit.initial_coef, fit.initial_intercept, diagnostics, model)
 
 
