@@ -40,7 +40,7 @@ class _Sampler(LinearEstimator):
         if self.cell_limit is not None:
             problem = stage(without_far_cells, problem, float(self.cell_limit))
         # With many rows the posterior is narrow, and a chain has little to search for.
-        sweeps = self.n_sweeps or max(self._usual_sweeps * 300 // max(problem.n, 300), 240)
+        sweeps = self.n_sweeps or max(self._usual_sweeps * 300 // max(problem.n, 300), 480)
         posterior = stage(sample_posterior, problem, self._against(problem), sweeps, seed_of(self.random_state))
         self.support_[problem.columns] = self._reported(posterior)
         self.scale_ = posterior.scale * problem.y_scale
@@ -203,5 +203,5 @@ class Horseshoe(_Sampler):
         return 0.0
 
     def _reported(self, posterior: Draws) -> NDArray[np.bool_]:
-        lower, upper = np.quantile(posterior.draws[:, 1:], [0.025, 0.975], axis=0)
+        lower, upper = posterior.intervals.T
         return (lower > 0) | (upper < 0)

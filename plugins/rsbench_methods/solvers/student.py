@@ -33,6 +33,11 @@ class Draws:
     heaviness: float
     draws: Array
 
+    @property
+    def intervals(self) -> Array:
+        """Each slope's central 95% interval. On average these quantiles hold that share, even with few draws."""
+        return np.quantile(self.draws[:, 1:], [0.025, 0.975], axis=0, method="weibull").T
+
 
 def without_far_cells(problem: Problem, limit: float) -> Problem:
     """Cells beyond ``limit`` MADs become their column's median. The long side of a skewed column has a longer reach."""
@@ -115,4 +120,5 @@ def sample_posterior(problem: Problem, against: float, n_sweeps: int, seed: int)
                 draws.append(state.b.copy())
                 levels.append((math.sqrt(state.levels[VARIANCE]), 1 / DEGREES[int(state.levels[TAILS])]))
     coef, inclusion = sums / (len(draws) * SWEEPS)
-    return Draws(coef, inclusion[1:], *np.mean(levels, axis=0).tolist(), draws=np.array(draws))
+    scale, heaviness = np.mean(levels, axis=0).tolist()
+    return Draws(coef, inclusion[1:], scale, heaviness, np.array(draws))
