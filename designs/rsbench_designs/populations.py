@@ -27,9 +27,8 @@ def _made(kind: str, p: int) -> Array:
         return np.exp(X)
     places = (np.argsort(np.argsort(X, axis=0), axis=0) + 0.5) / _MADE_ROWS
     shares = rng.uniform(0.1, 0.5, p)
-    return (
-        1.0 * (places < shares) if kind == "dummies" else 1.0 * (places < shares**2) + (places < shares * (2 - shares))
-    )
+    limits = [shares] if kind == "dummies" else [shares**2, shares * (2 - shares)]
+    return np.sum([places < limit for limit in limits], axis=0, dtype=np.float64)
 
 
 def _real(kind: str) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score, precision_score
 
+import rsbench
 from support import run, study
 
 METRICS = ["sse", "relative_risk", "pve", "mspe_over_sigma2", "precision", "f1", "outlier_tpr", "outlier_fpr"]
@@ -56,3 +57,29 @@ def test_robust_methods_reject_the_shifted_rows(name):
     grid = [{"design": {"name": "ar1", "p": 6}, "contamination": {"name": "vertical", "shift": 12}}]
     found = run(study([name], 3, grid=grid, metrics=METRICS[-2:])).summary()["mean"]
     assert found[0] == 1 and found[1] < 0.1
+
+
+class Reporting:
+    """Its slopes are dense, but it reports the first and the third column."""
+
+    support_ = np.isin(range(12), [0, 2])
+
+    def fit(self, X, y):
+        self.coef_ = np.ones(12)
+        return self
+
+    def predict(self, X):
+        return X @ self.coef_
+
+
+class SupportVectors(Reporting):
+    support_ = np.arange(12)
+
+
+def test_selection_is_scored_from_support_also_when_a_metric_is_added_later():
+    methods = {"reporting": Reporting, "vectors": SupportVectors}
+    spec = {"replications": 2, "grid": [{"design": "ar1"}]}
+    rsbench.run(spec | {"metrics": ["size"]}, "out", methods=methods, workers=0)
+    fits = rsbench.run(spec | {"metrics": ["size", "tpr", "fdr"]}, "out", methods=methods, workers=0).fits()
+    found = fits.groupby("method")[["size", "tpr", "fdr"]].mean()
+    np.testing.assert_allclose(found, [[2, 1 / 3, 1 / 2], [12, 1, 9 / 12]])

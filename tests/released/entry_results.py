@@ -89,6 +89,7 @@ def _design(entry):
         table = {"path": str(Path(folder, "data.csv")), "target": "y"}
         params = {
             **dict.fromkeys(("ar1", "equicorrelated", "block-correlated"), laws),
+            "population": {"columns": ["log-normal", "genotypes", "dummies", "tumours", "tumour-products", "digits"]},
             "curve": {"shape": ["sine", "mixed", "step"], "errors": ["normal", "t3"]},
             "table": table,
             "whole-table": table,
