@@ -30,6 +30,15 @@ KINDS: dict[str, tuple[Any, ...]] = {
 }
 _HOOKS = [f"rsbench_{kind}" for kind in KINDS]
 _FILE_HOOK = "rsbench_plugin_file"
+# Built-in names that a plugin was once free to take. One that did keeps it, and the built-in entry gets a prefix.
+_YIELDING = {
+    "methods": "ridge pls relaxed-lasso mm-ridge ddc-lasso spike-slab spike-slab-filtered horseshoe horseshoe-filtered",
+    "designs": "population public",
+    "contaminations": "correlation second-regime",
+    "metrics": "fdr",
+    "studies": "simulated real",
+}
+BUILT_IN_PREFIX = "rsbench-"
 
 
 def singular(kind: str) -> str:
@@ -105,13 +114,30 @@ class Registry:
                         f"rsbench_{kind} in the plugin {origin.package} must return a list of "
                         f"rsbench.{KINDS[kind][0].__name__}, but it gave {entry!r:.80}"
                     )
-                if entry.name in self.entries[kind]:
-                    raise UsageError(
-                        f"the {singular(kind)} name '{entry.name}' is claimed by both "
-                        f"{self.origins[kind, entry.name].package} and {origin.package}; rename or remove one"
-                    )
-                self.entries[kind][entry.name] = entry
-                self.origins[kind, entry.name] = origin
+                self._place(kind, entry.name, entry, origin)
+
+    def _place(self, kind: str, name: str, entry: Any, origin: Origin) -> None:
+        if name in self.entries[kind]:
+            other = self.origins[kind, name]
+            if name not in _YIELDING[kind].split() or not (origin.built_in or other.built_in):
+                raise UsageError(
+                    f"the {singular(kind)} name '{name}' is claimed by both {other.package} and {origin.package}; "
+                    "rename or remove one"
+                )
+            self._place(kind, BUILT_IN_PREFIX + name, *((entry, origin) if origin.built_in else self._held(kind, name)))
+            if origin.built_in:
+                return
+        self.entries[kind][name], self.origins[kind, name] = entry, origin
+
+    def _held(self, kind: str, name: str) -> tuple[Any, Origin]:
+        return self.entries[kind][name], self.origins[kind, name]
+
+    def prefer_built_in(self, *kinds: str) -> None:
+        """Give built-in entries of these kinds back the names that plugins have taken."""
+        for kind in kinds:
+            for name in _YIELDING[kind].split():
+                if BUILT_IN_PREFIX + name in self.entries[kind]:
+                    self.entries[kind][name], self.origins[kind, name] = self._held(kind, BUILT_IN_PREFIX + name)
 
 
 def _listed(result: Any) -> Iterable[Any]:

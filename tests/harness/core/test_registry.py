@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import rsbench
+from rsbench.core.registry import load_registry
 from support import study
 
 HEAD = "import rsbench\n"
@@ -54,3 +55,13 @@ def test_a_broken_metric_or_design_is_counted_and_costs_nothing_else():
     results = rsbench.run(spec, plugins="mine.py", workers=0)
     assert results.summary()[["n_ok", "n_failed"]].to_numpy().tolist() == [[4, 0], [0, 4], [0, 4], [0, 4]]
     assert {"the metric bad failed: ZeroDivisionError: division by zero"} < set(results.fits()["message"])
+
+
+def test_a_plugin_keeps_a_name_that_has_since_been_built_in():
+    Path("mine.py").write_text(HOOK.replace("'mine'", "'ridge'"))
+    registry = load_registry(["mine.py"])
+    assert registry.origins["methods", "ridge"].package == "mine.py"
+    assert registry.origins["methods", "rsbench-ridge"].built_in
+    Path("other.py").write_text(HOOK.replace("'mine'", "'ridge'") + "\n")
+    with pytest.raises(rsbench.UsageError, match=r"claimed by both mine\.py and other\.py"):
+        load_registry(["mine.py", "other.py"])
