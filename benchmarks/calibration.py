@@ -114,7 +114,7 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
 
 
 def places(rng: np.random.Generator, trials: int) -> None:
-    """The field's shipped replications stand for the truth. Each trial redraws them, and takes a method at random."""
+    """The shipped replications stand for the truth. Each trial redraws them, and takes a method at random."""
     scores = shipped_scores(installed_registry())
     truth = Leaderboard(scores)
     parts = list(truth.groups)[1:]
@@ -135,15 +135,37 @@ def places(rng: np.random.Generator, trials: int) -> None:
         print_row(count, *map(format, np.mean(found, axis=0), shapes))
 
 
+def quick_looks(rng: np.random.Generator, trials: int) -> None:
+    """Each method that fits p > n takes its turn as the new one, on a few of its shipped samples, drawn at random."""
+    scores = shipped_scores(installed_registry())
+    truth = Leaderboard(scores)
+    print_header(
+        "Samples", "Mean error of the regret", "Its spread", "Within two standard errors", "Mean error in place"
+    )
+    for count in (2, 5, 10):
+        found = []
+        for method in np.resize(np.flatnonzero(~truth.tall_only), trials):
+            order = rng.permutation(scores.replications)
+            drawn = replace(scores, outcomes=scores.outcomes[:, order], risk=scores.risk[:, order])
+            label = scores.labels[method]
+            others = [other for other in scores.labels if other != label]
+            board = Leaderboard(drawn.part([*others, label], count), drawn.part(others, scores.replications))
+            gap = board.mean_regret(OVERALL)[-1] - (whole := truth.mean_regret(OVERALL)[method])
+            moved = abs(board.places(OVERALL)[-1] - truth.places(OVERALL)[method])
+            found.append([gap / whole, abs(gap) <= 2 * board.regret_error(-1, OVERALL), moved])
+        gaps, within, moves = np.transpose(found)
+        print_row(count, f"{gaps.mean():+.1%}", f"{gaps.std():.1%}", f"{within.mean():.0%}", f"{moves.mean():.1f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="for each row, and ten times as many for verify")
-    parser.add_argument("--only", choices=["ranking", "verification", "stopping", "places"])
+    parser.add_argument("--only", choices=["ranking", "verification", "stopping", "places", "quick_looks"])
     options = parser.parse_args()
     trials = options.trials
-    for part, count in ((ranking, trials), (verification, 10 * trials), (stopping, trials), (places, trials)):
+    for part in (ranking, verification, stopping, places, quick_looks):
         if options.only in (None, part.__name__):
-            part(np.random.default_rng(0), count)
+            part(np.random.default_rng(0), trials * (10 if part is verification else 1))
             print()
 
 

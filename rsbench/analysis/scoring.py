@@ -3,29 +3,44 @@
 import numpy as np
 
 from rsbench.analysis.frames import Analysis
-from rsbench.core.samples import Status
+from rsbench.core.samples import Array, Status
 from rsbench.errors import UsageError
-from rsbench.storage.scores import FAILED, FITTED, METRICS, SKIPPED, Header, ScoredScenario, Scores
+from rsbench.storage.scores import FAILED, FITTED, SKIPPED, SUITES, YARDSTICK, Header, ScoredScenario, Scores
 
 
-def scores_of(results: Analysis, scenarios: list[ScoredScenario]) -> Scores:
-    """Every scenario has the same methods and replications. A fit without a finite risk counts as failed."""
+def _times(results: Analysis, seconds: Array, yardstick: Analysis | None) -> Array:
+    timed = yardstick or results
+    if YARDSTICK not in timed.methods:
+        return np.full(seconds.shape, np.nan)
+    units = [np.median(timed.values(k, YARDSTICK, "seconds")) for k in range(len(seconds))]
+    return seconds / np.reshape(units, (-1, 1, 1))
+
+
+def scores_of(
+    results: Analysis, scenarios: list[ScoredScenario], suite: str = "simulated", yardstick: Analysis | None = None
+) -> Scores:
+    """Every scenario has the same methods and replications. A fit without a finite risk counts as failed.
+
+    Times are set against the fits of ``YARDSTICK`` in ``yardstick``, or else in these results.
+    """
     if results.missing:
         raise UsageError(f"{results.missing:,} of the planned fits in {results.directory} are not done")
     table = results.table
     slots = np.array([[results.slots(k, label) for label in results.methods] for k in range(len(scenarios))])
     slots = slots.transpose(0, 2, 1)
-    risk, f1 = (table.scores[name][slots] for name in METRICS)
-    fitted = results.usable[slots] & np.isfinite(risk)
+    names = [name for name in SUITES[suite] if name in table.scores]
+    fitted = results.usable[slots] & np.isfinite(table.scores[names[0]][slots])
+    values = {name: np.where(fitted, table.scores[name][slots], np.nan) for name in (*names, "seconds")}
+    values["time"] = _times(results, values.pop("seconds"), yardstick)
     outcomes = np.select([fitted, table.has_status(Status.NOT_APPLICABLE)[slots]], [FITTED, SKIPPED], FAILED)
     header = Header(
         scenarios=scenarios,
         methods=results.manifest.methods,
-        metrics=[results.metric(name).key for name in METRICS],
+        metrics=[results.metric(name).key for name in names],
         versions=results.manifest.versions,
+        suite=suite,
     )
     # A fit that crashed may have left no checksum.
     checksums = np.fmax.reduce(table.checksums(slots.ravel()).reshape(slots.shape), axis=2)
-    return Scores(
-        header, outcomes.astype(np.int8), np.where(fitted, risk, np.nan), np.where(fitted, f1, np.nan), checksums
-    )
+    risk, f1 = values.pop(names[0]), values.pop("f1", np.full(slots.shape, np.nan))
+    return Scores(header, outcomes.astype(np.int8), risk, f1, checksums, values)

@@ -1,38 +1,91 @@
-"""The performance profile of Dolan and More: the share of scenarios within each regret."""
+"""The leaderboard's figures: the performance profile of Dolan and More, and regret against time."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.report.figures.style import Look, legend, looks, panels
+from rsbench.storage.scores import YARDSTICK
 
 _LEADERS = 7
-_TICKS = (1, 1.3, 2, 3, 5, 10, 30)
+_GREY = "#d5d5d5"
 
 
-def draw_profile(board: Leaderboard, label: str | None = None) -> Figure:
-    """The leaders and the method are named, and the rest are grey."""
-    order = board.table()["method"].tolist()
-    styles = looks([name for place, name in enumerate(order) if place < _LEADERS or name == label])
+def _regret_axis(axis: Axis, ticks: Sequence[float]) -> None:
+    axis.set_ticks(ticks)
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def _ticks(board: Leaderboard) -> tuple[float, ...]:
+    """A held-out RMSE includes the noise, so its regrets are far smaller."""
+    return (1, 1.05, 1.1, 1.2, 1.5, 2, 3) if board.is_real else (1, 1.3, 2, 3, 5, 10, 30)
+
+
+def _shown(board: Leaderboard, own: Sequence[str | None]) -> list[str]:
+    """The methods that can fit p > n, and the user's, with the leader first."""
+    return [row.method for row in board.table().itertuples() if not row.tall_only or row.method in own]
+
+
+def _add_legend(figure: Figure, styles: dict[str, Look], count: int, **look: Any) -> None:
+    others = {"color": _GREY, "label": f"{count - len(styles)} others", **look}
+    legend(figure, styles | ({"": others} if count > len(styles) else {}))
+
+
+def _looks(board: Leaderboard, labels: list[str]) -> dict[str, Look]:
+    """A long label is cut, and the mark of a privileged method is added after that."""
+    marks = {label: board.name(label).removeprefix(label) for label in labels}
+    return {label: look | {"label": look["label"] + marks[label]} for label, look in looks(labels).items()}
+
+
+def draw_profile(board: Leaderboard, label: str | None = None, *others: str) -> Figure:
+    """The share of scenarios within each regret. The leaders and these methods are named, and the rest are grey."""
+    own = (label, *others)
+    order, ticks = _shown(board, own), _ticks(board)
+    styles = _looks(board, [name for place, name in enumerate(order) if place < _LEADERS or name in own])
     figure, (axis,) = panels(1, 1, 3.6)
     count = len(board.regret)
     for name in reversed(order):
-        regrets = np.sort(board.regret[:, board.labels.index(name)])
-        steps = np.concatenate(([1.0], regrets, [max(regrets[-1], _TICKS[-1])]))
+        regrets = np.sort(board.regret[:, board.labels.index(name)]).clip(1.0)
+        steps = np.concatenate(([1.0], regrets, [max(regrets[-1], ticks[-1])]))
         shares = np.minimum(np.arange(count + 2), count) / count
         if name not in styles:
-            axis.step(steps, shares, where="post", color="#d5d5d5", linewidth=0.7, zorder=1)
+            axis.step(steps, shares, where="post", color=_GREY, linewidth=0.7, zorder=1)
             continue
-        is_own = name == label
+        is_own = name in own
         marks: Look = {"markevery": slice(3, -1, 6), "markersize": 4}
         axis.step(steps, shares, where="post", linewidth=1.2 + 1.4 * is_own, zorder=2 + is_own, **marks, **styles[name])
-    axis.set(xscale="log", xlim=(0.98, _TICKS[-1]), ylim=(0, 1.02), xticks=_TICKS)
-    axis.xaxis.set_minor_locator(NullLocator())
-    axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set(xscale="log", xlim=(ticks[-1] ** -0.005, ticks[-1]), ylim=(0, 1.02))
+    _regret_axis(axis.xaxis, ticks)
     axis.yaxis.set_major_formatter(PercentFormatter(1))
-    axis.set_xlabel("Regret: mean risk over the scenario's best", fontsize=9)
+    axis.set_xlabel(f"Regret: mean {'RMSE' if board.is_real else 'risk'} over the scenario's best", fontsize=9)
     axis.set_ylabel(f"Share of the {count} scenarios within it", fontsize=9)
-    others = {"color": "#d5d5d5", "label": f"{len(order) - len(styles)} others"}
-    legend(figure, styles | ({"": others} if len(order) > len(styles) else {}))
+    _add_legend(figure, styles, len(order))
+    return figure
+
+
+def draw_against_time(board: Leaderboard, *own: str) -> Figure:
+    """Named are these methods, the leaders, and those that no quicker method beats. The null model is left out."""
+    order = [name for name in _shown(board, own) if name != "null" or name in own]
+    table = board.table().set_index("method").loc[order]
+    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *own, YARDSTICK])
+    styles = _looks(board, table.index[is_named].tolist())
+    figure, (axis,) = panels(1, 1, 3.6)
+    axis.plot(table["time"][~is_named], table["regret"][~is_named], "o", color=_GREY, markersize=4)
+    for name, look in styles.items():
+        look["linestyle"] = "none"
+        axis.plot(*table.loc[name, ["time", "regret"]], markersize=10 if name in own else 6, **look)
+    axis.set(xscale="log", yscale="log")
+    limits = min(1.0, axis.get_ylim()[0]), axis.get_ylim()[1]
+    _regret_axis(axis.yaxis, _ticks(board))
+    axis.set_ylim(limits)
+    axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_xlabel(f"Time, in fits of {YARDSTICK}", fontsize=9)
+    axis.set_ylabel("Regret, as a geometric mean over the scenarios", fontsize=9)
+    _add_legend(figure, styles, len(order), marker="o", linestyle="none")
     return figure

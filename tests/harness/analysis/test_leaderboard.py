@@ -1,12 +1,15 @@
 """Places, regrets and their tests, on scores whose answers are known."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from rsbench.analysis.leaderboard import Leaderboard, charged_risk, swap_chances
+from rsbench.analysis.leaderboard import Leaderboard, charged_risk, flip_chances, swap_chances
 from rsbench.analysis.ranking import is_beaten
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import MethodRecord
@@ -123,3 +126,67 @@ def test_standard_errors_are_the_spread_over_repeated_runs():
     values, errors = np.transpose(found)
     # The spread of 300 values is itself good to about 4%.
     np.testing.assert_allclose(errors.mean(axis=1), values.std(axis=1), rtol=0.15)
+
+
+def test_the_mean_rank_is_scipys_and_a_blow_up_does_not_decide_it():
+    risk = np.random.default_rng(0).lognormal(0, 0.1, (3, 20, 4)) * [1, 2, 3, 3]
+    risk[..., 3] = risk[..., 2]
+    risk[:, 0, 0] = 1000
+    table = Leaderboard(scores_from(risk)).table().set_index("method").sort_index()
+    np.testing.assert_allclose(table["mean_rank"], stats.rankdata(risk, axis=2).mean(axis=(0, 1)))
+    assert table["place"]["a"] == 4 and table["mean_rank"].idxmin() == "a"
+
+
+def test_a_method_that_cannot_fit_wide_samples_is_a_rival_only_on_tall_ones():
+    scores = scores_from(np.tile([0.01, 2.0, 3.0], (2, 5, 1)))
+    for scenario, shape in zip(scores.header.scenarios, ("n > p", "p > n"), strict=True):
+        scenario.groups = [shape]
+    scores.outcomes[1, :, 0] = SKIPPED
+    board = Leaderboard(scores)
+    assert board.table()["method"].tolist() == ["b", "c", "a"] and board.table()["tall_only"].tolist() == [0, 0, 1]
+    assert board.standing("b")[["place", "rival"]].to_numpy().tolist() == [[1, "c"], [2, "a"], [1, "c"]]
+    assert board.by_scenario("b")["rival"].tolist() == ["a", "c"]
+
+
+def test_a_privileged_method_changes_no_other_figure():
+    scores = scores_from(np.random.default_rng(0).gamma(4, size=(3, 12, 3)) * [1, 2, 0.1])
+    scores.header.privileged = ["c"]
+    board, without = Leaderboard(scores), Leaderboard(scores.part(["a", "b"], 12))
+    pd.testing.assert_frame_equal(board.standing("b"), without.standing("b"))
+    pd.testing.assert_frame_equal(board.by_scenario("b"), without.by_scenario("b"))
+    assert board.mean_regret("Overall")[2] < 0.2 and "privileged" in board.name("c")
+
+
+def test_on_real_data_chance_is_in_the_data_sets_however_many_splits_agree():
+    ratios = np.array([1.1, 1.3, 1.2, 2.0, 1.05, 1.4])
+    scores = scores_from(np.dstack((np.ones((6, 10)), np.tile(ratios[:, None], 10), np.full((6, 10), 5))))
+    scores.header.suite, scores.header.methods[2].name = "real", "null"
+    board = Leaderboard(replace(scores, others={"trimmed_rmse": scores.risk}))
+    assert board.regret_error(1, "Overall") == pytest.approx(stats.gmean(ratios) * stats.sem(np.log(ratios)))
+    assert flip_chances(np.log(board.regret), 1)[0][0] == pytest.approx(1 / 64, abs=0.005)
+    assert board.place_range(1, "Overall") == (1, 3)
+    scores.outcomes[0, 0, 0] = SKIPPED
+    assert charged_risk(scores)[0, 0, 0] == 5
+
+
+def test_selection_by_hand():
+    scores = scores_from(np.ones((2, 2, 2)))
+    scores.header.scenarios[0].groups = ["Sparse"]
+    f1 = np.array([[[0.2, 0.8], [0.4, np.nan]], [[1, 0], [1, 0]]])
+    table = Leaderboard(replace(scores, f1=f1, others={"tpr": f1 / 2, "fdr": f1 / 4, "size": f1 * 10})).selection()
+    np.testing.assert_allclose(
+        table[["place", "f1", "power", "fdr", "size"]], [[1, 0.4, 0.2, 0.1, 4], [2, 0.3, 0.15, 0.075, 3]]
+    )
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.5])
+def test_a_quick_look_is_centred_on_the_whole_run_and_its_error_covers_it(factor):
+    """Among seven close rivals, cutting all to five samples would give regrets that are a quarter too high."""
+    rng = np.random.default_rng(0)
+    gaps, errors = [], []
+    for _ in range(40):
+        scores = scores_from(rng.gamma(3, size=(40, 30, 8)) * [*np.linspace(1, 1.2, 7), factor])
+        quick = Leaderboard(scores.part(scores.labels, 5), scores.part(scores.labels[:7], 30))
+        gaps.append(quick.mean_regret("Overall")[7] / Leaderboard(scores).mean_regret("Overall")[7] - 1)
+        errors.append(quick.regret_error(7, "Overall") / quick.mean_regret("Overall")[7])
+    assert abs(np.mean(gaps)) < 0.05 and np.mean(np.abs(gaps) < 2 * np.array(errors)) >= 0.85
