@@ -1,6 +1,7 @@
-"""The command that places a method in the field."""
+"""The command that places methods on the leaderboard."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,54 +10,94 @@ from rsbench.cli import options
 from rsbench.cli.running import interruptible
 from rsbench.core.messages import command, say
 
-_LEADERS = 5
+_LEADERS, _WORST = 5, 10
 
 
-def _show_leaderboard() -> None:
+def _show_leaderboard(suite: str) -> None:
     from rsbench.analysis.leaderboard import Leaderboard
-    from rsbench.core.registry import installed_registry
-    from rsbench.report.tables.leaderboard import board_legend, board_table, group_table
+    from rsbench.report.tables import leaderboard as tables
     from rsbench.report.tables.terminal import show
-    from rsbench.workflows.rank import shipped_scores
+    from rsbench.workflows.rank import shipped_scores, suite_registry
 
-    board = Leaderboard(shipped_scores(installed_registry()))
-    show([board_table(board), group_table(board)], [*board_legend(board), "To place your own: rsbench rank METHOD"])
+    board = Leaderboard(shipped_scores(suite_registry(), suite))
+    if board.is_real:
+        shown = tables.arm_tables(board)
+    else:
+        shown = [tables.board_table(board), tables.group_table(board), tables.selection_table(board)]
+    show([*shown, tables.tall_table(board)], [*tables.board_legend(board), ""])
 
 
-def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> None:
+def _verdict(standing: "rsbench.Standing") -> str:
+    overall, board = standing.places.iloc[0], standing._board
+    verdict = (
+        f"{board.name(standing.method)} is in place {standing.place} of {standing.count} in the {standing.suite} suite "
+        f"(range {overall['best_place']} to {overall['worst_place']})."
+    )
+    is_tall_only = board.tall_only[board.labels.index(standing.method)]
+    return verdict + " It cannot fit p > n, so read its places where n > p." * bool(is_tall_only)
+
+
+def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> list[str]:
+    """Returns a verdict on each method."""
+    from rsbench.report.tables import leaderboard as tables
     from rsbench.report.tables.health import first_failures
-    from rsbench.report.tables.leaderboard import board_legend, board_table, scenario_table, standing_table
     from rsbench.report.tables.terminal import show
 
-    label = standing.method
-    board = standing._board
-    overall = standing.places.iloc[0]
-    seconds = standing.results.fits().query("status == 'ok'")["seconds"].median()
+    board, labels = standing._board, standing.methods
+    each = {board.name(label): standing.of(label) for label in labels}
+    shown = [tables.scenario_table(name, own.scenarios.nlargest(_WORST, "ratio")) for name, own in each.items()]
+    if board.is_real:
+        shown += tables.arm_tables(board, labels, _LEADERS)
+    else:
+        shown += [tables.selection_table(board, labels, _LEADERS), tables.board_table(board, labels, _LEADERS)]
+    shown += [tables.standing_table(name, own.places) for name, own in each.items()]
     rerun = ["rsbench", "run", str(standing.worst), *(word for path in plugins for word in ("--plugin", path))]
+    beaten = "'Beaten' means behind that rival in every split." if board.is_real else "So has each 'beaten'."
     lines = [
-        *board_legend(board),
-        "A range holds the places that paired tests leave open. It, and each 'beaten', has an error rate of 5%.",
-        f"The median fit took {seconds:.2g} s here. The rivals ran on another machine, so no times are compared.",
+        *tables.board_legend(board),
+        f"A range holds the places that paired tests leave open, and has an error rate of 5%. {beaten}",
+        f"The whole tables and two figures are in {standing.results.directory}",
+        *([f"To run the three worst scenarios beside their best rivals: {command(*rerun)}"] if standing.worst else []),
         "",
-        f"{label} is in place {standing.place} of {len(board.labels)} "
-        f"(range {overall['best_place']} to {overall['worst_place']}).",
-        f"Performance profile: {standing.results.directory / 'profile.png'}",
-        *([f"Its three worst scenarios, beside their best rivals: {command(*rerun)}"] if standing.worst else []),
     ]
-    tables = [scenario_table(label, standing.scenarios), board_table(board, label, _LEADERS)]
-    show([*tables, standing_table(label, standing.places)], lines)
+    show(shown, lines)
     for line in first_failures(standing.results):
         say(line)
+    return [_verdict(own) for own in each.values()]
+
+
+def _rank_on_both(methods: list[str], out: Path | None, plugins: list[str], **settings: Any) -> list[str]:
+    """A suite that cannot score the methods, or whose data are missing, is passed over with a word."""
+    from rsbench.workflows.rank import NothingToRank, why_not_real
+
+    verdicts: list[str] = []
+    reasons = {}
+    if missing := why_not_real():
+        reasons["real"] = missing
+    for suite, folder in (("simulated", out), ("real", out and out / "real")):
+        if suite in reasons:
+            continue
+        try:
+            verdicts += _show_standing(rsbench.rank(methods, folder, suite=suite, plugins=plugins, **settings), plugins)
+        except NothingToRank as error:
+            reasons[suite] = str(error)
+    notes = [f"No place in the {suite} suite: {reason}" for suite, reason in reasons.items()]
+    if not verdicts:
+        raise rsbench.RunError("nothing was ranked. " + "\n".join(notes))
+    return verdicts + notes
 
 
 def rank(
     method: Annotated[
-        str | None,
-        Argument(metavar="[METHOD]", help="A registered name or an import path. Without one, the leaderboard alone."),
+        list[str] | None,
+        Argument(
+            metavar="[METHOD]...",
+            help="Names or import paths, which may carry parameters: huber-cv:tuning=cv. With none, the leaderboard.",
+        ),
     ] = None,
     out: options.Out = None,
     replications: Annotated[
-        int | None, Option(metavar="N", help="Use only the first N samples of each scenario, for a quick look.")
+        int | None, Option(metavar="N", help="Fit only the first N samples of each scenario, for a quick look.")
     ] = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
@@ -65,22 +106,28 @@ def rank(
     memory_limit: options.MemoryLimit = None,
     retry_failed: options.RetryFailed = False,
     refit: options.Refit = None,
+    suite: Annotated[str | None, Option(metavar="NAME", help="simulated or real. By default, both.")] = None,
 ) -> None:
-    """Find where a method stands among the field's, and where it loses."""
-    if method is None:
-        _show_leaderboard()
+    """Find where methods stand among the field's, and where they lose."""
+    from rsbench.report.tables.terminal import show
+
+    if not method:
+        for name in [suite] if suite else ["simulated", "real"]:
+            _show_leaderboard(name)
+        show([], ["To place your own: rsbench rank METHOD"])
         return
+    files = [str(path) for path in plugins or ()]
+    settings: dict[str, Any] = {
+        "replications": replications,
+        "workers": workers,
+        "scheduler": scheduler,
+        "timeout": timeout,
+        "memory_limit": memory_limit,
+        "retry_failed": retry_failed,
+        "refit": refit or (),
+    }
     with interruptible():
-        standing = rsbench.rank(
-            method,
-            out,
-            replications=replications,
-            plugins=plugins or (),
-            workers=workers,
-            scheduler=scheduler,
-            timeout=timeout,
-            memory_limit=memory_limit,
-            retry_failed=retry_failed,
-            refit=refit or (),
-        )
-        _show_standing(standing, [str(path) for path in plugins or ()])
+        if suite:
+            show([], _show_standing(rsbench.rank(method, out, suite=suite, plugins=files, **settings), files))
+        else:
+            show([], _rank_on_both(method, out, files, **settings))

@@ -221,7 +221,7 @@ class Study:
     published : path or None
         The table of figures that `rsbench verify` compares it with.
     scores : path or None
-        Its methods' stored scores. `rsbench rank` reads those of the study `field`.
+        Its methods' stored scores. `rsbench rank` reads those of the studies `simulated` and `real`.
     about : str
         One line for `rsbench list`.
     """
