@@ -36,6 +36,7 @@ class _Sampler(LinearEstimator):
         self.support_ = np.zeros(problem.width, bool)
         if problem.trivial:
             self.scale_ = problem.y_scale * bool(problem.y.any())
+            self.intervals_ = problem.intervals_for_caller(np.zeros((problem.p, 2)))
             return np.zeros(problem.p + 1)
         if self.cell_limit is not None:
             problem = stage(without_far_cells, problem, float(self.cell_limit))
@@ -43,6 +44,7 @@ class _Sampler(LinearEstimator):
         sweeps = self.n_sweeps or max(self._usual_sweeps * 300 // max(problem.n, 300), 480)
         posterior = stage(sample_posterior, problem, self._against(problem), sweeps, seed_of(self.random_state))
         self.support_[problem.columns] = self._reported(posterior)
+        self.intervals_ = problem.intervals_for_caller(posterior.intervals)
         self.scale_ = posterior.scale * problem.y_scale
         self.diagnostics_.update(scale=self.scale_, degrees=1 / posterior.heaviness)
         return posterior.coef
@@ -77,6 +79,8 @@ class SpikeAndSlab(_Sampler):
         The intercept.
     support_ : ndarray of shape (p,)
         The columns that are more likely in the model than not.
+    intervals_ : ndarray of shape (p, 2)
+        The slopes' central 95% posterior intervals. A column that is constant, or a copy of an earlier one, has NaN.
     scale_ : float
         The posterior mean of sigma.
     outliers_ : ndarray of shape (n,)
@@ -156,6 +160,8 @@ class Horseshoe(_Sampler):
         The intercept.
     support_ : ndarray of shape (p,)
         The columns whose central 95% intervals leave out zero.
+    intervals_ : ndarray of shape (p, 2)
+        The slopes' central 95% posterior intervals. A column that is constant, or a copy of an earlier one, has NaN.
     scale_ : float
         The posterior mean of sigma.
     outliers_ : ndarray of shape (n,)

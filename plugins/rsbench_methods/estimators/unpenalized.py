@@ -9,6 +9,7 @@ from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import Count, Positive, Start
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers import unpenalized
+from rsbench_methods.solvers.intervals import slope_intervals
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.trimmed_lasso import CUTOFF, consistency
 from rsbench_methods.solvers.unpenalized import InitialFit
@@ -40,6 +41,8 @@ class OLS(_Unpenalized):
         The intercept.
     scale_ : float
         The residual standard error.
+    intervals_ : ndarray of shape (p, 2)
+        The slopes' 95% intervals, as in R's lm. A column that is constant, or depends on earlier ones, has NaN.
     n_iter_ : int
         Zero, since it is solved directly.
     outliers_ : ndarray of shape (n,)
@@ -70,7 +73,9 @@ class OLS(_Unpenalized):
     """
 
     def _solve(self, problem: Problem) -> Array:
-        return self._adopt(problem, stage(unpenalized.fit_ols, problem))
+        fit = stage(unpenalized.fit_ols, problem)
+        self.intervals_ = problem.intervals_for_caller(slope_intervals(problem, fit))
+        return self._adopt(problem, fit)
 
 
 class Huber(_Unpenalized):
@@ -235,6 +240,8 @@ class MM(_Unpenalized):
         The intercept.
     scale_ : float
         The scale s.
+    intervals_ : ndarray of shape (p, 2)
+        The slopes' 95% intervals, as in lmrob. A column that is constant, or depends on earlier ones, has NaN.
     n_iter_ : int
         The reweighting steps taken.
     outliers_ : ndarray of shape (n,)
@@ -282,6 +289,7 @@ class MM(_Unpenalized):
         seed = seed_of(self.random_state)
         fit = stage(unpenalized.fit_mm, problem, self.start, seed, float(self.c), self.max_iter)
         self._reject_beyond(problem, fit.coef, unpenalized.OUTLYING * fit.scale)
+        self.intervals_ = problem.intervals_for_caller(slope_intervals(problem, fit, float(self.c)))
         return self._adopt(problem, fit)
 
 

@@ -186,6 +186,12 @@ class Problem:
         slopes[..., self.columns] = kept
         return intercept, slopes
 
+    def intervals_for_caller(self, intervals: Array) -> Array:
+        """The slopes' intervals, with a row for each column of X. Those of the columns that were left out are NaN."""
+        whole = np.full((self.width, 2), np.nan)
+        whole[self.columns] = intervals * (self.y_scale / self.scales)[:, None]
+        return whole
+
     def in_own_units(self, X: Array, y: Array) -> tuple[Array, Array]:
         """Other rows of the caller's data, as a Z and a y."""
         Z = np.ones((self.p + 1, y.size))

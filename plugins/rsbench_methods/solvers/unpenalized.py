@@ -26,13 +26,17 @@ CASCADE = ("mm", "lts", "huber", "ols")
 
 @dataclass(frozen=True, eq=False)
 class InitialFit:
-    """Coefficients on a problem, with the fit's own residual scale in the problem's units."""
+    """Coefficients on a problem, with the fit's own residual scale in the problem's units.
+
+    An MM fit has its S-estimate as its ``start``.
+    """
 
     name: str
     coef: Array
     scale: float
     converged: bool = True
     steps: int = 0
+    start: Array | None = None
 
 
 def _on_independent_columns(problem: Problem, method: str, solve: Callable[[Array, Array], InitialFit]) -> InitialFit:
@@ -106,7 +110,7 @@ def raise_efficiency(problem: Problem, s_fit: InitialFit, c: float, max_iter: in
     def solve(Z: Array, y: Array) -> InitialFit:
         coef = np.concatenate((s_fit.coef[:1], s_fit.coef[1:][problem.independent]))
         steps = m_step(Z, y, coef, s_fit.scale, c, 1e-4, max_iter) if s_fit.scale else 1
-        return InitialFit("mm", coef, s_fit.scale, steps <= max_iter, min(steps, max_iter))
+        return InitialFit("mm", coef, s_fit.scale, steps <= max_iter, min(steps, max_iter), s_fit.coef)
 
     return _on_independent_columns(problem, "MM regression", solve)
 
