@@ -34,7 +34,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
     ----------
     code : str
         R source that ends in a function of x and y, which returns the intercept and then the slopes. It may call
-        `not_applicable("why")`.
+        `not_applicable("why")`. It may also return a list with those as `coef`, and any of `support`, `outliers`,
+        `lower` and `upper`. The estimator then has `support_`, `outliers_` and `intervals_`.
     arguments : mapping or None, default=None
         Passed to the function by name. Each can also be set as a parameter of its own.
     random_state : int, RandomState or None, default=None
@@ -113,7 +114,7 @@ class RRegressor(RegressorMixin, BaseEstimator):
         matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         state = self.random_state
         seed = state % 2**31 if isinstance(state, int) else check_random_state(state).randint(2**31)
-        coef, self.seconds_, notices = SESSION.fit(
+        (coef, self.seconds_, notices), reported = SESSION.fit_and_report(
             self.code, self.arguments or {}, matrix, response, seed, self.source_files
         )
         if coef.size != matrix.shape[1] + 1:
@@ -122,6 +123,11 @@ class RRegressor(RegressorMixin, BaseEstimator):
             raise RError("the function returned NA or infinity, as R does for a column that depends on others")
         self.intercept_ = float(coef[0])
         self.coef_ = coef[1:]
+        for name in ("support_", "outliers_", "intervals_"):
+            vars(self).pop(name, None)
+        vars(self).update({f"{name}_": reported[name] == 1 for name in ("support", "outliers") if name in reported})
+        if "lower" in reported:
+            self.intervals_ = np.column_stack((reported["lower"], reported["upper"]))
         if notices:
             warnings.warn(notices, ConvergenceWarning if _STALLED.search(notices) else UserWarning, stacklevel=2)
         return self

@@ -130,14 +130,51 @@
     list(seconds = as.numeric(Sys.time() - start, units = "secs"), coef = coef, warnings = unique(warnings))
   }
 
+  # A flag for each of `count` things, from flags or from positions.
+  as_flags <- function(values, count, name, things) {
+    if (is.null(values)) return(NULL)
+    if (is.logical(values) && length(values) == count && !anyNA(values)) return(values)
+    is_positions <- is.numeric(values) && all(values %in% seq_len(count)) && !anyDuplicated(values)
+    if (!is_positions) stop(name, " must be TRUE or FALSE for each of the ", count, " ", things, ", or their positions")
+    seq_len(count) %in% values
+  }
+  # The coefficients alone, or a list with them and what else the method reports.
+  read_result <- function(value) {
+    known <- c("coef", "support", "lower", "upper", "outliers")
+    is_plain_list <- is.list(value) && !is.object(value)
+    parts <- if (is_plain_list) value else list(coef = value)
+    if (!"coef" %in% names(parts) || !all(names(parts) %in% known)) {
+      stop("the function must return numbers, or a list with coef and any of support, lower, upper and outliers. ",
+           "It returned a list with the names: ", paste(names(parts), collapse = ", "))
+    }
+    parts <- sapply(known, function(name) if (isS4(parts[[name]])) as.matrix(parts[[name]]) else parts[[name]],
+                    simplify = FALSE)
+    if (!is.numeric(parts$coef)) stop("the function must return numbers, but it returned ", class(parts$coef)[1])
+    p <- ncol(request$x)
+    ends <- parts[c("lower", "upper")]
+    fits <- function(end) is.numeric(end) && length(end) %in% c(p, p + 1)
+    if (!all(vapply(ends, is.null, NA)) && !all(vapply(ends, fits, NA))) {
+      stop("lower and upper must both hold a number for each of the ", p, " slopes, with or without the intercept's first")
+    }
+    list(
+      coef = parts$coef,
+      support = as_flags(parts$support, p, "support", "columns"),
+      lower = tail(as.vector(parts$lower), p),
+      upper = tail(as.vector(parts$upper), p),
+      outliers = as_flags(parts$outliers, nrow(request$x), "outliers", "rows")
+    )
+  }
+
   serve <- function() {
     first <- load_method()
     result <- timed_fit()
     # A first call also loads packages, which would show in the time of a quick fit.
     if (first && result$seconds < 5) result <- timed_fit()
-    coef <- if (isS4(result$coef)) as.matrix(result$coef) else result$coef
-    if (!is.numeric(coef)) stop("the function must return numbers, but it returned ", class(coef)[1])
-    tell("ok", result$warnings, shared$hex(writeBin(c(result$seconds, as.double(coef)), raw(), endian = "little")))
+    doubles <- function(values) shared$hex(writeBin(as.double(values), raw(), endian = "little"))
+    parts <- read_result(result$coef)
+    # An empty field would be lost, so each begins with a number.
+    fields <- lapply(parts[-1], function(values) doubles(c(!is.null(values), values)))
+    do.call(tell, c(list("ok", result$warnings, doubles(c(result$seconds, parts$coef))), unname(fields)))
   }
 
   while (!is.null(request <- shared$next_request(lines, read_request))) {

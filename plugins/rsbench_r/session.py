@@ -35,6 +35,10 @@ class Reply(NamedTuple):
     warnings: str
 
 
+# What a method may report beside its coefficients, in the order in which R sends it.
+_REPORTED = ("support", "lower", "upper", "outliers")
+
+
 def literal(value: Any) -> str:
     """R source for a plain value. Text is escaped, and numbers are exact."""
     if isinstance(value, np.generic | np.ndarray):
@@ -133,6 +137,11 @@ class Session:
     def fit(
         self, code: str, params: Mapping[str, Any], X: Array, y: Array, seed: int, files: SourceFiles | None = None
     ) -> Reply:
+        return self.fit_and_report(code, params, X, y, seed, files)[0]
+
+    def fit_and_report(
+        self, code: str, params: Mapping[str, Any], X: Array, y: Array, seed: int, files: SourceFiles | None = None
+    ) -> tuple[Reply, dict[str, Array]]:
         files = files or SourceFiles("code")
         folder, copies = _place(files)
         key = hashlib.sha256(repr((code, files.main, folder, copies)).encode(errors="replace")).hexdigest()
@@ -154,8 +163,9 @@ class Session:
         if status == "error":
             stack = ",\n  ".join(fields[1].decode(errors="replace").splitlines())
             raise RError(f"{message[:500]}\n(R's calls, innermost first:\n  {stack})" if stack else message)
-        numbers = np.frombuffer(fields[1], "<f8")
-        return Reply(numbers[1:].copy(), float(numbers[0]), message)
+        numbers, *others = (np.frombuffer(field, "<f8") for field in fields[1:])
+        reported = {name: values[1:] for name, values in zip(_REPORTED, others, strict=True) if values[0]}
+        return Reply(numbers[1:].copy(), float(numbers[0]), message), reported
 
 
 SESSION = Session()
