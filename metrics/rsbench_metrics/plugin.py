@@ -4,7 +4,7 @@ from functools import partial
 
 import rsbench
 from rsbench import Better, Fit, Metric, Sample, Stability
-from rsbench_metrics import accuracy, outliers, selection, stability
+from rsbench_metrics import accuracy, intervals, outliers, selection, stability
 
 _RATE = (0.0, 1.0)
 _CORRELATION = (-1.0, 1.0)
@@ -79,6 +79,21 @@ def _on_request() -> list[Metric | Stability]:
             needs=("model",),
             better="lower",
             about="Share of clean rows rejected",
+        ),
+        *(
+            kind(
+                f"{name}{suffix}",
+                partial(score, active=not suffix),
+                needs=("model", "truth"),
+                better=None,
+                about=about.format(which),
+            )
+            # Neither has a good direction alone, since a longer interval covers more.
+            for kind, name, score, about in (
+                (rate, "coverage", intervals.coverage, "Share of the {} slopes within their 95% intervals"),
+                (loss, "interval_length", intervals.length, "Mean length of the {} slopes' intervals"),
+            )
+            for suffix, which in (("", "active"), ("_inactive", "inactive"))
         ),
         across("squared_bias", stability.inner_product, about="Squared bias, summed over the slopes"),
         across("variance", stability.half_squared_distance, bounds=_SIZE, about="Variance, summed over the slopes"),

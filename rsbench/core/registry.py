@@ -35,7 +35,7 @@ _YIELDING = {
     "methods": "ridge pls relaxed-lasso mm-ridge ddc-lasso spike-slab spike-slab-filtered horseshoe horseshoe-filtered",
     "designs": "population public",
     "contaminations": "correlation second-regime",
-    "metrics": "fdr",
+    "metrics": "fdr coverage coverage_inactive interval_length interval_length_inactive",
     "studies": "simulated real",
 }
 BUILT_IN_PREFIX = "rsbench-"

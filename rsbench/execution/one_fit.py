@@ -119,8 +119,9 @@ def _tuned(fit: Fit, rule: str, evidence: Any, p: int) -> Fit:
     intercept = float(path[selected, 0])
     model = copy.copy(fit.model)
     vars(model).update(coef_=slopes, intercept_=intercept, selected_=selected)
-    # Those were the flags of another fit.
-    vars(model).pop("outliers_", None)
+    # Those belong to another fit.
+    for name in ("outliers_", "support_", "intervals_"):
+        vars(model).pop(name, None)
     diagnostics = {**fit.diagnostics, "selected": selected, "endpoint": selected in (0, len(path) - 1)}
     diagnostics.pop(REPORTED_SUPPORT, None)
     return Fit(slopes, intercept, fit.initial_coef, fit.initial_intercept, diagnostics, model)

@@ -129,6 +129,34 @@ def _consistent(trial: Trial) -> str:
     return ""
 
 
+def _attribute(trial: Trial, name: str) -> tuple[Any, Any]:
+    """The fitted model, and that attribute as an array."""
+    model = trial.fit(trial.X.copy(), trial.y.copy())
+    if getattr(model, name, None) is None:
+        raise NotApplicable(f"it has no {name}")
+    return model, np.asarray(getattr(model, name))
+
+
+def _support(trial: Trial) -> str:
+    support, p = _attribute(trial, "support_")[1], trial.beta.size
+    found = f"{support.dtype} of shape {support.shape}"
+    _require(support.dtype == bool and support.shape == (p,), f"it is {found}, not {p} booleans, so it is ignored")
+    return f"it reports columns {np.flatnonzero(support).tolist()}, of the true {np.flatnonzero(trial.beta).tolist()}"
+
+
+def _intervals(trial: Trial) -> str:
+    """Intervals in other units than the slopes' are the likely slip, so the columns get odd ones."""
+    intervals, p = _attribute(trial, "intervals_")[1], trial.beta.size
+    _require(intervals.shape == (p, 2), f"intervals_ has shape {intervals.shape}, not ({p}, 2)")
+    _require(not (intervals[:, 0] > intervals[:, 1]).any(), "a lower end is above its upper end")
+    model = trial.fit(trial.X / 100, trial.y.copy(), trial.beta * 100)
+    lower, upper = np.asarray(model.intervals_, dtype=np.float64)[0] / 100
+    _require(
+        lower < 2 * trial.beta[0] and upper > trial.beta[0] / 2, "they are not in the units of the caller's slopes"
+    )
+    return f"{((intervals[:, 0] <= trial.beta) & (trial.beta <= intervals[:, 1])).sum()} of {p} hold their true slope"
+
+
 def _repeatable(trial: Trial) -> str:
     first, second = (trial.surface(trial.X, trial.y) for _ in range(2))
     _require(
@@ -227,6 +255,8 @@ CONTRACT = {
     "pickles": _pickles,
 }
 BEHAVIOUR = {
+    "gives support_": _support,
+    "gives intervals_": _intervals,
     "shift equivariant": _shifts,
     "column units equivariant": _column_units,
     "response units equivariant": _response_units,
