@@ -26,18 +26,21 @@ RULES = {
 _GAIN = 0.02
 
 
-def variants(name: str) -> list[dict[str, Any]]:
+def variants(name: str, suite: str) -> list[dict[str, Any]]:
     """The method under its authors' rule, and then under each other one."""
     defaults = rsbench.make_method(name).get_params()
-    others = [(key, rule) for key, rules in RULES.items() if key in defaults for rule in rules if rule != defaults[key]]
-    return [{"name": name, "label": name}, *({"name": name, "label": f"{name}:{k}={v}", k: v} for k, v in others)]
+    changes = [{key: rule} for key, rules in RULES.items() for rule in rules if defaults.get(key, rule) != rule]
+    changes.insert(0, {})
+    if suite == "real" and "new_rows" in defaults:
+        changes += [change | {"new_rows": "cleaned"} for change in changes]
+    return [{"name": name, "label": ":".join([name, *map("=".join, change.items())]), **change} for change in changes]
 
 
 def pilot(suite: str) -> dict[str, Any]:
     """One sample of each scenario."""
     study = study_file.read(Path(load_registry().get("studies", suite).path))
     rivals = [name for name in study["methods"] if isinstance(name, str) and name not in OURS]
-    study["methods"] = [entry for name in rivals if len(variants(name)) > 1 for entry in variants(name)]
+    study["methods"] = [entry for name in rivals if len(variants(name, suite)) > 1 for entry in variants(name, suite)]
     if suite == "real":
         (grid,) = study["grid"]
         usable = [design for design in grid["design"] if not catalogue()[design["dataset"]].get("held_out")]
@@ -53,7 +56,7 @@ def main() -> None:
     fits = rsbench.run(study).fits()
     errors = fits.pivot(index="scenario", columns="method", values=study["metrics"][0])
     for name in dict.fromkeys(entry["name"] for entry in study["methods"]):
-        entries = variants(name)
+        entries = variants(name, suite)
         own = errors[[entry["label"] for entry in entries]].dropna(how="all")
         # A rule that gives no fit where another does is charged the worst of them.
         means = np.log(own.apply(lambda row: row.fillna(row.max()), axis=1)).mean().to_numpy()

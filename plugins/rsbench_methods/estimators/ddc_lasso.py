@@ -4,14 +4,14 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator
 from rsbench_methods.estimators.huber_cv import HuberCV
 from rsbench_methods.estimators.mm_lasso import MMLasso
 from rsbench_methods.estimators.quantile import SmoothedQuantile
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.cells import deviating_cells
+from rsbench_methods.solvers.cells import learn_cells
 from rsbench_methods.solvers.posing import pose
 
 _LASSOS = {"huber-cv": HuberCV, "smoothed-quantile": SmoothedQuantile, "mm-lasso": MMLasso}
@@ -26,12 +26,15 @@ class DDCLasso(LinearEstimator):
         lambda sum |b_j|
 
     on those columns. DDC never sees the response, and runs once, before the lasso deals its folds. It leaves discrete
-    columns alone, and does not touch the rows that are given to `predict`.
+    columns alone.
 
     Parameters
     ----------
     lasso : {"mm-lasso", "huber-cv", "smoothed-quantile"}, default="mm-lasso"
         The robust lasso. It takes the least held-out loss.
+    new_rows : {"kept", "cleaned"}, default="kept"
+        With "cleaned", `predict` replaces deviating cells too. That is far safer on skewed columns. But the method is
+        then not linear, and has no `coef_` or `intercept_`.
     random_state : int, RandomState or None, default=None
         Seeds the lasso.
 
@@ -41,6 +44,10 @@ class DDCLasso(LinearEstimator):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    lasso_ : estimator
+        The fitted lasso.
+    detector_ : object
+        What DDC has learnt.
     cells_ : ndarray of shape (n, p)
         The cells that were replaced.
     outliers_ : ndarray of shape (n,)
@@ -75,9 +82,11 @@ class DDCLasso(LinearEstimator):
         self,
         *,
         lasso: Literal["mm-lasso", "huber-cv", "smoothed-quantile"] = "mm-lasso",
+        new_rows: Literal["kept", "cleaned"] = "kept",
         random_state: Any = None,
     ) -> None:
         self.lasso = lasso
+        self.new_rows = new_rows
         self.random_state = random_state
 
     def _named(self, X: Array) -> Any:
@@ -94,14 +103,21 @@ class DDCLasso(LinearEstimator):
         problem = pose(X, y, "dropped")
         rows = slice(None) if problem.rows is None else problem.rows
         # Constant columns and copies are left out, since a copy would vouch for every cell of its twin.
-        cells, imputed = stage(deviating_cells, problem.Z[1:].T)
-        self.cells_, cleaned = np.zeros(X[rows].shape, bool), np.zeros(X[rows].shape)
-        self.cells_[:, problem.columns] = cells
-        cleaned[:, problem.columns] = problem.centers + problem.scales * imputed
-        lasso = _LASSOS[self.lasso](tuning="cv", random_state=self.random_state)
-        lasso.fit(self._named(cleaned), y[rows])
-        places = slice(None) if problem.places is None else problem.places
-        self.cells_, self.outliers_ = self.cells_[places], lasso.outliers_[places]
-        self.coef_, self.intercept_, self.converged_ = lasso.coef_, lasso.intercept_, lasso.converged_
-        self.diagnostics_ = lasso.diagnostics_ | {"cells": int(self.cells_.sum())}
+        self.detector_ = learn_cells(X[rows], problem.columns)
+        self.cells_, cleaned = self.detector_.cleaned(X)
+        cleaned[:, ~np.isin(np.arange(problem.width), problem.columns)] = 0.0
+        self.lasso_ = lasso = _LASSOS[self.lasso](tuning="cv", random_state=self.random_state)
+        lasso.fit(self._named(cleaned[rows]), y[rows])
+        self.outliers_ = lasso.outliers_[slice(None) if problem.places is None else problem.places]
+        self.converged_, self.diagnostics_ = lasso.converged_, lasso.diagnostics_ | {"cells": int(self.cells_.sum())}
+        self.coef_, self.intercept_ = lasso.coef_, lasso.intercept_
+        if self.new_rows == "cleaned":
+            del self.coef_, self.intercept_
         return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Fitted values at X of shape (m, p)."""
+        check_is_fitted(self, "lasso_")
+        rows = validate_data(self, X, reset=False, dtype=np.float64)
+        rows = self.detector_.cleaned(rows)[1] if self.new_rows == "cleaned" else rows
+        return rows @ self.lasso_.coef_ + self.lasso_.intercept_

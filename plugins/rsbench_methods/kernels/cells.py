@@ -81,25 +81,17 @@ def slope(x: Array, y: Array) -> float:
 
 
 @kernel
-def predict_column(U: Array, j: int, others: Indices, predicted: Array) -> bool:
-    """The mean of what column j and the connected ``others`` say of each of its cells. Returns whether any is."""
+def connections(U: Array, j: int, others: Indices) -> tuple[Array, Array]:
+    """For each of the other columns: its weight in predicting column j, or zero, and the slope of j on it."""
     n = U.shape[1]
-    x, y, mass = np.empty(n), np.empty(n), np.zeros(n)
-    is_connected = False
-    for k in others:
+    x, y = np.empty(n), np.empty(n)
+    weights, slopes = np.zeros(others.size), np.zeros(others.size)
+    for place, k in enumerate(others):
         count = 0
         for i in range(n):
             x[count], y[count] = U[k, i], U[j, i]
             count += not math.isnan(U[k, i] + U[j, i])
-        weight = 1.0 if k == j else abs(_correlation(x[:count], y[:count])) if count > 3 else 0.0
-        if weight < CONNECTED:
-            continue
-        is_connected |= k != j
-        factor = 1.0 if k == j else slope(x[:count], y[:count])
-        for i in range(n):
-            if not math.isnan(U[k, i]):
-                predicted[i] += weight * factor * U[k, i]
-                mass[i] += weight
-    for i in range(n):
-        predicted[i] = predicted[i] / mass[i] if mass[i] else 0.0
-    return is_connected
+        weight = abs(_correlation(x[:count], y[:count])) if count > 3 else 0.0
+        if weight >= CONNECTED:
+            weights[place], slopes[place] = weight, slope(x[:count], y[:count])
+    return weights, slopes

@@ -9,7 +9,7 @@ from sklearn import cross_decomposition, linear_model
 
 import rsbench_methods as m
 from rsbench_methods.kernels.student import DEGREES, SLAB, State
-from rsbench_methods.solvers.cells import deviating_cells
+from rsbench_methods.solvers.cells import learn_cells
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.student import draw_jointly, sample_posterior, without_far_cells
 from support import ROOT, linear_sample, with_ones
@@ -144,6 +144,17 @@ def cell_sample():
 def test_ddc_flags_and_imputes_as_cellwise_does():
     X = cell_sample()
     theirs = json.loads((ROOT / "tests/reference/ddc.json").read_text())
-    flags, imputed = deviating_cells(X)
+    flags, imputed = learn_cells(X, np.arange(12)).cleaned(X)
     assert np.flatnonzero(flags).tolist() == theirs["cells"] and (imputed[~flags] == X[~flags]).all()
     np.testing.assert_allclose(imputed[flags], theirs["imputed"], atol=0.02)
+
+
+def test_ddc_cleans_new_rows_as_cellwise_does_where_it_is_asked_to():
+    X = cell_sample()
+    new = X[:20] + 9 * np.arange(1, 13) * np.eye(20, 12)
+    theirs = json.loads((ROOT / "tests/reference/ddc.json").read_text())["new"]
+    kept, cleaned = (m.DDCLasso(lasso="huber-cv", new_rows=rows, random_state=0) for rows in ("kept", "cleaned"))
+    slopes = kept.fit(X, X[:, 0] + X[:, 5]).coef_
+    np.testing.assert_allclose(kept.predict(new), new @ slopes + kept.intercept_)
+    np.testing.assert_allclose(cleaned.fit(X, X[:, 0] + X[:, 5]).predict(new), kept.predict(theirs), atol=0.02)
+    assert not hasattr(cleaned, "coef_")
