@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm test-windows lint docs field speed speed-wide bench-compare
+.PHONY: demo test test-slurm test-windows lint docs leaderboard speed speed-wide bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
@@ -33,8 +33,8 @@ docs: $(VENV)/.developer
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # The scores that rsbench rank compares with, and the manual's leaderboard. METHODS="a b" refits those alone.
-field: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.field $(if $(METHODS),--methods $(METHODS))
+leaderboard: $(VENV)/.developer
+	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS))
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed
@@ -48,7 +48,7 @@ speed-wide: $(VENV)/.installed
 # Fails if the working tree is slower or worse than main. METHODS="a b" picks methods, in place of all on the
 # leaderboard. BENCH is a regular expression that picks among the benchmarks of kernels and of the harness.
 ALL_METHODS = $(shell $(BIN)/python -c 'from rsbench.core.registry import load_registry; \
-	from rsbench.workflows.rank import shipped_scores; print(*shipped_scores(load_registry()).labels)')
+	from rsbench.workflows.rank import shipped_scores; print(*(m for m in shipped_scores(load_registry()).labels if ":" not in m))')
 bench-compare: $(VENV)/.developer
 	@failed=; for method in $(or $(METHODS),$(if $(BENCH),,$(ALL_METHODS))); do \
 		$(BIN)/rsbench track $$method --against main || failed="$$failed $$method"; \

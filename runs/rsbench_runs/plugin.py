@@ -19,7 +19,7 @@ def rsbench_studies() -> list[rsbench.Study]:
             path.stem,
             path,
             published=_OTHER_PAPERS.get(path.stem, PUBLISHED),
-            scores=_FOLDER / "field.parquet" if path.stem == "field" else None,
+            scores=path.with_suffix(".parquet") if path.stem in ("simulated", "real") else None,
             about=tomllib.loads(path.read_text("utf-8"))["description"],
         )
         for path in sorted(_FOLDER.glob("*.toml"))

@@ -52,6 +52,6 @@ def test_the_study_files_run():
 def test_the_contributors_example_is_ridge_regression():
     examples("../CONTRIBUTING.md")
     X, y, _ = linear_sample()
-    ours = runpy.run_path("ridge.py")["Ridge"](0.3).fit(X, y)
+    ours = runpy.run_path("ridge.py")["FixedRidge"](0.3).fit(X, y)
     theirs = make_pipeline(StandardScaler(), Ridge(0.3 * len(y))).fit(X, y)
     np.testing.assert_allclose(ours.predict(X), theirs.predict(X))
