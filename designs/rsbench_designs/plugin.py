@@ -1,7 +1,7 @@
 """Registers the designs and contaminations."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import rsbench
 from rsbench import Contamination, Dataset, Design
@@ -36,14 +36,23 @@ def load_table(
     header: bool = True,
     missing: list[str | float] | None = None,
     complete_cases: bool = False,
+    *,
+    transpose: bool = False,
+    response_path: str | None = None,
+    id: str | None = None,
 ) -> Dataset:
     # Imported here, so that workers, which never read files, do not load pandas for it.
     from rsbench_designs.reading.dataset import read_table
 
     options = {"drop": drop or [], "keep": keep or [], "categorical": categorical or []}
-    return read_table(
-        path, target, group, options, column_blocks, decimal, encoding, sheet, header, missing or (), complete_cases
-    )
+    given = path, target, group, options, column_blocks, decimal, encoding, sheet, header, missing or (), complete_cases
+    return read_table(*given, transpose=transpose, response_path=response_path, identifier=id)
+
+
+def _new_rows(*arguments: Any, **options: Any) -> Dataset:
+    from rsbench_designs.reading.new_rows import read_new_rows
+
+    return read_new_rows(*arguments, **options)
 
 
 @rsbench.hookimpl
@@ -71,6 +80,7 @@ def rsbench_designs() -> list[Design]:
             folds.whole,
             load=load_table,
             folds=lambda params: 1,
+            recode=_new_rows,
             about="All rows of your own file, with none held out",
         ),
         Design("population", populations.population, check=populations.check, about="Skewed, discrete or real columns"),

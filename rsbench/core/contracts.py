@@ -88,6 +88,9 @@ class Design:
         give both.
     about : str
         One line for `rsbench list`.
+    recode : callable or None
+        For a design that reads files: `recode(source, coding, columns, **options)` returns a `Dataset` with those
+        columns for new rows, made as the training data's `coding` says.
     """
 
     name: str
@@ -99,6 +102,7 @@ class Design:
     check: Callable[[Mapping[str, Any], Dataset | None], None] | None = None
     replaces: Mapping[str, str] = field(default_factory=dict)
     about: str = ""
+    recode: Callable[..., Dataset] | None = None
 
 
 @dataclass(frozen=True, eq=False)

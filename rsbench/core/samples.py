@@ -59,6 +59,8 @@ class Dataset:
         Each row's line in a user's file.
     target : str
         The response's name.
+    coding : mapping or None
+        How the columns were made from a file's, as plain data. The design's `recode` uses it to read new rows alike.
     """
 
     X: Array
@@ -69,6 +71,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     lines: NDArray[np.int64] | None = None
     target: str = "y"
+    coding: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,8 +44,9 @@ class Library:
         request = load, content_key(params)
         if request not in self._keys:
             located = dict(params)
-            if located.get("path"):
-                located["path"] = str(self.base / Path(located["path"]).expanduser())
+            for name in ("path", "response_path"):
+                if located.get(name):
+                    located[name] = str(self.base / Path(located[name]).expanduser())
             try:
                 data = load(**located)
             except UsageError:

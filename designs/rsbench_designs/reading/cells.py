@@ -22,11 +22,15 @@ Row = tuple[int, Sequence[Any]]
 
 @dataclass
 class Cells:
-    """``frame`` is indexed by the file's row numbers. ``delimiter`` is set for a text file."""
+    """``frame`` is indexed by the file's row numbers. ``delimiter`` is set for a text file.
+
+    ``labels`` has, for some columns, the words that the file gives to their numbers.
+    """
 
     frame: pd.DataFrame
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict)
 
 
 def check_cells(count: int) -> None:
@@ -51,6 +55,14 @@ def names_target(cells: Sequence[Any], target: str) -> bool:
     return any(fold(str(cell)) == wanted for cell in cells)
 
 
+def check_not_sideways(names: Sequence[Any], first_column: Sequence[Any], target: str) -> None:
+    if not names_target(names, target) and not looks_numeric([target]) and names_target(first_column, target):
+        raise UsageError(
+            f"the target '{target}' is a row, and not a column. If the samples are the columns, use --transpose "
+            "(transpose = true)."
+        )
+
+
 def find_header(rows: Sequence[Row], target: str) -> int:
     """The first full-width row that names the target, or else the first full-width row."""
     widths = [sum(not is_blank(cell) for cell in row) for _, row in rows[: 4 * PREAMBLE]]
@@ -58,7 +70,11 @@ def find_header(rows: Sequence[Row], target: str) -> int:
     wide = [k for k, width in enumerate(widths[:PREAMBLE]) if width >= min(usual, max(2, 0.6 * usual))]
     # A number may stand in any row, so it says nothing of where the header is.
     naming = (k for k in wide if not looks_numeric([target]) and names_target(rows[k][1], target))
-    return next(naming, wide[0] if wide else 0)
+    start = next(naming, wide[0] if wide else 0)
+    # In a table whose samples are columns, the target's row is one of many that begin with a name.
+    if wide and names_target(rows[start][1][:1], target) and looks_numeric(rows[start][1][1:]):
+        return start if looks_numeric([row[0] for _, row in rows[start + 1 : start + PREAMBLE]]) else wide[0]
+    return start
 
 
 def _has_row_names(names: list[str], body: Sequence[Row], could_be_split: bool) -> bool:
@@ -83,6 +99,7 @@ def _header(rows: Sequence[Row], target: str, header: bool, notes: list[str]) ->
     names = ["" if is_blank(cell) else tidy(str(cell)) for cell in rows[start][1]]
     counted = [name for name in names if name] in ([str(k + first) for k in range(len(names))] for first in (0, 1))
     if looks_numeric(names) and not counted and (looks_numeric([target]) or not names_target(names, target)):
+        check_not_sideways(names, [row[0] for _, row in rows], target)
         raise UsageError(f"row {rows[start][0]} holds numbers, and no column is named '{target}'. {NO_HEADER}")
     return names, rows[start + 1 :]
 

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from rsbench import Dataset, UsageError
 from rsbench_designs.folds import components, row_labels
-from rsbench_designs.reading.cells import MAX_CELLS, Cells
+from rsbench_designs.reading.cells import MAX_CELLS, Cells, check_not_sideways
 from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark, parse
-from rsbench_designs.reading.files import read_cells
-from rsbench_designs.reading.names import find_column, fold
-from rsbench_designs.reading.predictors import blocks_of, encode, why_unused
+from rsbench_designs.reading.files import naming, read_cells
+from rsbench_designs.reading.labelled import apply_labels
+from rsbench_designs.reading.names import find_column, fold, listed
+from rsbench_designs.reading.predictors import blocks_of, encode, levels_of, why_unused
+from rsbench_designs.reading.reshaping import joined
 from rsbench_designs.reading.totals import summary_rows
 
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|__index_level_\d+__|row\.?names")
@@ -23,12 +25,7 @@ _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|__index_level_\d+__|row\.?name
 _SUMMARY_COLUMNS = 200
 
 
-def _listed(items: Iterable[object], most: int = 10) -> str:
-    texts = list(map(str, items))
-    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
-
-
-def _raw_columns(cells: Cells) -> Iterable[NDArray[Any]]:
+def raw_columns(cells: Cells) -> Iterable[NDArray[Any]]:
     frame = cells.frame
     if frame.dtypes.nunique() == 1 and frame.dtypes.iloc[0] in (object, np.float64):
         return frame.to_numpy().T
@@ -47,7 +44,7 @@ def _factors(cells: Cells) -> set[str]:
 
 def _named_columns(cells: Cells, notes: list[str]) -> dict[str, NDArray[Any]]:
     columns: dict[str, NDArray[Any]] = {}
-    for position, (name, raw) in enumerate(zip(cells.frame.columns, _raw_columns(cells), strict=True)):
+    for position, (name, raw) in enumerate(zip(cells.frame.columns, raw_columns(cells), strict=True)):
         values = clean(raw)
         if _INDEX_NAME.fullmatch(fold(name)):
             if not name and pd.isna(values).all():
@@ -72,7 +69,7 @@ def _without_summaries(columns: dict[str, Column], target: str, notes: list[str]
     rows = columns[target].rows
     for kind in dict.fromkeys(found.values()):
         lines = [rows[position] for position in sorted(found) if found[position] == kind]
-        notes.append(f"Left out row {_listed(lines)} as a total: it holds the {kind} of other rows.")
+        notes.append(f"Left out row {listed(lines)} as a total: it holds the {kind} of other rows.")
     kept = ~np.isin(np.arange(rows.size), list(found))
     return {name: column.on(kept) for name, column in columns.items()}
 
@@ -81,9 +78,9 @@ def _rows_to_keep(required: list[Column], notes: list[str]) -> NDArray[np.bool_]
     missing = {column.name: column.incomplete for column in required}
     kept = ~np.logical_or.reduce(list(missing.values()))
     if not kept.all():
-        where = _listed(f"{np.count_nonzero(own)} in '{name}'" for name, own in missing.items() if own.any())
+        where = listed(f"{np.count_nonzero(own)} in '{name}'" for name, own in missing.items() if own.any())
         rows = required[0].rows[~kept]
-        notes.append(f"Left out {rows.size} of {kept.size} rows for missing values ({where}): rows {_listed(rows)}.")
+        notes.append(f"Left out {rows.size} of {kept.size} rows for missing values ({where}): rows {listed(rows)}.")
     if not kept.any():
         raise UsageError(f"no row is left. {notes[-1]}")
     return kept
@@ -108,6 +105,7 @@ def _assemble(
     group: Column | None,
     blocks: dict[str, list[str]] | None,
     notes: list[str],
+    codes: Sequence[str | float],
 ) -> Dataset:
     if sum(1 if c.kind == "number" else len(set(c.labels)) for c in predictors) * response.rows.size > MAX_CELLS:
         raise UsageError(f"with its dummies it has more than the limit of {MAX_CELLS:,} cells")
@@ -116,12 +114,14 @@ def _assemble(
     if not sources:
         raise UsageError(" ".join(("no column is left to predict from.", *notes)))
     if gaps := [f"{c.missing.sum()} in '{c.name}'" for c in predictors if c.kind == "number" and c.missing.any()]:
-        notes.append(f"Missing numbers are imputed by the median of each training fold ({_listed(gaps)}).")
+        notes.append(f"Missing numbers are imputed by the median of each training fold ({listed(gaps)}).")
     X = np.column_stack([values for _, dummies in encoded for values in dummies.values()])
     columns = tuple(name for _, dummies in encoded for name in dummies)
     groups = _groups(X, group, notes)
     own_blocks = blocks_of(sources, blocks) if blocks else None
-    return Dataset(X, response.numbers, columns, groups, own_blocks, tuple(notes), response.rows, response.name)
+    levels = {column.name: levels_of(column) for column in predictors if column.kind != "number"}
+    coding = {"levels": levels, "missing": list(codes)}
+    return Dataset(X, response.numbers, columns, groups, own_blocks, tuple(notes), response.rows, response.name, coding)
 
 
 def _build(
@@ -134,6 +134,8 @@ def _build(
     codes: Sequence[str | float],
     complete_cases: bool,
 ) -> Dataset:
+    check_not_sideways(list(cells.frame.columns), cells.frame.iloc[:, :1].to_numpy().ravel().tolist(), target)
+    apply_labels(cells, target)
     notes = list(cells.notes)
     raw = _named_columns(cells, notes)
     names = list(raw)
@@ -180,7 +182,7 @@ def _build(
     if complete_cases:
         kept = _rows_to_keep([response, *predictors, *([labels] if labels else [])], notes)
         response, predictors, labels = response.on(kept), [c.on(kept) for c in predictors], labels and labels.on(kept)
-    return _assemble(response, predictors, labels, blocks, notes)
+    return _assemble(response, predictors, labels, blocks, notes, codes)
 
 
 def read_table(
@@ -195,10 +197,21 @@ def read_table(
     header: bool = True,
     codes: Sequence[str | float] = (),
     complete_cases: bool = False,
+    *,
+    transpose: bool = False,
+    response_path: str | None = None,
+    identifier: str | None = None,
 ) -> Dataset:
     """``options`` lists the columns to "drop", to "keep" and to treat as "categorical". ``codes`` mean missing."""
-    try:
-        cells = read_cells(Path(path), target, encoding, sheet, header)
+    if (response_path is None) != (identifier is None):
+        raise UsageError(
+            "two files are joined by an identifier: give both --response-file (response_path) and --id (id)"
+        )
+    with naming(path):
+        cells = read_cells(Path(path), identifier or target, encoding, sheet, header, transpose)
+    if response_path and identifier:
+        with naming(response_path):
+            responses = read_cells(Path(response_path), target, encoding, None)
+        cells = joined(cells, responses, identifier, target, [*options["keep"], *filter(None, [group])])
+    with naming(path):
         return _build(cells, target, group, options, blocks, decimal, codes, complete_cases)
-    except UsageError as error:
-        raise UsageError(f"{path}: {error}") from None

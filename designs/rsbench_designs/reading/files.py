@@ -6,16 +6,26 @@ import io
 import lzma
 import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from rsbench import UsageError, describe
-from rsbench_designs.reading import formats
-from rsbench_designs.reading.cells import MAX_BYTES, Cells
+from rsbench_designs.reading import arff, formats, unread
+from rsbench_designs.reading.cells import MAX_BYTES, Cells, names_target
+from rsbench_designs.reading.labelled import read_labelled
+from rsbench_designs.reading.reshaping import transposed
 from rsbench_designs.reading.text import read_text
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _MAX_LAYERS = 3
+_LABELLED = {
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "dta",
+    rb"\$FL[23]": "sav",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB(RARY|V8)": "xport",
+}
 
 
 def _packed_file(raw: bytes) -> IO[bytes] | None:
@@ -25,10 +35,9 @@ def _packed_file(raw: bytes) -> IO[bytes] | None:
     if not raw.startswith(b"PK\x03\x04"):
         return None
     archive = zipfile.ZipFile(io.BytesIO(raw))
+    unread.refuse_by_members(archive.namelist())
     if "[Content_Types].xml" in archive.namelist():
         return None
-    if "mimetype" in archive.namelist():
-        raise UsageError("it is an OpenDocument file; save it as xlsx or CSV")
     # macOS adds files of its own to an archive.
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
     if len(names) != 1:
@@ -47,30 +56,57 @@ def _unpacked(raw: bytes) -> bytes:
     return raw
 
 
-def _read(raw: bytes, target: str, encoding: str | None, sheet: str | None, header: bool) -> Cells:
+def _one_table(raw: bytes, target: str, encoding: str | None, sheet: str | None, header: bool) -> Cells:
     if raw.startswith(b"PK\x03\x04"):
         return formats.read_xlsx(raw, target, sheet, header)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         return formats.read_xls(raw, target, sheet, header)
     if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
         return formats.read_parquet(raw)
+    for signature, kind in _LABELLED.items():
+        if re.match(signature, raw):
+            return read_labelled(raw, kind)
+    if arff.SIGNATURE.match(raw):
+        return arff.read_arff(raw, encoding)
+    unread.refuse_by_start(raw)
+    try:
+        cells = read_text(raw, target, encoding, header)
+    except UsageError:
+        unread.refuse_binary(raw)
+        raise
+    if not names_target(cells.frame.columns, target) and cells.frame.shape[1] < 2:
+        unread.refuse_binary(raw)
+    return cells
+
+
+def _read(raw: bytes, target: str, encoding: str | None, sheet: str | None, header: bool, transpose: bool) -> Cells:
     if re.match(rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", raw):
-        return formats.read_r(raw, target, sheet)
-    if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", raw):
-        return formats.read_stata(raw)
-    if re.match(rb"\$FL[23]", raw):
-        return formats.read_spss(raw)
-    return read_text(raw, target, encoding, header)
+        return formats.read_r(raw, target, sheet, transpose)
+    if raw.startswith(b"MATLAB 5.0 MAT-file"):
+        return formats.read_matlab(raw, target, sheet, transpose)
+    cells = _one_table(raw, target, encoding, sheet, header and not transpose)
+    return transposed(cells, header) if transpose else cells
 
 
-def read_cells(path: Path, target: str, encoding: str | None, sheet: str | None, header: bool = True) -> Cells:
+@contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Begin each refusal with the file that it is about."""
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def read_cells(
+    path: Path, target: str, encoding: str | None, sheet: str | None, header: bool = True, transpose: bool = False
+) -> Cells:
     """The target's name helps to find the header."""
     try:
         if not path.is_file():
             raise UsageError("it is a folder" if path.is_dir() else "there is no such file")
         if path.stat().st_size > MAX_BYTES:
             raise UsageError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
-        return _read(_unpacked(path.read_bytes()), target, encoding, sheet, header)
+        return _read(_unpacked(path.read_bytes()), target, encoding, sheet, header, transpose)
     except UsageError:
         raise
     except Exception as error:

@@ -1,12 +1,12 @@
 """Workbooks and statistical packages' files, each through its own library."""
 
 import io
-import tempfile
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,6 @@ import pandas as pd
 from rsbench import UsageError, suggest
 from rsbench_designs.reading.cells import (
     MAX_BYTES,
-    MAX_CELLS,
     PREAMBLE,
     Cells,
     Row,
@@ -24,15 +23,19 @@ from rsbench_designs.reading.cells import (
     names_target,
     tabulate,
 )
+from rsbench_designs.reading.labelled import read_labelled
+from rsbench_designs.reading.objects import as_frame, assemble
+
+_MATLAB_HEADER, _MATLAB_COMPRESSED = 128, 15
 
 
-def _choose(names: list[str], has_target: Callable[[str], bool], target: str, sheet: str | None, kind: str) -> str:
+def _choose(names: list[str], has_target: Callable[[str], bool], target: str, sheet: str | None) -> str:
     """The one asked for, or else the one that has the target."""
     if sheet is not None and sheet not in names:
-        raise UsageError(f"it has no {kind} '{sheet}'. {suggest(sheet, names)}")
+        raise UsageError(f"it has no sheet '{sheet}'. {suggest(sheet, names)}")
     having = [sheet] if sheet else list(filter(has_target, names))
     if len(having) > 1:
-        raise UsageError(f"the {kind}s {having} all have a column '{target}'; choose one with the sheet option")
+        raise UsageError(f"the sheets {having} all have a column '{target}'; choose one with the sheet option")
     return (having or names)[0]
 
 
@@ -45,7 +48,7 @@ def _workbook(
     def has_target(name: str) -> bool:
         return any(names_target(row, target) for _, row in islice(filled(name), PREAMBLE))
 
-    chosen = _choose(names, has_target, target, sheet, "sheet")
+    chosen = _choose(names, has_target, target, sheet)
     rows = list(filled(chosen))
     width = max((len(row) for _, row in rows), default=0)
     check_cells(width * len(rows))
@@ -96,41 +99,66 @@ def read_parquet(raw: bytes) -> Cells:
     return from_frame(file.read().to_pandas(ignore_metadata=True))
 
 
-def read_r(raw: bytes, target: str, sheet: str | None) -> Cells:
-    """An .rds or .rda file, which holds data frames or matrices, perhaps in a list."""
+def _r_frame(columns: Any, attributes: Any) -> pd.DataFrame:
+    """A column that is itself a matrix or a data frame becomes several, which are named as R prints them."""
+    from rdata.conversion import dataframe_constructor
+
+    flat = {}
+    for name, values in columns.items():
+        inner = as_frame(f"{name}.", values) if getattr(values, "ndim", 1) == 2 else None
+        if inner is None:
+            flat[name] = values.to_numpy() if hasattr(values, "coords") else values
+            continue
+        for own, column in inner.items():
+            whole = f"{name}.{str(own).removeprefix(f'{name}.')}" if inner.shape[1] > 1 else name
+            flat[whole] = column.array
+    return dataframe_constructor(flat, attributes)
+
+
+def read_r(raw: bytes, target: str, sheet: str | None, transpose: bool = False) -> Cells:
+    """An .rds or .rda file."""
     import rdata
 
     def times(unit: str) -> Callable[..., Any]:
         return lambda values, _: pd.to_datetime(values, unit=unit)
 
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": times("D"), "POSIXct": times("s")}
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": times("D"), "POSIXct": times("s"), "data.frame": _r_frame}
     with warnings.catch_warnings():
         # It warns of each class that it reads as its base, such as a tibble.
         warnings.simplefilter("ignore")
         parsed = rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
         content = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-    objects = content if isinstance(content, dict) else {"data": content}
-    frames = {
-        str(name): value if isinstance(value, pd.DataFrame) else value.to_pandas()
-        for name, value in objects.items()
-        if isinstance(value, pd.DataFrame) or (hasattr(value, "to_pandas") and value.ndim == 2)
-    }
-    if not frames:
-        raise UsageError("it holds no data frame, and no matrix with column names")
-    chosen = _choose(list(frames), lambda name: names_target(frames[name].columns, target), target, sheet, "data frame")
-    return from_frame(frames[chosen], [f"Read the data frame '{chosen}'."] if len(frames) > 1 else [])
+    return assemble(content if isinstance(content, dict) else {"data": content}, target, sheet, transpose)
+
+
+def _check_matlab_size(raw: bytes) -> None:
+    """Each variable is compressed by itself, after a tag that gives its type and its length."""
+    tag = struct.Struct("<II" if raw[_MATLAB_HEADER - 2 : _MATLAB_HEADER] == b"IM" else ">II")
+    start, room = _MATLAB_HEADER, MAX_BYTES
+    while start + tag.size <= len(raw):
+        kind, length = tag.unpack_from(raw, start)
+        body = memoryview(raw)[start + tag.size : start + tag.size + length]
+        room -= len(zlib.decompressobj().decompress(body, room + 1)) if kind == _MATLAB_COMPRESSED else length
+        if room < 0:
+            raise UsageError(f"unpacked, it is larger than the limit of {MAX_BYTES // 10**6} MB")
+        start += tag.size + length
+
+
+def read_matlab(raw: bytes, target: str, sheet: str | None, transpose: bool) -> Cells:
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque
+
+    _check_matlab_size(raw)
+    content = loadmat(io.BytesIO(raw), simplify_cells=True)
+    objects = {name: value for name, value in content.items() if not name.startswith("__")}
+    if objects and all(isinstance(value, MatlabOpaque) for value in objects.values()):
+        raise UsageError("it holds a MATLAB table or object, which only MATLAB reads; save it with writetable")
+    return assemble(objects, target, sheet, transpose)
 
 
 def read_stata(raw: bytes) -> Cells:
-    return from_frame(pd.read_stata(io.BytesIO(raw)))
+    return read_labelled(raw, "dta")
 
 
 def read_spss(raw: bytes) -> Cells:
-    import pyreadstat
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.sav")
-        path.write_bytes(raw)
-        width = pyreadstat.read_sav(str(path), metadataonly=True)[1].number_columns or 1
-        # The file may be compressed, so one row past the limit is the most that is unpacked.
-        return from_frame(pyreadstat.read_sav(str(path), apply_value_formats=True, row_limit=MAX_CELLS // width + 1)[0])
+    return read_labelled(raw, "sav")

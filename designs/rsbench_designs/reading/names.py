@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rsbench import UsageError, suggest
 
@@ -21,6 +21,11 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     return tidy(text).casefold()
+
+
+def listed(items: Iterable[object], most: int = 10) -> str:
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
 
 
 def find_column(name: str, columns: Sequence[str], role: str) -> int:

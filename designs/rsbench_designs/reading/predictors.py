@@ -55,7 +55,7 @@ def why_unused(column: Column) -> str | None:
     return None
 
 
-def _spelling(label: str) -> str:
+def spelling(label: str) -> str:
     """One or two letters in two cases, as in a genotype, are two levels."""
     bare = re.sub(r"(?<=[^\W\d])[.,;]$", "", label)
     return bare.casefold() if len(bare) > 2 else bare
@@ -65,25 +65,31 @@ def _levels(column: Column, notes: list[str]) -> list[str]:
     """The column's labels. Those that differ only in letter case or a final stop are merged into the commonest."""
     labels = [EMPTY_LEVEL if label is None else label for label in column.labels]
     commonest: dict[str, str] = {}
-    merged = {label: commonest.setdefault(_spelling(label), label) for label, _ in Counter(labels).most_common()}
+    merged = {label: commonest.setdefault(spelling(label), label) for label, _ in Counter(labels).most_common()}
     notes += [f"Read '{label}' in '{column.name}' as '{kept}'." for label, kept in merged.items() if kept != label]
     return [merged[label] for label in labels]
+
+
+def levels_of(column: Column) -> list[str]:
+    """The commonest level, and then the others in the order of their dummies."""
+    counts = Counter(_levels(column, []))
+    levels = sorted(counts, key=lambda level: (level.casefold(), level))
+    reference = max(levels, key=counts.__getitem__)
+    return [reference, *(level for level in levels if level != reference)]
 
 
 def encode(column: Column, notes: list[str]) -> dict[str, Array]:
     if column.kind == "number":
         return {column.name: column.numbers}
     labels = np.array(_levels(column, notes), dtype=object)
-    counts = Counter(labels)
-    levels = sorted(counts, key=lambda level: (level.casefold(), level))
-    reference = max(levels, key=counts.__getitem__)
-    dummies = "1 dummy" if len(levels) == 2 else f"{len(levels) - 1} dummies"
+    reference, *levels = levels_of(column)
+    dummies = "1 dummy" if len(levels) == 1 else f"{len(levels)} dummies"
     doubtful = ", ".join(f"'{label}'" for label in sorted(set(labels[column.incomplete])))
     notes.append(
         f"'{column.name}' became {dummies}, against its commonest level '{reference}'."
         + (f" Its levels include {doubtful}." if doubtful else "")
     )
-    return {f"{column.name}={level}": (labels == level).astype(np.float64) for level in levels if level != reference}
+    return {f"{column.name}={level}": (labels == level).astype(np.float64) for level in levels}
 
 
 def blocks_of(sources: list[str], patterns: dict[str, list[str]]) -> tuple[str, ...]:

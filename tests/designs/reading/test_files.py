@@ -166,7 +166,7 @@ def test_every_rule_is_reported():
         ("a,y\n", "no rows"),
         ("", "no rows"),
         (b"PK\x03\x04broken", "cannot be read"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a CSV"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "it is a picture"),
     ],
 )
 def test_trouble_is_named(content, message):
