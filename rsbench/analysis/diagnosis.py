@@ -1,5 +1,6 @@
-"""What a fit on all rows says about the rows: which it rejects, which are remote, and which hold a code."""
+"""What a fit on all rows says about the rows: which it rejects, where those gather, and which are remote."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,12 +10,15 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, ndtri
 from scipy.stats import hypergeom
 
-from rsbench.analysis.recommendation import commonest, robust_scale
+from rsbench.analysis.missing_codes import code_questions, find_codes
+from rsbench.analysis.recommendation import commonest
 from rsbench.core.samples import Array, Dataset
 
 _MAX_DIMENSIONS = 20
 _MCD_ROWS = 3000
-_MAX_CODES = 3
+# Rejected rows gather in a part of the data if it holds this share of them, and at most this share of all rows.
+_MOST, _FEW = 0.8, 1 / 3
+_BY_CHANCE = 0.01
 
 
 def rejection_cutoff(n: int) -> float:
@@ -39,38 +43,39 @@ def robust_distances(X: Array) -> tuple[Array, float]:
     return np.sqrt(squares), float(np.sqrt(chdtri(max(X.shape[1], 1), 0.025)))
 
 
-def _code_in(values: Array, rejected: NDArray[np.bool_], columns: int) -> tuple[float, int] | None:
-    """A value that repeats among the rejected rows and hardly elsewhere, or that repeats far from all other values."""
-    present = ~np.isnan(values)
-    values, rejected = values[present], rejected[present]
-    distinct = np.unique(values)
-    if distinct.size < 6 or distinct.size > values.size - 2:
-        return None
-    if rejected.any():
-        value, count = commonest(values[rejected])
-        total = int(np.count_nonzero(values == value))
-        # Among thousands of rounded columns, some tie falls in the rejected rows by chance.
-        if count >= max(3, 0.8 * total, 0.05 * rejected.sum()) and (
-            columns * hypergeom.sf(count - 1, values.size, total, rejected.sum()) < 0.05
-        ):
-            return value, total
-    for value, neighbour in ((distinct[0], distinct[1]), (distinct[-1], distinct[-2])):
-        others = values[values != value]
-        spread = robust_scale(others - np.median(others)) or others.std()
-        if values.size - others.size >= 3 and abs(value - neighbour) > 6 * spread:
-            return float(value), values.size - others.size
-    return None
+def _parts(name: str, values: Array, rejected: NDArray[np.bool_]) -> Iterator[tuple[NDArray[np.bool_], str]]:
+    """The shortest run at each end of a column that holds most rejected rows, and what may be wrong there."""
+    if np.isin(values[~np.isnan(values)], (0.0, 1.0)).all():
+        level = name if "=" in name else f"{name}=1"
+        yield values == 1, f"with {level}. That level may need a model of its own"
+        yield values == 0, f"without {level}. They may need a model of their own"
+        return
+    for side, word in ((1, "at least"), (-1, "at most")):
+        ordered = np.sort(np.nan_to_num(-side * values[rejected], nan=np.inf))
+        edge = -ordered[math.ceil(_MOST * ordered.size) - 1]
+        doubt = "The effect may be curved there, or those values may be wrong"
+        yield side * values >= edge, f"where {name} is {word} {side * edge:.6g}. {doubt}"
+
+
+def _gathering(data: Dataset, rejected: NDArray[np.bool_], skipped: set[str]) -> Iterator[str]:
+    total = int(rejected.sum())
+    found = [
+        (int(rejected[rows].sum()), int(rows.sum()), where)
+        for name, values in zip(data.columns, data.X.T, strict=True)
+        for rows, where in _parts(name, values, rejected)
+        if name not in skipped and rows.mean() <= _FEW and rejected[rows].sum() >= _MOST * total
+    ]
+    chances = [hypergeom.sf(count - 1, rejected.size, size, total) for count, size, _ in found]
+    if found and 2 * len(data.columns) * min(chances) < _BY_CHANCE:
+        count, size, where = found[int(np.argmin(chances))]
+        yield f"Of the {total} rejected rows, {count} are among the {size} rows {where}."
 
 
 def remarks(data: Dataset, rejected: NDArray[np.bool_]) -> Iterator[str]:
-    codes: dict[float, dict[str, int]] = {}
-    for name, values in zip((data.target, *data.columns), (data.y, *data.X.T), strict=True):
-        if found := _code_in(values, rejected, 1 if name == data.target else len(data.columns)):
-            codes.setdefault(found[0], {})[name] = found[1]
-    for code, counts in sorted(codes.items(), key=lambda item: -sum(item[1].values()))[:_MAX_CODES]:
-        places = [f"{count} times in {name}" for name, count in counts.items()]
-        where = ", ".join(places[:3]) + (f", and in {len(places) - 3} more columns" if places[3:] else "")
-        yield f"{code:.10g} is probably a missing-value code ({where}). If so, add --missing={code:.10g}."
+    codes = find_codes(data, rejected)
+    yield from code_questions(codes)
+    if rejected.sum() >= 3:
+        yield from _gathering(data, rejected, {name for counts in codes.values() for name in counts})
     tie, count = commonest(data.y)
     if 4 * count > data.y.size and data.target not in codes.get(tie, ()):
         yield (

@@ -69,7 +69,7 @@ def _best_constant(y: Array, cap: float) -> float:
     return center
 
 
-def _mean_and_error(differences: Array, rows: np.ndarray) -> tuple[float, float]:
+def mean_over_units(differences: Array, rows: np.ndarray) -> tuple[float, float]:
     mean = float(differences.mean())
     by_unit = np.bincount(rows, differences - mean)
     return mean, float(np.linalg.norm(by_unit)) / differences.size
@@ -97,7 +97,7 @@ def recommend(held: HeldOut) -> Recommendation:
     limit = -float(ndtri(FALSE_ALARM / max(len(rivals), 1)))
     overall = {}
     for label in rivals:
-        gain, error = _mean_and_error(losses[NULL][0] - losses[label][0], held.rows)
+        gain, error = mean_over_units(losses[NULL][0] - losses[label][0], held.rows)
         if gain > limit * error:
             overall[label] = losses[label].mean(axis=0)
     if not overall:
@@ -105,7 +105,7 @@ def recommend(held: HeldOut) -> Recommendation:
     best = min(overall.values(), key=lambda own: own.mean())
     near = []
     for label, own in overall.items():
-        excess, error = _mean_and_error(own - best, held.rows)
+        excess, error = mean_over_units(own - best, held.rows)
         if excess <= max(NEAR_ERRORS * error, NEAR * best.mean()):
             near.append(label)
     return Recommendation(
