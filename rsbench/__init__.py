@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rsbench.core.processes import kill_tree
     from rsbench.core.samples import SUPPORT_THRESHOLD, Array, Dataset, Fit, Sample, Scaling, Status, Truth
     from rsbench.core.stages import own_stages, stage
+    from rsbench.model import Model
     from rsbench.planning.methods import make_method
     from rsbench.results import Results, load
     from rsbench.workflows.check import check
@@ -48,6 +49,7 @@ _LAZY = {
     "workflows.track": ("Tracking", "track"),
     "workflows.verify": ("verify",),
     "core.contracts": ("Better", "Contamination", "Design", "Method", "Metric", "Stability", "Study"),
+    "model": ("Model",),
     "results": ("Results", "load"),
     "core.samples": ("SUPPORT_THRESHOLD", "Array", "Dataset", "Fit", "Sample", "Scaling", "Status", "Truth"),
     "core.adapters": ("import_regressor",),
@@ -70,6 +72,7 @@ __all__ = [
     "Fit",
     "Method",
     "Metric",
+    "Model",
     "NotApplicable",
     "Results",
     "RunError",

@@ -12,6 +12,7 @@ from rsbench.analysis.chosen_cells import Conditions, Names
 from rsbench.analysis.frames import Analysis
 from rsbench.core.samples import Sample
 from rsbench.errors import UsageError
+from rsbench.model import Model
 from rsbench.planning.sample_source import checksum
 from rsbench.storage.directory import write_atomically
 
@@ -34,6 +35,16 @@ class Results(Analysis):
         from rsbench.report.notebook import overview
 
         return overview(self)
+
+    @property
+    def model(self) -> Model | None:
+        """After `compare`, the recommended fit on all rows. It is None if nothing is recommended."""
+        advice = self.manifest.advice
+        if advice is None or advice.recommended is None:
+            return None
+        if advice.model is None:
+            raise UsageError(f"an earlier release stored no model in {self.directory}; run the comparison again")
+        return Model(advice.recommended, advice.target, advice.model)
 
     def sample(self, scenario: int, replication: int) -> Sample:
         """The sample that the methods saw, drawn again. Its `contaminated` marks the rows that were changed.

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, publishing, ranking, reading, replaying, running, tracking
+from rsbench.cli import authoring, predicting, publishing, ranking, reading, replaying, running, tracking
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
@@ -20,6 +20,7 @@ for command in (
     ranking.rank,
     tracking.track,
     running.compare,
+    predicting.predict,
     running.stress,
     reading.summary,
     reading.report,

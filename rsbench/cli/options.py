@@ -28,6 +28,13 @@ MemoryLimit = Annotated[
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Fit again where the status is error, timeout or crashed.")]
 Refit = Annotated[str | None, Option(metavar="A,B", help="Fit these methods anew, whatever is stored. Or: all.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the file leaves doubt.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="A text file's encoding, such as cp1251.")]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="A workbook's sheet, or the predictors' object in an R or MATLAB file.")
+]
+NoHeader = Annotated[bool, Option("--no-header", help="The first row is data. The columns are V1, V2 and so on.")]
+Transpose = Annotated[bool, Option("--transpose", help="The samples are the file's columns, as in a table of genes.")]
 
 
 def split_names(text: str | None) -> list[str] | None:

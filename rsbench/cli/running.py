@@ -131,7 +131,7 @@ def _blocks(specifications: list[str] | None) -> dict[str, list[str]] | None:
 
 def compare(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="A table: text, Excel, Parquet, R, Stata or SPSS, perhaps compressed.")
+        Path, Argument(metavar="FILE", help="A table: text, Excel, Parquet, R, Stata, SPSS, SAS, ARFF or MATLAB.")
     ],
     target: Annotated[str, Option(metavar="COLUMN", help="The response.")],
     group: Annotated[str | None, Option(metavar="COLUMN", help="Rows with one value here stay in one fold.")] = None,
@@ -150,14 +150,17 @@ def compare(
     block: Annotated[
         list[str] | None, Option(metavar="NAME=A,B*", help="A block of predictors. Can be repeated.")
     ] = None,
-    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the file leaves doubt.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="A text file's encoding, such as cp1251.")] = None,
-    sheet: Annotated[
-        str | None, Option(metavar="NAME", help="A workbook's sheet, or an .rda file's data frame.")
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    no_header: options.NoHeader = False,
+    transpose: options.Transpose = False,
+    response_file: Annotated[
+        str | None, Option(metavar="FILE", help="A second table, which holds the target. It needs --id.")
     ] = None,
-    no_header: Annotated[
-        bool, Option("--no-header", help="The first row is data. The columns are V1, V2 and so on.")
-    ] = False,
+    identifier: Annotated[
+        str | None, Option("--id", metavar="COLUMN", help="The column that says which rows of the two files match.")
+    ] = None,
     missing: Annotated[
         str | None, Option(metavar="-200,unknown", help="Numbers or words that mean a missing value.")
     ] = None,
@@ -191,6 +194,7 @@ def compare(
         table |= {"drop": split_names(drop), "keep": split_names(keep), "categorical": split_names(categorical)}
         table |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "header": not no_header}
         table |= {"missing": split_names(missing), "complete_cases": complete_cases}
+        table |= {"transpose": transpose, "response_path": response_file, "id": identifier}
         results = rsbench.compare(
             file,
             target,
@@ -207,7 +211,10 @@ def compare(
             refit=refit or (),
             **{name: value for name, value in table.items() if value is not None},
         )
-        show([], [*answer(results), f"All the tables: {command('rsbench', 'summary', results.directory)}"])
+        further = [f"All the tables: {command('rsbench', 'summary', results.directory)}"]
+        if results.recommended:
+            further.append(f"To predict: {command('rsbench', 'predict', results.directory, 'NEW_FILE')}")
+        show([], [*answer(results), *further])
         _conclude(results, no_report)
 
 

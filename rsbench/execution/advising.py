@@ -5,12 +5,14 @@ import json
 import numpy as np
 
 from rsbench.analysis.diagnosis import rejection_cutoff, remarks, robust_distances
+from rsbench.analysis.logarithms import logarithm_remarks
+from rsbench.analysis.prediction import model_record
 from rsbench.analysis.recommendation import HeldOut, Recommendation, robust_scale
 from rsbench.core.samples import SUPPORT_THRESHOLD, USABLE, Array, Dataset, Sample
 from rsbench.planning.plan import Plan
 from rsbench.storage.fit_row import Row, split_message, unpack
 from rsbench.storage.fit_table import FitTable
-from rsbench.storage.manifest import AdviceRecord, RefitRecord
+from rsbench.storage.manifest import AdviceRecord, ModelRecord, RefitRecord
 
 # The diagnostic plot keeps about this many rows.
 _MAX_POINTS = 3000
@@ -50,6 +52,21 @@ def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldO
     return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes)
 
 
+def _by_influence(slopes: Array) -> np.ndarray:
+    """The columns that have a slope, the largest per MAD first."""
+    return np.argsort(-np.abs(slopes), kind="stable")[: np.count_nonzero(np.abs(slopes) > SUPPORT_THRESHOLD)]
+
+
+def _model(data: Dataset, row: Row, rejected: np.ndarray, residuals: Array) -> ModelRecord:
+    slopes, (own_slopes, intercept) = unpack(row.coef)[0], unpack(row.original_coef)
+    assert slopes is not None and own_slopes is not None
+    # A slope that counts as zero is left out, and its column's median moves into the intercept.
+    order = _by_influence(slopes)
+    tiny = np.setdiff1d(np.flatnonzero(slopes), order)
+    intercept += float(own_slopes[tiny] @ np.nanmedian(data.X[:, tiny], axis=0)) if tiny.size else 0.0
+    return model_record(data, intercept, own_slopes, order, ~rejected, residuals)
+
+
 def _refit_record(
     data: Dataset, sample: Sample, row: Row, folds: Array, scale: float
 ) -> tuple[RefitRecord, np.ndarray]:
@@ -57,7 +74,7 @@ def _refit_record(
     slopes, intercept = unpack(row.coef)
     own_slopes, own_intercept = unpack(row.original_coef)
     assert slopes is not None and own_slopes is not None and data.lines is not None
-    chosen = np.argsort(-np.abs(slopes), kind="stable")[: np.count_nonzero(np.abs(slopes) > SUPPORT_THRESHOLD)]
+    chosen = _by_influence(slopes)
     residuals = (sample.y - sample.X @ slopes - intercept) * sample.y_unit / scale
     cutoff = rejection_cutoff(residuals.size)
     rejected = np.abs(residuals) > cutoff
@@ -95,7 +112,7 @@ def advise(
     refit: tuple[Sample, Row] | None,
 ) -> AdviceRecord:
     """``refit`` is the recommended method's row on the sample of all rows."""
-    record, rejected, said = None, np.zeros(data.y.size, bool), []
+    record, model, rejected, said = None, None, np.zeros(data.y.size, bool), []
     label = found.label
     if label and refit:
         sample, row = refit
@@ -107,9 +124,20 @@ def advise(
         else:
             scale = _residual_scale(held.residuals[label][0], found.cap)
             record, rejected = _refit_record(data, sample, row, coefficients[label][0], scale)
+            model = _model(data, row, rejected, held.residuals[label][0])
     if 4 * rejected.sum() > rejected.size:
         said.append("It rejects over a quarter of the rows, so the data may be a mixture, or not linear.")
     said += remarks(data, rejected)
+    said += logarithm_remarks(data, model.columns) if model else []
+    plain = {name: own[0] for name, own in held.residuals.items()}
     return AdviceRecord(
-        target=data.target, recommended=label, errors=found.errors, cap=found.cap, remarks=said, refit=record
+        target=data.target,
+        recommended=label,
+        errors=found.errors,
+        cap=found.cap,
+        remarks=said,
+        refit=record,
+        rmse={name: float(np.sqrt(np.mean(own**2))) for name, own in plain.items()},
+        mae={name: float(np.abs(own).mean()) for name, own in plain.items()},
+        model=model,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from rsbench.errors import UsageError
 
 
-def _frame(table: Any) -> pd.DataFrame:
+def as_frame(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     if hasattr(table, "to_pandas"):
@@ -30,7 +30,7 @@ def _storable(column: pd.Series) -> pd.Series:
 
 def as_parquet(table: Any, target: Any) -> tuple[bytes, str]:
     """The file's content, and the response's name. ``target`` is a column's name, or the response itself."""
-    frame = _frame(table)
+    frame = as_frame(table)
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise UsageError(f"two columns are named '{next(name for name in names if names.count(name) > 1)}'; rename one")

@@ -165,13 +165,43 @@ class RefitRecord(BaseModel):
     selected: int | None
 
 
+class ModelRecord(BaseModel):
+    """All that is needed to predict, in the data's units. Each list but ``residuals`` has an entry for each column.
+
+    Attributes
+    ----------
+    columns : those that have a slope, the most influential first
+    fills : what stands in for a missing value
+    lows, highs : the range of the training rows that the fit does not reject
+    centers, whitening : the distance of a row is the length of (its first columns - centers) @ whitening
+    reach : the largest such distance among those training rows
+    residuals : the held-out residuals in order, or evenly spaced quantiles of them
+    units : how many independent rows or groups those come from
+    coding : the ``Dataset``'s
+    """
+
+    intercept: float
+    columns: list[str]
+    slopes: list[float]
+    fills: list[float]
+    lows: list[float]
+    highs: list[float]
+    centers: list[float]
+    whitening: list[list[float]]
+    reach: float
+    residuals: list[float]
+    units: int
+    coding: dict[str, Any]
+
+
 class AdviceRecord(BaseModel):
     """What ``compare`` concludes.
 
     Attributes
     ----------
-    errors : each method's robust held-out error, in each scenario
+    errors : each method's capped held-out error, in each scenario, which decides the recommendation
     cap : the size at which that error caps a residual
+    rmse, mae : each method's plain held-out errors on the file as it is
     remarks : what is doubtful about the data
     """
 
@@ -181,6 +211,9 @@ class AdviceRecord(BaseModel):
     cap: float
     remarks: list[str]
     refit: RefitRecord | None = None
+    rmse: dict[str, float] = {}
+    mae: dict[str, float] = {}
+    model: ModelRecord | None = None
 
 
 class StudyRecord(BaseModel):

@@ -27,7 +27,8 @@ from rsbench.storage.fit_row import Row
 from rsbench.storage.manifest import Manifest
 from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
-METHODS = ("auto", "ols", "mm", "d-mm", "auto-d-mm", "sparse-lts", "scad-raw", "lasso-cv")
+# The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
+METHODS = ("auto", "ols", "mm", "d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv")
 METRICS = [
     *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
     *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
@@ -40,7 +41,7 @@ def default_methods(data: Dataset, folds: int) -> list[Any]:
     n, p = data.X.shape
     if n * (folds - 1) / folds > 2 * (p + 1):
         return list(METHODS)
-    return ["auto", "screened-d-mm", "auto-d-mm", "sparse-lts", "rlars-mm", "lasso-cv"]
+    return ["auto", "screened-d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv"]
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
@@ -121,7 +122,7 @@ def compare(
     Returns
     -------
     Results
-        Its `recommended` is a method's label, or None.
+        Its `recommended` is a method's label, and its `model` predicts for new rows. Both may be None.
     """
     resources = make_resources(**{name: options.pop(name) for name in parameters_of(make_resources) if name in options})
     if unsuited := options.keys() & {"train_size", "validation_size", "screen"}:
@@ -140,6 +141,8 @@ def compare(
     store = Store(out or default_directory(name))
     if not isinstance(file, str | PathLike):
         file, target = _stored_table(file, target, store)
+    if isinstance(options.get("response_path"), PathLike):
+        options["response_path"] = str(options["response_path"])
     grid = {"design": {"name": "table", "path": str(file), "target": target, **options}, "contamination": schemes}
     study = {"name": name, "seed": seed, "methods": [NULL], "metrics": METRICS, "grid": [grid]}
     plan = make_plan(study, Overrides(), registry)

@@ -12,6 +12,7 @@ from rsbench.storage.manifest import AdviceRecord, RefitRecord
 
 _MAX_TERMS = 8
 _MAX_RUNS = 25
+_FAR_BEHIND = 1.2
 
 
 def _some(items: list[str], most: int) -> str:
@@ -36,28 +37,45 @@ def _trust(results: Analysis, refit: RefitRecord) -> str:
     if len(refit.slopes) == len(next(iter(results.manifest.datasets.values())).columns):
         return "It keeps every column, so it says nothing of which ones matter."
     firm = [name for name, share in refit.shares.items() if share == 1]
-    loose = [f"{name} ({share:.0%})" for name, share in refit.shares.items() if share < 1]
-    if not loose:
+    some = [f"{name} ({share:.0%})" for name, share in refit.shares.items() if 0 < share < 1]
+    never = [name for name, share in refit.shares.items() if share == 0]
+    if not (some or never):
         return "Every fold selects each of these columns. Folds overlap, so new data may agree less."
-    always = (
-        f"Every fold selects {_some(firm, 6)}. Only some select" if firm else "No column is selected by every fold:"
-    )
-    verdict = "Trust the selection in part." if len(firm) >= len(loose) else "Do not trust the selection."
-    return f"{verdict} {always} {_some(loose, 6)}."
+    verdict = "Trust the selection in part." if len(firm) >= len(some + never) else "Do not trust the selection."
+    parts = {"Every fold selects": firm, "Only some folds select": some, "No fold selects": never}
+    return " ".join([verdict, *(f"{opening} {_some(names, 6)}." for opening, names in parts.items() if names)])
+
+
+def _errors(advice: AdviceRecord, label: str) -> str:
+    """An earlier release stored only the capped errors."""
+    if not advice.rmse:
+        return f"a capped error of {number(advice.errors[label][0])}"
+    return f"an RMSE of {number(advice.rmse[label])} and an MAE of {number(advice.mae[label])}"
+
+
+def _against_null(advice: AdviceRecord, label: str) -> str:
+    return f"On held-out rows, {label} has {_errors(advice, label)}. The null model has {_errors(advice, NULL)}."
+
+
+def _behind_on_rmse(advice: AdviceRecord, label: str) -> Iterator[str]:
+    best = min(advice.rmse, key=advice.rmse.__getitem__, default=label)
+    if best != label and advice.rmse[label] > _FAR_BEHIND * advice.rmse[best]:
+        yield (
+            f"By RMSE it is far behind {best}, which has {number(advice.rmse[best])}. It fits most rows closely and "
+            f"misses a few by much. If those rows are right, and matter to you, prefer {best}."
+        )
 
 
 def _lines(results: Analysis, advice: AdviceRecord) -> Iterator[str]:
-    null = number(advice.errors[NULL][0])
     if advice.recommended is None or advice.refit is None:
         rivals = {label: errors[0] for label, errors in advice.errors.items() if label != NULL}
         yield "No method is recommended: none gives a model that clearly beats the null model on held-out rows."
         if rivals:
-            best = min(rivals, key=rivals.__getitem__)
-            yield f"The robust held-out error is {null} for the null model, and {number(rivals[best])} for {best}."
+            yield _against_null(advice, min(rivals, key=rivals.__getitem__))
     else:
         refit = advice.refit
-        error = number(advice.errors[advice.recommended][0])
-        yield f"Recommended: {advice.recommended}. Its robust held-out error is {error}, the null model's {null}."
+        yield f"Recommended: {advice.recommended}. {_against_null(advice, advice.recommended)}"
+        yield from _behind_on_rmse(advice, advice.recommended)
         yield f"Refitted on all {refit.rows:,} rows, it keeps {plural(len(refit.slopes), 'column')}:"
         yield _equation(advice.target, refit)
         if refit.rejected:
@@ -84,11 +102,14 @@ def advice_tables(results: Analysis) -> list[Table]:
     levels = [level for _, level in name_parts(results.manifest)]
     rows = [[label, *(number(error, 4) for error in errors)] for label, errors in advice.errors.items()]
     note = (
-        f"The root mean square of all held-out residuals, each capped at {number(advice.cap)}. Here the null model is "
-        "the best constant in hindsight."
+        f"This score decides the recommendation. It is the RMSE with each residual capped at {number(advice.cap)}, "
+        "so it understates large errors. Here the null model is the best constant in hindsight."
     )
     chosen = frozenset((k, 0) for k, row in enumerate(rows) if row[0] == advice.recommended)
-    tables = [Table("Robust held-out error", ["method", *levels], rows, chosen, [note])]
+    tables = [Table("Capped held-out error", ["method", *levels], rows, chosen, [note])]
+    if advice.rmse:
+        rows = [[label, number(advice.rmse[label], 4), number(advice.mae[label], 4)] for label in advice.errors]
+        tables.insert(0, Table("Held-out errors on the file as it is", ["method", "RMSE", "MAE"], rows, chosen))
     if refit := advice.refit:
         rows = [[name, number(slope, 6), f"{refit.shares[name]:.0%}"] for name, slope in refit.slopes.items()]
         notes = [f"Rejected rows, by line: {', '.join(_runs(refit.rejected))}."] if refit.rejected else []

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import rsbench
+from rsbench.report.tables.advice import answer
 from support import ROOT, linear_sample, study, write_study
 
 
@@ -18,7 +19,7 @@ def test_compare_answers_by_column_name_and_notices_an_edit(cli):
     frame.to_csv("data.csv", index=False)
     command = "compare", "data.csv", "--target", "Y", "--group", "family", "--block", "ab=a,b", "--workers", "0"
     status, out, err = cli(*command)
-    assert status == 0 and "100 groups" in err and out.startswith("Recommended: ") and out.count("\n") <= 12
+    assert status == 0 and "100 groups" in err and out.startswith("Recommended: ") and out.count("\n") <= 14
     out = cli("summary", "results/data")[1]
     assert all(
         title in out
@@ -102,15 +103,46 @@ def test_a_missing_value_code_is_pointed_out_and_can_be_named(column, cli):
     frame.loc[::8, column] = -200
     frame.to_csv("data.csv", index=False)
     command = "compare", "data.csv", "--target", "y", "--workers", "0", "--no-report", "--contaminations", "none"
-    assert f"-200 is probably a missing-value code (19 times in {column})" in cli(*command)[1]
+    assert f"Is -200 a code for a missing value? It stands 19 times in {column}." in cli(*command)[1]
     assert rsbench.load("results/data").manifest.advice.refit.slopes["b"] == pytest.approx(1.5, abs=0.3)
-    assert "missing-value code" not in cli(*command, "--missing", "-200")[1]
+    assert "a code for" not in cli(*command, "--missing", "-200")[1]
+
+
+def test_the_middle_setting_of_an_experiment_is_no_code():
+    advice = compare("design-level-called-missing", methods="ols,mm,d-mm", contaminations="none").manifest.advice
+    assert advice.refit.rejected and "--missing" not in " ".join(advice.remarks)
+
+
+def test_printed_errors_can_be_taken_at_face_value():
+    results = compare("null-error-understated", methods="ols", contaminations="none")
+    y = pd.read_csv(ROOT / "tests/cases/null-error-understated.csv")["y"]
+    advice = results.manifest.advice
+    assert advice.rmse["null"] == pytest.approx(y.std(), rel=0.03)
+    assert advice.mae["null"] == pytest.approx((y - y.median()).abs().mean(), rel=0.03)
+    assert f"The null model has an RMSE of {advice.rmse['null']:.3g} and" in answer(results)[0]
+
+
+def test_a_robust_fit_that_gives_up_a_curved_end_says_what_that_costs():
+    rng = np.random.default_rng(0)
+    age = np.where(np.arange(200) < 20, rng.uniform(200, 365, 200), rng.uniform(1, 30, 200))
+    frame = pd.DataFrame({"age": age, "y": 10 * np.log(age) + rng.standard_normal(200)})
+    text = " ".join(answer(rsbench.compare(frame, "y", "out", methods="ols,mm", contaminations="none", workers=0)))
+    assert "Recommended: mm" in text and "far behind ols" in text
+    assert "rows where age is at least" in text and "Try the logarithm of age" in text
+
+
+def test_a_column_that_no_fold_selects_is_said_to_be_so():
+    results = compare("outliers-in-file", methods="d-mm", contaminations="none")
+    results.manifest.advice.refit.shares |= {"x2": 0.4, "x5": 0.0}
+    assert "Every fold selects x1. Only some folds select x2 (40%). No fold selects x5." in " ".join(answer(results))
 
 
 def test_wide_data_get_methods_that_apply_under_the_chosen_contaminations():
     X, y, _ = linear_sample(50, 60)
     results = rsbench.compare(X, y, "out", contaminations="leverage:0.1", folds=3, workers=0)
-    assert {"sparse-lts", "rlars-mm"} <= set(results.methods) and "not applicable" not in set(results.fits()["status"])
+    assert {"ridge", "smoothed-quantile"} <= set(results.methods) and "not applicable" not in set(
+        results.fits()["status"]
+    )
     assert (
         results.names == ["clean", "leverage 10%"] and {"x1", "x2", "x5"} <= results.manifest.advice.refit.slopes.keys()
     )
