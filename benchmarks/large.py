@@ -21,9 +21,9 @@ from rsbench.execution.child_handle import one_thread
 _FILES = Path(__file__).parents[2] / "shared" / "data"
 _SHAPES = {"wide": (1000, 10_000), "tall": (100_000, 100)}
 ROWS = {
-    "tecator-fold": ("scad-cv", "screened-d-mm", "auto-d-mm"),
+    "tecator-fold": ("scad-cv", "screened-d-mm", "auto-d-mm", "auto"),
     "ames": ("huber-cv", "quantile-lasso", "mm-lasso", "robust-subset", "adapense"),
-    "wide": ("lasso-cv", "smoothed-quantile", "screened-d-mm", "sparse-lts"),
+    "wide": ("lasso-cv", "smoothed-quantile", "screened-d-mm", "sparse-lts", "auto"),
     "tall": ("lasso-cv", "smoothed-quantile", "screened-d-mm", "mm-lasso"),
 }
 

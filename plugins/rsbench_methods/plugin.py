@@ -12,7 +12,7 @@ _INITIAL = {"ols": "least squares", "huber": "Huber", "lts": "LTS", "mm": "MM"}
 def rsbench_methods() -> list[Method]:
     return [
         Method("null", m.NullModel, about="The median, with no slopes"),
-        Method("auto", m.Auto, "2", about="A robust average of sparse and dense models, for any data"),
+        Method("auto", m.Auto, "3", about="A robust average of sparse and dense models, for any data"),
         Method("ols", m.OLS, about="Least squares"),
         Method("huber", m.Huber, about="Huber M-regression"),
         Method("lts", m.LTS, "2", about="Least trimmed squares"),
@@ -28,7 +28,7 @@ def rsbench_methods() -> list[Method]:
             for name, title in _INITIAL.items()
         ),
         Method("weighted-d-mm", m.WeightedDistilled, "3", about="Distilled MM with leverage weights"),
-        Method("auto-d-mm", m.AutoDistilled, "4", about="Distilled MM after a data-driven screen"),
+        Method("auto-d-mm", m.AutoDistilled, "5", about="Distilled MM after a data-driven screen"),
         Method("screened-d-mm", m.ScreenedDistilled, "3", about="Distilled MM after a median-SCAD screen"),
         Method(
             "ls-screened-d-mm",

@@ -11,7 +11,7 @@ from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import FitWarning
-from rsbench_methods.solvers.posterior import average_models, default_sweeps
+from rsbench_methods.solvers.posterior import average_models, default_sweeps, outlying_rows
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.pruning import prune
 
@@ -23,15 +23,15 @@ class Auto(LinearEstimator):
 
         (b - beta)' Sigma (b - beta)
 
-    under a spike and slab on beta and a mixture of normal errors. It selects where the signal is strong, and shrinks
-    where it is weak. This estimator is rsbench's own, and has no theory behind it.
+    under a spike and slab on beta, with Student errors, rows that ignore the model and cells that may be wrong. It
+    selects where the signal is strong, and shrinks where it is weak. This estimator is rsbench's own.
 
     Parameters
     ----------
     slack : float, default=0.05
         The share by which the expected error may rise, so that small slopes become zero. With 0, none does.
     n_sweeps : int or None, default=None
-        The length of each chain. None means 1,200, or as few as 120 on large data.
+        The length of each chain. None means 600, or as few as 120 on large data, and longer while they disagree.
     random_state : int, RandomState or None, default=None
         Seeds the chains.
 
@@ -41,14 +41,19 @@ class Auto(LinearEstimator):
         The slopes, in the caller's units.
     intercept_ : float
         The intercept.
+    support_ : ndarray of shape (p,)
+        The columns to report. Under the model, a tenth of them at most are expected to be zero or of the other sign.
     inclusion_ : ndarray of shape (p,)
-        Each column's chance of being in the model. To select columns, use this rather than the slopes.
+        Each column's chance of being in the model.
+    intervals_ : ndarray of shape (p, 2)
+        Each slope's 95% interval, given that it is in the model. It reaches to zero where the slope may not be. A
+        column that is constant, or a copy of an earlier one, has NaN.
     scale_ : float
-        The standard deviation of the ordinary errors.
+        The scale of the Student errors.
     outliers_ : ndarray of shape (n,)
-        The rows whose errors are probably not ordinary, or whose residuals are beyond four such scales.
+        The rows that probably ignore the model, or whose residuals are far out.
     converged_ : bool
-        Always true: the chains have a fixed length, and no test of convergence.
+        Whether the chains agree: their R-hat, which is in `diagnostics_`, is at most 1.2. If not, it warns.
     diagnostics_ : dict
         What the harness stores beside the fit.
     n_features_in_ : int
@@ -73,11 +78,12 @@ class Auto(LinearEstimator):
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
     >>> model = Auto(random_state=0).fit(X, y)
-    >>> np.flatnonzero(model.inclusion_ > 0.5).tolist()
+    >>> np.flatnonzero(model.support_).tolist()
     [0, 2]
     """
 
     _copies = "dropped"
+    _unconverged = "has chains that disagree, so another seed may give another fit; raise n_sweeps"
 
     def __init__(
         self,
@@ -92,17 +98,21 @@ class Auto(LinearEstimator):
     def _solve(self, problem: Problem) -> Array:
         if problem.n < 8:
             raise NotApplicable(f"auto needs at least 8 rows, but n = {problem.n}")
-        self.inclusion_ = np.zeros(problem.width)
+        self.inclusion_, self.support_ = np.zeros(problem.width), np.zeros(problem.width, bool)
         if problem.trivial:
             self.scale_ = problem.y_scale * bool(problem.y.any())
+            self.intervals_ = problem.intervals_for_caller(np.zeros((problem.p, 2)))
             return np.zeros(problem.p + 1)
-        posterior = stage(average_models, problem, self.n_sweeps or default_sweeps(problem), seed_of(self.random_state))
-        coef = prune(posterior, self.slack)
+        sweeps = self.n_sweeps or default_sweeps(problem)
+        posterior = stage(average_models, problem, sweeps, seed_of(self.random_state), self.n_sweeps is None)
+        coef = prune(posterior, self.slack) if self.slack else posterior.coef
         self.inclusion_[problem.columns] = posterior.inclusion
+        self.support_[problem.columns] = posterior.support()
+        self.intervals_ = problem.intervals_for_caller(posterior.intervals())
         self.scale_ = posterior.scale * problem.y_scale
-        # A wrong cell leaves its row's error ordinary, but not its residual.
-        self.outliers_ = (posterior.outlying > 0.5) | (np.abs(problem.y - coef @ problem.Z) > 4 * posterior.scale)
-        self.diagnostics_.update(scale=self.scale_, outliers=int(self.outliers_.sum()))
+        self.outliers_ = outlying_rows(problem, posterior)
+        self.converged_ = posterior.converged
+        self.diagnostics_.update(scale=self.scale_, outliers=int(self.outliers_.sum()), r_hat=posterior.r_hat)
         if posterior.scale < 1e-5 and self.outliers_.any():
             message = "more than half of the rows lie exactly on the fit, so the residual scale is zero"
             warnings.warn(message, FitWarning, stacklevel=3)

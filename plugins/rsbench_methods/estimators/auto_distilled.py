@@ -11,7 +11,7 @@ from rsbench_methods.estimators.distilled import Distillation, Surface
 from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.kernels.compile import Indices
 from rsbench_methods.solvers.alternating_screen import FAR_CELL, Rows, alternate, efficient_fit, is_clear, refit
-from rsbench_methods.solvers.posterior import average_models, default_sweeps
+from rsbench_methods.solvers.posterior import average_models, default_sweeps, outlying_rows
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import PathOptions, options_of
 from rsbench_methods.solvers.unpenalized import InitialFit
@@ -170,7 +170,8 @@ class AutoDistilled(Distillation):
         price = complexity_price(2.0, "extended", problem.n, problem.p)
         if 2 * problem.p >= problem.n and not (problem.trivial or is_clear(problem, best, price)):
             posterior = stage(average_models, problem, default_sweeps(problem), seed)
-            rows = posterior.outlying <= max(0.5, float(np.median(posterior.outlying)))
+            rows = ~outlying_rows(problem, posterior)
+            rows = rows if 2 * rows.sum() >= problem.n else posterior.outlying <= np.median(posterior.outlying)
             likely = np.flatnonzero(posterior.inclusion > 0.5)
             undecided = np.minimum(posterior.inclusion, 1 - posterior.inclusion).sum()
             self.settled_ = bool(undecided <= max(2, likely.size / 2) and likely.size <= problem.n // 2)

@@ -43,6 +43,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
 
     _copies: Copies = "kept"
     _checks_levels = True
+    _unconverged = "stopped at its iteration limit"
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, p) and y of shape (n,)."""
@@ -98,7 +99,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         if problem.rows is not None:
             self._flag_every_row(problem, coef)
         if not self.converged_:
-            warnings.warn(f"{type(self).__name__} stopped at its iteration limit", ConvergenceWarning, stacklevel=3)
+            warnings.warn(f"{type(self).__name__} {self._unconverged}", ConvergenceWarning, stacklevel=3)
         return self
 
     def _warn_of_rejected_level(self, problem: Problem, *flags: NDArray[np.bool_]) -> None:

@@ -18,7 +18,7 @@ from rsbench_methods.kernels.compile import Array, kernel
 from rsbench_methods.kernels.vectors import add_row
 
 DEGREES = np.array([1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0])
-_LOG_CONSTANTS = np.array([math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu) / 2 for nu in DEGREES])
+LOG_CONSTANTS = np.array([math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu) / 2 for nu in DEGREES])
 # The places in ``State.levels``: sigma^2, tau^2, pi, and the position of nu in DEGREES.
 VARIANCE, SLAB, SHARE, TAILS = range(4)
 LEAST_VARIANCE = 1e-12
@@ -78,23 +78,20 @@ def _log_likelihood(r: Array, variance: float, tails: int) -> float:
     total = 0.0
     for i in range(r.size):
         total += math.log1p(r[i] * r[i] / (DEGREES[tails] * variance))
-    return r.size * (_LOG_CONSTANTS[tails] - 0.5 * math.log(variance)) - 0.5 * (DEGREES[tails] + 1) * total
+    return r.size * (LOG_CONSTANTS[tails] - 0.5 * math.log(variance)) - 0.5 * (DEGREES[tails] + 1) * total
 
 
 @kernel
-def _draw_tails(rng: Generator, state: State) -> None:
+def tails_and_variance(rng: Generator, r: Array, tails: int, variance: float) -> tuple[int, float]:
     """A Metropolis step on nu and sigma together, with the precisions integrated out. They must be drawn next."""
-    levels = state.levels
-    tails, variance = int(levels[TAILS]), levels[VARIANCE]
     step = 1 if rng.random() < 0.5 else -1
     if not 0 <= tails + step < DEGREES.size:
-        return
+        return tails, variance
     # Lighter tails need a larger scale for the same residuals.
     other = variance * math.exp(1 / DEGREES[tails] - 1 / DEGREES[tails + step])
-    gain = _log_likelihood(state.r, other, tails + step) - _log_likelihood(state.r, variance, tails)
+    gain = _log_likelihood(r, other, tails + step) - _log_likelihood(r, variance, tails)
     gain += math.log(other / variance) - 2 * math.log((1 + other) / (1 + variance))
-    if math.log(rng.random()) < gain:
-        levels[TAILS], levels[VARIANCE] = tails + step, other
+    return (tails + step, other) if math.log(rng.random()) < gain else (tails, variance)
 
 
 @kernel
@@ -115,7 +112,8 @@ def _draw_errors(rng: Generator, state: State) -> None:
 @kernel
 def sweep(rng: Generator, Z: Array, state: State, against: float, sums: Array, count: int) -> None:
     """So many sweeps. With ``against`` zero, the prior is the horseshoe."""
-    _draw_tails(rng, state)
+    levels = state.levels
+    levels[TAILS], levels[VARIANCE] = tails_and_variance(rng, state.r, int(levels[TAILS]), levels[VARIANCE])
     for _ in range(count):
         _draw_errors(rng, state)
         _draw_slopes(rng, Z, state, against, sums)

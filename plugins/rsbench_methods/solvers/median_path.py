@@ -1,10 +1,12 @@
 """The path of SCAD-penalised median regression, by one local linear approximation from the median lasso."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.huber_lasso import huber_solve
 from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.penalties import scad_derivative
@@ -100,3 +102,14 @@ def smoothed_path(
     problem: Problem, a: float, n_lambdas: int, min_ratio: float | None, further: float = 1.0
 ) -> MedianPath:
     return median_path(problem, a, n_lambdas, min_ratio, further, SmoothedLasso)
+
+
+def median_fit(problem: Problem, rows: NDArray[np.bool_]) -> Array:
+    """SCAD median regression by its GIC. Clipping keeps huge responses from flattening that."""
+    part = problem.on_rows(rows)
+    part = replace(part, y=part.y.clip(-10, 10), y_scale=1.0).varying()
+    if part.trivial:
+        return np.zeros(problem.p + 1)
+    path = median_path(part, 3.7, 100, None)
+    criterion = part.n * np.log(np.maximum(path.loss, EXACT)) + math.log(part.n) * count_df(path.coef)
+    return problem.adopt(part, path.coef[[np.argmin(criterion)]])[0]

@@ -15,8 +15,9 @@ _OF_SIGNAL = 0.2
 def prune(posterior: Posterior, slack: float) -> Array:
     """The fewest of the largest slopes, refitted, whose distance from the mean is within ``slack`` of its variance.
 
-    Under the posterior, that raises the expected squared error by the share ``slack`` at most. Distances use the rows'
-    covariance, shrunk towards its diagonal as the columns outnumber them.
+    Under the posterior, that raises the expected squared error by the share ``slack`` at most. It must hold for two
+    distances. One uses the rows' covariance, which is right where the columns are collinear. The other shrinks that
+    towards its diagonal as the columns outnumber the rows.
     """
     problem = posterior.cleaned
     weights = posterior.weights / posterior.weights.sum()
@@ -32,20 +33,29 @@ def prune(posterior: Posterior, slack: float) -> Array:
     order = np.argsort(-np.abs(target), kind="stable")
 
     def distances(gaps: Array) -> Array:
-        return ((gaps @ X) ** 2).sum(axis=-1) + ridge * (gaps**2).sum(axis=-1)
+        among_rows = ((gaps @ X) ** 2).sum(axis=-1)
+        return np.stack((among_rows, among_rows + ridge * (gaps**2).sum(axis=-1)), axis=-1)
 
     def nearest(size: int) -> Array:
         """The columns that stay take over what they can of the others' fitted values."""
         kept, dropped = order[:size], order[size:]
         slopes = np.zeros(problem.p)
         if size:
-            left, singular, right = np.linalg.svd(X[kept], full_matrices=False)
-            lost = right @ (target[dropped] @ X[dropped])
-            slopes[kept] = target[kept] + left @ (lost * singular / (singular**2 + ridge))
+            lost, own = target[dropped] @ X[dropped], X[kept]
+            gram = own @ own.T if size <= lost.size else own.T @ own
+            gram.flat[:: len(gram) + 1] += ridge
+            gains = np.linalg.solve(gram, own @ lost) if size <= lost.size else own @ np.linalg.solve(gram, lost)
+            slopes[kept] = target[kept] + gains
         return slopes
 
     variance = posterior.shares @ distances(posterior.draws[:, 1:] * spreads - target)
-    allowed = slack * min(variance, _OF_SIGNAL * distances(target))
-    size = bisect.bisect_left(range(problem.p), True, key=lambda k: bool(distances(nearest(k) - target) <= allowed))
+    allowed = slack * np.minimum(variance, _OF_SIGNAL * distances(target))
+
+    def suffices(size: int) -> bool:
+        return bool((distances(nearest(size) - target) <= allowed).all())
+
+    # Small sizes are tried first, since they are cheap and usually suffice.
+    most = next((2**k for k in range(problem.p.bit_length()) if suffices(2**k)), problem.p)
+    size = bisect.bisect_left(range(most), True, most // 2 * (most < problem.p), key=suffices)
     slopes = nearest(size) / spreads
     return np.concatenate(([posterior.coef[0] + (posterior.coef[1:] - slopes) @ means], slopes))

@@ -14,7 +14,7 @@ from rsbench_methods.kernels import student
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.student import DEGREES, SHARE, SLAB, TAILS, VARIANCE, State
 from rsbench_methods.kernels.vectors import mad
-from rsbench_methods.solvers.posterior import median_fit
+from rsbench_methods.solvers.median_path import median_fit
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.suspects import unskewed
 

@@ -1,11 +1,15 @@
 """The rows and cells of X that lie far enough out to be doubted. The response decides later whether they are wrong."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import solve
 from scipy.special import stdtr
 
-from rsbench_methods.kernels.compile import Array
-from rsbench_methods.kernels.gibbs import Suspects
+from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.kernels.doubting import INNER, OUTER, REMOTE, TAIL, Suspects
 from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.problem import Problem
 
@@ -17,6 +21,10 @@ _MAD_EFFICIENCY = 0.37
 _QUARTILE = 0.6745
 # Three standard errors of one side's spread in a normal column, times the root of n.
 _CLEARLY = 5.0
+# The bulk of a column is within so many MADs. This share of the rows is outer.
+_BULK, _OUTER = 3.0, 0.2
+# A tail reaches so many times a column's upper decile: with evidence from the column itself, and from the others alone.
+_OWN_REACH, _POOLED_REACH = 1000.0, 10.0
 
 
 def _far(distances: Array) -> NDArray[np.bool_]:
@@ -58,3 +66,66 @@ def find_suspects(problem: Problem) -> Suspects:
     kept = excess > 0.05
     remote = whole | _far(np.sqrt(np.einsum("ji,ji->i", X, X)))
     return Suspects(remote, rows[kept], columns[kept] + 1, values[kept], excess[kept])
+
+
+def _skewness(X: Array) -> Array:
+    """Of each column's bulk, in standard errors. Wrong cells lie outside it, so they leave a symmetric bulk so."""
+    inside = np.abs(X) < _BULK
+    counts = inside.sum(axis=1)
+    bulk = np.where(inside, X, 0.0)
+    bulk -= inside * (bulk.sum(axis=1) / counts)[:, None]
+    squares = bulk * bulk
+    variances = np.maximum(squares.sum(axis=1) / counts, 1e-12)
+    # That of a normal law, cut at the bulk's ends, has a variance of about 4 / n.
+    return np.einsum("ji,ji->j", squares, bulk) / counts / variances**1.5 * np.sqrt(counts / 4)
+
+
+def long_tails(X: Array) -> tuple[Indices, Indices]:
+    """The columns and rows of the far cells that only continue a skewed column's tail.
+
+    Such a cell is on the long side of a bulk that is clearly skewed. If far cells lie on the long sides throughout X,
+    it is enough that it is not clearly on the short side.
+    """
+    columns, rows = np.nonzero(np.abs(X) > _EDGES[0])
+    values, skewness = X[columns, rows], _skewness(X)
+    sides = np.sign(np.bincount(columns, np.sign(values), len(X)))
+    count = np.count_nonzero(sides)
+    is_general = sides @ skewness > count + 2 * math.sqrt(count)
+    evidence = np.sign(values) * skewness[columns]
+    reach = np.select([evidence > 2, is_general & (evidence > -2)], [_OWN_REACH, _POOLED_REACH], 0.0)
+    used = np.unique(columns[reach > 0])
+    deciles = np.ones(len(X))
+    deciles[used] = np.quantile(np.abs(X[used]), 0.9, axis=1).clip(1.0)
+    kept = np.abs(values) < reach * deciles[columns]
+    return columns[kept], rows[kept]
+
+
+def _distances(X: Array) -> Array:
+    """Each row's squared distance under the shrunken covariance of the nearest 70% of the rows, without itself."""
+    X = X.clip(-_REMOTE, _REMOTE)
+    p, n = X.shape
+    gram = X.T @ X if 2 * p > n else None
+    distances = norms = np.einsum("ji,ji->i", X, X)
+    for _ in range(4):
+        near = distances <= np.quantile(distances, 0.7)
+        ridge = 0.1 * (near.sum() + p)
+        if gram is None:
+            scatter = X[:, near] @ X[:, near].T + ridge * np.eye(p)
+            leverage = np.einsum("ji,ji->i", X, np.linalg.inv(scatter) @ X)
+        else:
+            inner = gram[np.ix_(near, near)] + ridge * np.eye(near.sum())
+            leverage = (norms - np.einsum("ji,ji->i", gram[near], solve(inner, gram[near], assume_a="pos"))) / ridge
+        distances = np.where(near, leverage / np.maximum(1 - leverage, 1e-9), leverage)
+    return distances
+
+
+def find_doubts(problem: Problem) -> tuple[Indices, Suspects]:
+    """Each row's kind in ``kernels.doubting``, and the suspect cells. No long tail makes a cell or a row suspect."""
+    columns, rows = long_tails(problem.Z[1:])
+    values, Z = problem.Z[columns + 1, rows], problem.Z.copy()
+    Z[columns + 1, rows] = np.sign(values) * (_EDGES[0] - 0.1)
+    suspects = find_suspects(replace(problem, Z=Z))
+    in_tail = np.isin(np.arange(problem.n), rows[np.abs(values) > _BULK])
+    distances = _distances(problem.Z[1:])
+    is_outer = distances > np.quantile(distances, 1 - _OUTER)
+    return np.select([suspects.remote, in_tail, is_outer], [REMOTE, TAIL, OUTER], INNER), suspects

@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import RidgeCV
 
 import rsbench
-from rsbench_designs import contamination, datasets, folds, named_schemes, simulated
+from rsbench_designs import contamination, datasets, folds, named_schemes, simulated, subtle
 from rsbench_methods import Auto, AutoDistilled
 from rsbench_methods.solvers.alternating_screen import alternate, efficient_fit
+from rsbench_methods.solvers.posterior import average_models
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.suspects import find_suspects
 from support import ROOT, UCI, linear_sample, needs_uci, with_ones
@@ -184,3 +186,70 @@ def test_the_m_step_takes_back_no_rejected_row_with_leverage():
         assert not efficient_fit(problem, found)[1][rejected].any()
         checked += rejected.sum()
     assert checked > 20
+
+
+def test_pruning_costs_little_on_collinear_spectra():
+    rng = np.random.default_rng(0)
+    peaks = np.exp(-((np.linspace(0, 1, 200) - rng.random((6, 1))) ** 2) / 0.03)
+    amounts = rng.standard_normal((530, 6))
+    X, y = amounts @ peaks + 1e-3 * rng.standard_normal((530, 200)), amounts[:, 0] + 0.01 * rng.standard_normal(530)
+    whole, pruned = (Auto(slack, random_state=0).fit(X[:30], y[:30]) for slack in (0, 0.05))
+    errors = [np.linalg.norm(y[30:] - fit.predict(X[30:])) for fit in (whole, pruned)]
+    assert errors[1] < 1.1 * errors[0] and pruned.outliers_.sum() <= 2
+
+
+def test_an_effect_that_levels_off_in_a_skewed_column_is_not_extrapolated():
+    rng = np.random.default_rng(0)
+    X = np.column_stack((rng.lognormal(3, 1.1, 400), rng.standard_normal((400, 3))))
+    y = 10 * np.log(X[:, 0]) + 5 * X[:, 1] + 3 * rng.standard_normal(400)
+    assert excess_over_least_squares(Auto, X, y) < 0.5
+
+
+@pytest.mark.parametrize("slopes", ["opposite", "none"])
+def test_a_second_regime_on_a_third_of_the_rows_is_left_aside(slopes):
+    def scheme(sample, rng):
+        return subtle.second_regime(sample, rng, 0.33, slopes=slopes)
+
+    drawn = list(samples(scheme=scheme, n=200, p=20, signal="random", nonzero=5, snr=8))
+    rival = mean_risk(rsbench.make_method("adapense-tau", random_state=0), drawn)
+    assert mean_risk(Auto(random_state=0), drawn) < 2 * rival
+
+
+def test_a_weak_signal_does_not_let_the_outliers_pass_for_the_model():
+    def scheme(sample, rng):
+        return contamination.vertical(sample, rng, 0.2, 3, unit="sd", vary=3, random_sign=True)
+
+    model = Auto(random_state=0)
+    drawn = samples(12, scheme, n=100, p=30, nonzero=10, snr=0.4)
+    assert max(risk(model.fit(sample.X, sample.y).coef_, sample) for sample in drawn) < 1.2
+
+
+def test_under_its_own_kind_of_model_the_support_and_the_intervals_keep_their_rates():
+    false, covered = [], []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X, beta = rng.standard_normal((80, 40)), 0.5 * rng.standard_normal(40) * (np.arange(40) < 8)
+        model = Auto(n_sweeps=240, random_state=0).fit(X, X @ beta + rng.standard_normal(80))
+        false.append(model.support_[8:].sum() / max(model.support_.sum(), 1))
+        covered.append((model.intervals_[:, 0] <= beta) & (beta <= model.intervals_[:, 1]))
+        assert model.support_[np.abs(beta) > 0.8].all()
+    assert np.mean(false) < 0.1 and 0.9 < np.mean(covered, axis=0)[:8].mean() < 0.995
+    assert np.mean(covered, axis=0)[8:].mean() > 0.97
+
+
+def test_a_weak_dense_signal_gives_a_small_support_whatever_the_seed():
+    (sample,) = samples(1, n=50, p=300, rho=0, signal="random", nonzero=300, snr=1)
+    assert max(Auto(random_state=seed).fit(sample.X, sample.y).support_.sum() for seed in range(3)) <= 3
+
+
+def test_chains_that_disagree_run_on_or_warn():
+    """One column stands in for another, and single steps pass between them only now and then."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 200))
+    X[:, 1:20] = X[:, [0]] + 0.01 * rng.standard_normal((60, 19))
+    y = X[:, 0] + 0.3 * rng.standard_normal(60)
+    with pytest.warns(ConvergenceWarning, match="chains that disagree"):
+        short = Auto(n_sweeps=48, random_state=0).fit(X, y)
+    assert not short.converged_ and short.diagnostics_["r_hat"] > 1.2
+    problem = prepare(X, y)
+    assert len(average_models(problem, 48, 0, True).draws) > len(average_models(problem, 48, 0).draws)

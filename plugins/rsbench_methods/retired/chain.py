@@ -1,4 +1,4 @@
-"""One Markov chain on the model of ``kernels.gibbs``, and an estimate of the evidence for the mode that it is in."""
+"""One Markov chain on the model of ``retired.gibbs``, and an estimate of the evidence for the mode that it is in."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.special import rel_entr
 
-from rsbench_methods.kernels import gibbs
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.kernels.gibbs import State, Suspects, Tally
+from rsbench_methods.retired import gibbs
+from rsbench_methods.retired.gibbs import State, Suspects, Tally
 from rsbench_methods.solvers.problem import Problem
 
 # A round is so many sweeps over single slopes, and one joint draw.

@@ -1,4 +1,4 @@
-"""Gibbs steps for a linear model with a spike and slab on its slopes, mixed errors, and cells that may be wrong."""
+"""The first sampler of ``auto``. Its steps are not those of any one model: use ``kernels.doubting``."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Flag, kernel
+from rsbench_methods.kernels.doubting import Suspects
 from rsbench_methods.kernels.vectors import add_row
 
 # The places in ``State.levels``: the core errors' variance, the share of columns in the model, the slab's squared
@@ -22,16 +23,6 @@ SLAB_DF = 4.0
 LEAST_VARIANCE = 1e-12
 _NORMAL = 1 / math.sqrt(2 * math.pi)
 _T3 = 2 / (math.pi * math.sqrt(3))
-
-
-class Suspects(NamedTuple):
-    """``remote`` marks rows. The rest list far cells, with the share of such cells that a normal law cannot explain."""
-
-    remote: NDArray[np.bool_]
-    rows: Indices
-    columns: Indices
-    values: Array
-    excess: Array
 
 
 class State(NamedTuple):
