@@ -11,7 +11,7 @@ from rsbench.analysis.intervals import Bounds, interval
 from rsbench.analysis.leaderboard import OVERALL, Leaderboard
 from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.published import Published, judge, threshold
-from rsbench.analysis.ranking import best_set, is_beaten
+from rsbench.analysis.ranking import best_set, is_beaten, rarest_seen
 from rsbench.core.registry import installed_registry
 from rsbench.execution.stopping import checkpoints, is_precise
 from rsbench.workflows.rank import shipped_scores
@@ -52,6 +52,19 @@ def ranking(rng: np.random.Generator, trials: int) -> None:
                 sets = [best_set(own).beaten_by for own in (alike, spaced, worse, erratic)]
                 wrong += sets[0] != [None] * count, sets[1][0] is not None, sets[2][-1] is None, sets[3][-1] is None
             print_row(law, count, *(f"{share:.1%}" for share in wrong / trials))
+
+
+def rare_failures(rng: np.random.Generator, trials: int) -> None:
+    """A steady method, and one that is 15% better but a hundred times worse on 2% of the samples."""
+    print_header("Replications", "The steady one is put out", "No breakdown occurred", "A run may miss a rate of")
+    for count in (30, 100, 300, 1000):
+        found = []
+        for _ in range(trials):
+            breaks = rng.random(count) < 0.02
+            drawn = losses(rng, "normal", (count, 2))
+            drawn[:, 1] *= 0.85 * np.where(breaks, 100, 1)
+            found.append((best_set(drawn).beaten_by[0] is not None, not breaks.any()))
+        print_row(f"{count:,}", *(f"{share:.1%}" for share in (*np.mean(found, axis=0), rarest_seen(count))))
 
 
 def _verdict(ours: Array, theirs: Array, with_error: bool) -> str:
@@ -157,13 +170,16 @@ def quick_looks(rng: np.random.Generator, trials: int) -> None:
         print_row(count, f"{gaps.mean():+.1%}", f"{gaps.std():.1%}", f"{within.mean():.0%}", f"{moves.mean():.1f}")
 
 
+PARTS = (ranking, rare_failures, verification, stopping, places, quick_looks)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="for each row, and ten times as many for verify")
-    parser.add_argument("--only", choices=["ranking", "verification", "stopping", "places", "quick_looks"])
+    parser.add_argument("--only", choices=[part.__name__ for part in PARTS])
     options = parser.parse_args()
     trials = options.trials
-    for part in (ranking, verification, stopping, places, quick_looks):
+    for part in PARTS:
         if options.only in (None, part.__name__):
             part(np.random.default_rng(0), trials * (10 if part is verification else 1))
             print()

@@ -132,18 +132,25 @@ def hidden_axes(cells: Sequence[Cell], axes: Sequence[str]) -> list[str]:
     return added
 
 
-def slice_text(results: Analysis, cells: Sequence[Cell], axes: Sequence[str]) -> str:
+def shared_place(results: Analysis, cells: Sequence[Cell], axes: Sequence[str]) -> dict[str, Any]:
     """The values that all these cells share, of what the study varies or changes from its default."""
     notable = {*varying(results.settings), *varying(list(results.swept.values())), "n", "p", "contamination"}
+    if any(results.manifest.scenarios[cell.scenario].data for cell in cells):
+        is_named = any("path" in cell.place or "dataset" in cell.place for cell in cells)
+        notable |= {"path", "dataset"} if is_named else {"design"}
     notable |= {
         name for index in {cell.scenario for cell in cells} for name in results.manifest.scenarios[index].changed
     }
     shared = {
         name: found[0]
         for name in dict.fromkeys(name for cell in cells for name in cell.place)
-        if name in notable and name not in (*axes, "beta", "path") and len(found := levels(cells, name)) == 1
+        if name in notable and name not in (*axes, "beta", "response_path") and len(found := levels(cells, name)) == 1
     }
-    return place_text(dict(sorted(shared.items(), key=lambda item: item[0] not in ("design", "n", "p"))))
+    return dict(sorted(shared.items(), key=lambda item: item[0] not in ("design", "path", "dataset", "n", "p")))
+
+
+def slice_text(results: Analysis, cells: Sequence[Cell], axes: Sequence[str]) -> str:
+    return place_text(shared_place(results, cells, axes))
 
 
 def place_text(place: Mapping[str, Any]) -> str:

@@ -1,7 +1,7 @@
 """Stored results as data frames."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -16,6 +16,7 @@ from rsbench.analysis.means import BASIC, DETAIL, mean_and_error, summarize
 from rsbench.analysis.pairs import paired_difference
 from rsbench.analysis.ranking import best_set
 from rsbench.analysis.scenario_names import scenario_names, scenario_settings, swept_settings
+from rsbench.analysis.verdicts import Verdict, verdict_on
 from rsbench.analysis.worst_fits import worst_fits
 from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Array
@@ -259,12 +260,8 @@ class Analysis:
             pd.DataFrame(rows, columns=columns + ["spread"] * any(s.folds for s in self.manifest.scenarios))
         )
 
-    def best_methods(self, scenario: int, metric: str, among: Iterable[str] | None = None) -> dict[str, str | None]:
-        """The methods that compete, the leader first, each with one that beats it, or None if it is among the best.
-
-        Oracles do not compete, nor does a method with no value at all. An unfinished run is judged on the samples
-        that all the others have finished. ``among`` limits the contest to those labels.
-        """
+    def _losses(self, scenario: int, metric: str, among: Iterable[str] | None) -> tuple[list[str], Array]:
+        """The methods that compete, and their losses on the samples that all have finished. A gap is infinite."""
         sign = {"lower": 1, "higher": -1, None: 0}[self.metric(metric).better]
         if not sign:
             raise UsageError(f"the metric '{metric}' does not say which way is better, so it ranks nothing")
@@ -275,20 +272,45 @@ class Analysis:
         labels = [label for label, own in values.items() if not np.isnan(own).all()]
         finished = np.all([self.table.status[self.slots(scenario, label)] != MISSING for label in labels], axis=0)
         if not labels or not finished.any():
-            return {}
+            return [], np.empty((0, 0))
         losses = sign * np.column_stack([values[label] for label in labels])[finished]
-        leader, beaten_by = best_set(np.where(np.isnan(losses), np.inf, losses), record.folds)
+        return labels, np.where(np.isnan(losses), np.inf, losses)
+
+    def best_methods(self, scenario: int, metric: str, among: Iterable[str] | None = None) -> dict[str, str | None]:
+        """The methods that compete, the leader first, each with one that beats it, or None if it is among the best.
+
+        Oracles do not compete, nor does a method with no value at all. An unfinished run is judged on the samples
+        that all the others have finished. ``among`` limits the contest to those labels.
+        """
+        labels, losses = self._losses(scenario, metric, among)
+        if not labels:
+            return {}
+        leader, beaten_by = best_set(losses, self.manifest.scenarios[scenario].folds)
         found = {
             label: None if rival is None else labels[rival] for label, rival in zip(labels, beaten_by, strict=True)
         }
         return {labels[leader]: None} | found
 
+    def verdict(
+        self, scenario: int, metric: str, among: Iterable[str] | None = None, order: Mapping[str, Any] | None = None
+    ) -> Verdict | None:
+        """The methods of `best_methods` as the `leader`, those `tied` with it, and those that are `undecided`."""
+        labels, losses = self._losses(scenario, metric, among)
+        return verdict_on(labels, losses, self.manifest.scenarios[scenario].folds, order) if labels else None
+
+    def finished(self, scenario: int) -> int:
+        """How many of a scenario's replications all its methods have finished."""
+        done = [
+            self.table.status[self.slots(scenario, m)] != MISSING for m in self.manifest.scenarios[scenario].methods
+        ]
+        return int(np.all(done, axis=0).sum())
+
     def ranking(self, metric: str | None = None) -> pd.DataFrame:
         """One row for each scenario and method, by ``metric`` or else by each scenario's first.
 
         The ``leader`` has the fewest samples without a value, and then the best mean. It and the others that are
-        ``tied`` form the set of best methods. The chance that this leaves out a truly best one is at most 5% in each
-        scenario. For the rest, ``beaten_by`` names a method that is clearly better.
+        ``tied`` form the set of best methods. Each of them is there because no test puts it out, which with few
+        replications none can. For the rest, ``beaten_by`` names a method that is clearly better.
         """
         rows = []
         for index, scenario in enumerate(self.manifest.scenarios):

@@ -1,5 +1,6 @@
 """The set of best methods in a scenario."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.sign_flips import chance_of_excess, signed_ranks
 from rsbench.core.samples import Array
 
-# The chance, in one scenario, that any truly best method is left out.
+# The chance, in one scenario, that a method is put out by one that is no better on the samples that a run can show.
 ERROR_RATE = 0.05
 
 
@@ -29,6 +30,21 @@ def _is_excess(differences: Array, level: float) -> bool:
     return chance_of_excess(signed_ranks(differences)) <= level or chance_of_excess(differences) <= level
 
 
+def _level(methods: int) -> float:
+    """It allows for both tests and every ordered pair."""
+    return ERROR_RATE / max(2 * methods * (methods - 1), 1)
+
+
+def replications_needed(methods: int) -> int:
+    """With fewer, a method could lose on every sample and still not be put out."""
+    return math.ceil(-math.log2(_level(methods)))
+
+
+def rarest_seen(replications: int) -> float:
+    """A failure that strikes this share of samples goes unseen in one run of twenty. A rarer one does so more often."""
+    return 1 - ERROR_RATE ** (1 / max(replications, 1))
+
+
 def best_set(losses: Array, folds: bool = False) -> BestSet:
     """``losses`` has a row for each sample and a column for each method. Lower is better, and a failure is infinite.
 
@@ -39,7 +55,7 @@ def best_set(losses: Array, folds: bool = False) -> BestSet:
     samples, count = losses.shape
     standings = [standing(int(np.isinf(own).sum()), mean_and_error(own[np.isfinite(own)])[0]) for own in losses.T]
     order = sorted(range(count), key=standings.__getitem__)
-    level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else ERROR_RATE / max(2 * count * (count - 1), 1)
+    level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else _level(count)
     beaten_by: list[int | None] = [None] * count
     with np.errstate(invalid="ignore"):
         for place, method in enumerate(order):

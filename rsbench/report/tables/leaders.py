@@ -1,7 +1,7 @@
 """Which methods lead in each scenario."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rsbench.analysis.ranking import ERROR_RATE
 from rsbench.core.messages import plural
@@ -15,46 +15,72 @@ class Lead:
     metric: str
     leader: str
     tied: list[str]
+    undecided: list[str] = field(default_factory=list)
+    needed: int | None = None
 
 
 def leads(summary: Summary) -> list[Lead]:
-    """Each scenario's set of best methods."""
-    sets = [(index, metric, summary.best_set(index)) for index, metric in enumerate(summary.results.headline)]
-    return [Lead(index, metric, labels[0], labels[1:]) for index, metric, labels in sets if labels]
+    """Each scenario's leader, and the methods that no test puts out."""
+    return [
+        Lead(index, metric, found.leader, found.tied, found.undecided, found.needed)
+        for index, metric in enumerate(summary.results.headline)
+        if (found := summary.verdict(index))
+    ]
 
 
 def verdict(found: list[Lead]) -> list[str]:
     if not found:
         return ["No method has a usable fit to rank."]
     first = Counter(lead.leader for lead in found)
-    level = Counter(label for lead in found for label in (lead.leader, *lead.tied))
-    ranked = sorted(level, key=lambda label: (-level[label], -first[label]))
-    return [
-        f"{label} leads or is tied with the leader in {level[label]} of {plural(len(found), 'scenario')}, "
-        f"and leads in {first[label]}."
+    tied = Counter(label for lead in found for label in lead.tied)
+    ranked = sorted(first + tied, key=lambda label: (-first[label] - tied[label], -first[label]))
+    lines = [
+        f"{label} has the best mean in {first[label]} of {plural(len(found), 'scenario')}"
+        + (f", and is tied with the leader in {tied[label]}." if tied[label] else ".")
         for label in ranked[:3]
     ]
+    if needs := [lead.needed for lead in found if lead.needed]:
+        lines.append(
+            f"In {plural(len(needs), 'scenario')}, the replications are too few for any test to separate some of the "
+            f"methods. That takes about {max(needs)}."
+        )
+    return lines
 
 
-def _ties(summary: Summary, lead: Lead) -> str:
+def _listed(summary: Summary, lead: Lead, labels: list[str]) -> str:
     """A long list gives way to the methods that are not in it."""
     planned = summary.results.manifest.scenarios[lead.scenario].methods
-    rest = [label for label in planned if label != lead.leader and label not in lead.tied]
-    if len(lead.tied) <= max(6, len(rest)):
-        return ", ".join(lead.tied) or DASH
+    rest = [label for label in planned if label != lead.leader and label not in labels]
+    if len(labels) <= max(6, len(rest)):
+        return ", ".join(labels) or DASH
     return f"all but {', '.join(rest)}" if rest else "all the others"
 
 
 def lead_table(summary: Summary, found: list[Lead]) -> Table:
+    groups = {"tied with it": "tied", **({"undecided": "undecided"} if any(lead.undecided for lead in found) else {})}
     rows = []
     for lead in found:
         trouble = summary.troubles(lead.scenario, lead.leader)
         leader = f"{lead.leader} ({trouble})" if trouble else lead.leader
+        name = summary.results.names[lead.scenario]
+        is_whole = (
+            summary.results.finished(lead.scenario) == summary.results.manifest.scenarios[lead.scenario].replications
+        )
+        others = (_listed(summary, lead, getattr(lead, group)) for group in groups.values())
         value = summary.text(lead.scenario, lead.leader, lead.metric)
-        rows.append([summary.results.names[lead.scenario], lead.metric, leader, _ties(summary, lead), value])
-    note = (
-        f"The leader and those tied with it are the set of best methods. In each scenario, the chance that it leaves "
-        f"out a truly best one is at most {ERROR_RATE:.0%}. A failed fit counts as the worst loss, and oracles do not "
-        "compete. Folds overlap and allow no such rate: there, a method is out if it loses to the leader consistently."
+        rows.append([name if is_whole else summary.heading(lead.scenario), lead.metric, leader, *others, value])
+    notes = [
+        "The leader has the fewest failed fits, and then the best mean. A method that is not listed loses to another "
+        f"in a paired test. If two methods are alike, that happens by chance in at most {ERROR_RATE:.0%} of scenarios. "
+        "The tests judge the samples that were drawn, so a steady method can lose to one whose rare breakdowns did not "
+        "occur. Oracles do not compete."
+    ]
+    notes += ["An undecided method is not ruled out, since it is too erratic or the replications are too few."] * (
+        len(groups) > 1
     )
-    return Table("", ["scenario", "metric", "leader", "tied with it", "leader's mean"], rows, notes=[note], labels=4)
+    if any(scenario.folds for scenario in summary.results.manifest.scenarios):
+        notes.append(
+            "Folds overlap and allow no such rate. There, a method is out if it loses to the leader consistently."
+        )
+    header = ["scenario", "metric", "leader", *groups, "leader's mean"]
+    return Table("", header, rows, notes=[*notes, *summary.blind_spot()], labels=len(header) - 1)

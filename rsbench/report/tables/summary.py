@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rsbench.analysis.frames import Analysis
-from rsbench.analysis.ranking import standing
+from rsbench.analysis.ranking import rarest_seen, standing
 from rsbench.analysis.scenario_names import constants
+from rsbench.analysis.verdicts import Verdict
 from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
 from rsbench.report.tables.cells import DASH, Table, number, with_error
@@ -22,7 +23,7 @@ class Summary:
     results: Analysis
     entries: dict[tuple[int, str, str], Entry]
     metrics: list[str]
-    _best_sets: dict[int, list[str]] = field(default_factory=dict)
+    _verdicts: dict[int, Verdict | None] = field(default_factory=dict)
     _linear: dict[str, bool] = field(default_factory=dict)
 
     @classmethod
@@ -52,13 +53,26 @@ class Summary:
         }
         return [label for label, own in standings.items() if own == min(standings.values())]
 
-    def best_set(self, scenario: int) -> list[str]:
-        """By the scenario's first metric, with the leader first."""
+    def verdict(self, scenario: int) -> Verdict | None:
+        """By the scenario's first metric."""
         metric = self.results.headline[scenario]
-        if scenario not in self._best_sets:
-            found = self.results.best_methods(scenario, metric) if metric in self.metrics else {}
-            self._best_sets[scenario] = [label for label, rival in found.items() if rival is None]
-        return self._best_sets[scenario]
+        if scenario not in self._verdicts:
+            self._verdicts[scenario] = self.results.verdict(scenario, metric) if metric in self.metrics else None
+        return self._verdicts[scenario]
+
+    def best_set(self, scenario: int) -> list[str]:
+        """The methods that no test puts out, with the leader first."""
+        found = self.verdict(scenario)
+        return [found.leader, *found.tied, *found.undecided] if found else []
+
+    def _verdict_text(self, scenario: int, found: Verdict) -> str:
+        tied = f", tied with {', '.join(found.tied)}" if found.tied else ""
+        text = f"Best by {self.results.headline[scenario]}: {found.leader}{tied}."
+        others = ", ".join(found.undecided)
+        if found.needed:
+            count = plural(found.samples, "fold" if self.results.manifest.scenarios[scenario].folds else "replication")
+            return f"{text} With {count}, no test could separate it from {others}. That takes about {found.needed}."
+        return f"{text} Too erratic to rule out: {others}." if others else text
 
     def _lacks_coefficients(self, scenario: int, method: str) -> bool:
         slots = self.results.slots(scenario, method)
@@ -95,6 +109,8 @@ class Summary:
     def heading(self, scenario: int) -> str:
         record = self.results.manifest.scenarios[scenario]
         count = plural(record.replications, "fold" if record.folds else "replication")
+        if (finished := self.results.finished(scenario)) < record.replications:
+            count = f"{finished:,} of {count}"
         capped = "; hit the cap before the target precision" if record.capped else ""
         return f"{self.results.names[scenario]} ({count}{capped})"
 
@@ -110,10 +126,13 @@ class Summary:
             for m in labels
         }
         notes = [f"{method}: {troubles}" for method in methods if (troubles := self.troubles(scenario, method))]
-        if len(methods) > 1 and (labels := self.best_set(scenario)):
-            tied = f", tied with {', '.join(labels[1:])}" if labels[1:] else ""
-            notes.insert(0, f"Best by {self.results.headline[scenario]}: {labels[0]}{tied}.")
-        return Table(self.heading(scenario), ["method", *metrics], rows, frozenset(best), notes)
+        tied: set[tuple[int, int]] = set()
+        if len(methods) > 1 and (found := self.verdict(scenario)):
+            notes.insert(0, self._verdict_text(scenario, found))
+            tied = {(methods.index(label), 1 + metrics.index(self.results.headline[scenario])) for label in found.tied}
+        return Table(
+            self.heading(scenario), ["method", *metrics], rows, frozenset(best), notes, 1, frozenset(tied - best)
+        )
 
     def by_scenario(self, medians: bool = False) -> list[Table]:
         return [self.for_scenario(index, medians) for index in range(len(self.results.names))]
@@ -140,6 +159,18 @@ class Summary:
                 )
         return tables
 
+    def blind_spot(self) -> list[str]:
+        """No test can see a failure that has not happened."""
+        scenarios = self.results.manifest.scenarios
+        counts = [self.results.finished(k) for k, scenario in enumerate(scenarios) if not scenario.folds]
+        if not any(counts) or len(self.results.methods) < 2:
+            return []
+        fewest = min(filter(None, counts))
+        return [
+            f"With {plural(fewest, 'replication')}, a run can miss a breakdown that strikes up to "
+            f"{number(100 * rarest_seen(fewest), 2)}% of samples. No verdict allows for one."
+        ]
+
     def legend(self) -> list[str]:
         manifest = self.results.manifest
         lines = []
@@ -160,6 +191,7 @@ class Summary:
             lines.append(
                 "A rate of 0 or 1 shows no error, but after n replications it may still be off by about 4 / n."
             )
+        lines += self.blind_spot()
         if manifest.shard:
             lines.append("This is share {} of {}. Join the shares with rsbench merge.".format(*manifest.shard))
         if manifest.kept:

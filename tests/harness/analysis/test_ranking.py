@@ -9,6 +9,7 @@ from scipy import stats
 import rsbench
 from rsbench.analysis.ranking import best_set
 from rsbench.analysis.sign_flips import chance_of_excess, signed_ranks
+from rsbench.report.tables.summary import Summary
 from support import run, study, with_ones, write_study
 
 seeds = st.integers(0, 10_000)
@@ -80,7 +81,7 @@ def test_neither_an_explosion_nor_skipping_hard_samples_wins():
     assert ranking["tied"].tolist() == [True, True, False, False, False]
     assert (
         ranking.loc["erratic", "beaten_by"] == "ols"
-        and "Best by mse: ols, tied with twin." in results.report().read_text()
+        and "Best by mse: ols, tied with twin." in Summary.of(results).for_scenario(0).notes
     )
     with pytest.raises(rsbench.UsageError, match="ranks nothing"):
         results.ranking("size")
