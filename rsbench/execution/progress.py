@@ -10,11 +10,30 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from rsbench.core.messages import printable, say
+from rsbench.core.messages import duration, printable, say
 
 _LOG_SECONDS = 30
 
 Advance = Callable[[int], None]
+
+
+class Pace:
+    """The time left at the pace so far. The first fits to come back include compiling, so they do not count."""
+
+    def __init__(self, total: int) -> None:
+        self.total, self.done = total, 0
+        self._first: tuple[float, int] | None = None
+
+    def add(self, count: int) -> None:
+        self.done += count
+        if count and self._first is None:
+            self._first = time.monotonic(), self.done
+
+    @property
+    def seconds_left(self) -> float | None:
+        if self._first is None or self.done == self._first[1]:
+            return None
+        return (self.total - self.done) * (time.monotonic() - self._first[0]) / (self.done - self._first[1])
 
 
 class Screen:
@@ -71,19 +90,20 @@ def _terminal_bar(name: str, total: int) -> Iterator[Advance]:
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     logged = time.monotonic()
-    done = 0
+    pace = Pace(total)
     with Progress(
         *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(printable(name), total=total)
 
         def advance(count: int) -> None:
-            nonlocal done, logged
-            done += count
+            nonlocal logged
+            pace.add(count)
             bar.advance(task, count)
             now = time.monotonic()
             if not console.is_terminal and now - logged > _LOG_SECONDS:
                 logged = now
-                say(f"{name}: {done:,} of {total:,} fits")
+                left = "" if pace.seconds_left is None else f", about {duration(pace.seconds_left)} left"
+                say(f"{name}: {pace.done:,} of {total:,} fits{left}")
 
         yield advance

@@ -21,7 +21,7 @@ from rsbench.execution.job import Job, Limits, Outcome, Unit
 from rsbench.execution.machine import local_cores
 from rsbench.execution.notices import Notices
 from rsbench.execution.parcel import Parcel, freeze
-from rsbench.execution.progress import Screen, progress_bar
+from rsbench.execution.progress import Pace, Screen, progress_bar
 from rsbench.execution.recorder import Recorder
 from rsbench.execution.reuse.backlog import Backlog
 from rsbench.execution.reuse.common_samples import fit_common_samples
@@ -33,6 +33,7 @@ from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
+from rsbench.storage.heartbeat import beating
 from rsbench.storage.manifest import Manifest, library_versions
 from rsbench.storage.slots import Layout
 
@@ -92,6 +93,7 @@ class Session:
         self._review = Review(store, self._files)
         self._notices = Notices()
         self._screen = Screen()
+        self._heartbeat = stack.enter_context(beating(store.directory))
 
     def _start(self, plan: Plan) -> Executor:
         resources = self.resources
@@ -175,12 +177,16 @@ class Session:
         if manifest.shard and (common := fit_common_samples(plan, manifest, partial(self._repeat, plan, manifest))):
             self.store.append(common, table.layout, list(plan.scorers), self._files.opened())
         recorder = Recorder(self.store, table, list(plan.scorers), manifest.run, self._files.opened)
+        pace = Pace(fits + rescores)
         with progress_bar(manifest.name, fits + rescores, self._screen) as advance, recorder:
 
             def receive(outcome: Outcome) -> None:
                 self._notices.read(outcome)
                 self._files.read(outcome.rows, table.layout)
-                advance(recorder.receive(outcome))
+                count = recorder.receive(outcome)
+                advance(count)
+                pace.add(count)
+                self._heartbeat.seconds_left = pace.seconds_left
 
             try:
                 manifest.run.batches += dispatch(backlog.work(), executor, receive)
