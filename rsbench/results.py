@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rsbench.errors import UsageError
 from rsbench.model import Model
 from rsbench.planning.sample_source import checksum
 from rsbench.storage.directory import write_atomically
+from rsbench.storage.outputs import note_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,8 +93,10 @@ class Results(Analysis):
         latex: Mapping[str, str] | None = None,
         format: str | None = None,
         out: str | PathLike[str] | None = None,
+        names: Mapping[str, str] | None = None,
+        as_latex: bool = False,
     ) -> str:
-        """One table for a paper, with each scenario's set of best methods in bold.
+        """One table for a paper. Each scenario's best mean is in bold, and those tied with it are in italics.
 
         Parameters
         ----------
@@ -115,26 +118,45 @@ class Results(Analysis):
         caption, label : str or None
             Text, and a key for LaTeX's references.
         latex : mapping or None
-            LaTeX source for some methods' names, in place of the study's.
+            LaTeX source for the names of some methods, metrics, axes or levels, in place of the study's.
         format : {"latex", "markdown", "html", "csv"} or None
             By default that of `out`'s suffix, and else Markdown.
         out : path or None
             A file to write it to.
+        names : mapping or None
+            Plain text for such names, as in `{"mse": "Risk"}`.
+        as_latex : bool
+            Whether the caption is LaTeX source, and may hold mathematics.
 
         Returns
         -------
         str
             The table's source.
         """
-        from rsbench.report.labels import latex_labels
+        from rsbench.report.names import namer
+        from rsbench.report.tables.cells import Text
         from rsbench.report.tables.custom import build_table
         from rsbench.report.tables.custom_formats import write_table
 
-        by_suffix = {".tex": "latex", ".html": "html", ".csv": "csv"}.get(Path(out or "").suffix.lower(), "markdown")
-        table = build_table(self, rows, columns, metrics, methods, where, order, statistic, digits, errors)
-        text = write_table(table, format or by_suffix, caption, label, latex_labels(self, latex), digits is not None)
+        suffixes = {".tex": "latex", ".html": "html", ".csv": "csv"}
+        format = format or suffixes.get(Path(out or "").suffix.lower(), "markdown")
+        chosen: dict[str, Any] = {
+            "rows": rows,
+            "columns": columns,
+            "metrics": metrics,
+            "methods": methods,
+            "where": where,
+        }
+        chosen |= {"order": order, "statistic": statistic, "digits": digits, "errors": errors}
+        naming = namer(self, names, latex)
+        table = build_table(self, **chosen, namer=naming)
+        title = caption and Text(caption, caption if as_latex else None)
+        text = write_table(table, format, title, label, naming, digits is not None)
         if out:
             write_atomically(Path(out), text.encode(errors="replace"))
+        shown = {"caption": caption, "label": label, "latex": latex, "format": format, "names": names}
+        suffix = next((suffix for suffix, form in suffixes.items() if form == format), ".md")
+        note_output(self.directory, "table", chosen | shown | {"as_latex": as_latex}, out, suffix)
         return text
 
     def plot(
@@ -149,6 +171,13 @@ class Results(Analysis):
         width: float | None = None,
         latex: Mapping[str, str] | None = None,
         out: str | PathLike[str] | None = None,
+        names: Mapping[str, str] | None = None,
+        title: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        as_latex: bool = False,
     ) -> "Figure":
         """One figure for a paper. Its title says which slice of the study it shows.
 
@@ -160,7 +189,7 @@ class Results(Analysis):
             A parameter of the scenarios, a swept one, or "method". By default a numeric one that varies.
         kind : {"line", "box"}
             Means with 95% intervals, or box plots of the replications.
-        methods, where, latex
+        methods, where, latex, names
             As in `tabulate`.
         facets : str, sequence of str or None
             The axes that get a panel for each level. Any other that still varies is added.
@@ -168,13 +197,27 @@ class Results(Analysis):
             In inches. By default 3.4, a journal's column, for one panel, and 6.5 for several.
         out : path or None
             A PDF, SVG or PNG file to save it in.
+        title, xlabel, ylabel : str or None
+            Text in place of the figure's own. An empty one leaves it out.
+        xscale, yscale : {"linear", "log"} or None
+            By default each follows from the values.
+        as_latex : bool
+            Whether those three texts are LaTeX source, and may hold mathematics.
         """
-        from rsbench.report.figures.custom import draw_figure, save_figure
-        from rsbench.report.labels import latex_labels
+        from rsbench.report.figures.custom import Captions, draw_figure, save_figure
+        from rsbench.report.names import namer
+        from rsbench.report.tables.cells import Text
 
-        figure = draw_figure(self, metric, x, kind, methods, where, facets, width, latex_labels(self, latex))
+        chosen: dict[str, Any] = {"metric": metric, "x": x, "kind": kind, "methods": methods, "where": where}
+        chosen |= {"facets": facets, "width": width}
+        texts = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
+        scales = {"xscale": xscale, "yscale": yscale}
+        marked = {name: text and Text(text, text if as_latex else None) for name, text in texts.items()}
+        figure = draw_figure(self, **chosen, latex=namer(self, names, latex), captions=Captions(**marked, **scales))
         if out:
             save_figure(figure, Path(out))
+        shown = {"latex": latex, "names": names, "as_latex": as_latex}
+        note_output(self.directory, "figure", chosen | texts | scales | shown, out, ".pdf")
         return figure
 
     def figures(self) -> "dict[str, Figure]":

@@ -54,6 +54,8 @@ class StudyFile(BaseModel):
     metrics: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] | None = None
     workers: Annotated[int, Field(ge=0)] | None = None
     skip_unavailable: bool = False
+    names: dict[str, str] | None = None
+    latex: dict[str, str] | None = None
     grid: Annotated[list[Grid], BeforeValidator(_as_list), Field(min_length=1)]
 
 

@@ -1,7 +1,9 @@
 """The one figure that an author asks for: a metric against an axis, as lines or as boxes, in facets."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +21,15 @@ from rsbench.analysis.chosen_cells import (
     hidden_axes,
     level_text,
     levels,
-    place_text,
-    slice_text,
+    shared_place,
 )
 from rsbench.analysis.frames import Analysis
 from rsbench.core.files import why_not_written
 from rsbench.errors import UsageError
 from rsbench.report.figures.lines import Series, draw_lines, fit_values, is_numeric
 from rsbench.report.figures.style import PALETTE, Look, Picture, legend, literal, looks
+from rsbench.report.labels import for_matplotlib
+from rsbench.report.names import Namer
 from rsbench.report.tables.summary import Summary
 
 # In inches: a journal's column, and its page.
@@ -35,9 +38,57 @@ _MAX_FACETS = 12
 _FONT = 8
 
 
+@dataclass(frozen=True)
+class Captions:
+    """What replaces a figure's own title, labels and scales. An empty text leaves that one out."""
+
+    title: str | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    xscale: str | None = None
+    yscale: str | None = None
+
+    def __post_init__(self) -> None:
+        for given in (self.xscale, self.yscale):
+            if given not in (None, "linear", "log"):
+                raise UsageError(f"a scale is 'linear' or 'log', not {given!r:.40}")
+
+
+def _drawn(text: str, most: int = 300) -> str:
+    """Its LaTeX if it has some, and else its characters."""
+    source = getattr(text, "latex", None)
+    if source and for_matplotlib(source) is None and source == text:
+        raise UsageError(f"a figure cannot set the LaTeX {source}")
+    return (source and for_matplotlib(source)) or literal(text, most)
+
+
+def _set_scales(panels: list[Axes], captions: Captions, order: list[Any], seen: list[float], kind: str) -> None:
+    if captions.yscale == "log" and not np.nanmin(seen) > 0:
+        raise UsageError(f"a log scale cannot show the value {np.nanmin(seen):g}")
+    fit_values(panels[0], seen, None if captions.yscale is None else captions.yscale == "log")
+    if captions.xscale is None:
+        return
+    if kind == "box" or not is_numeric(order) or (captions.xscale == "log" and min(order) <= 0):
+        raise UsageError("xscale needs lines along a numeric axis, and a log scale needs its values to be positive")
+    for panel in panels:
+        ticks, labels = panel.get_xticks(), [label.get_text() for label in panel.get_xticklabels()]
+        panel.set_xscale(captions.xscale)
+        panel.minorticks_off()
+        panel.set_xticks(ticks, labels)
+
+
+def _name_ticks(panel: Axes, x: str, order: list[Any], namer: Namer) -> None:
+    names = {literal(level_text(level), most): level for level in order for most in (24, 32)}
+    texts = [label.get_text() for label in panel.get_xticklabels()]
+    if x != "method" and all(text in names for text in texts):
+        panel.set_xticklabels([_drawn(namer.level(x, names[text]), 32) for text in texts])
+
+
 def _wrapped(title: str, width: int) -> str:
-    """No line ends between a name and its value."""
-    return textwrap.fill(title.replace(" = ", "\0=\0"), width, break_on_hyphens=False).replace("\0", " ")
+    """No line ends between a name and its value, or inside mathematics."""
+    kept = re.sub(r"(?<!\\)\$.*?(?<!\\)\$| = ", lambda match: match[0].replace(" ", "\0"), title)
+    width += len("".join(re.findall(r"(?<!\\)\$|\\[a-z]+", title)))
+    return textwrap.fill(kept, width, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
 def _default_axis(cells: list[Cell]) -> str:
@@ -122,8 +173,10 @@ def draw_figure(
     where: Conditions,
     facets: Names,
     width: float | None,
-    latex: Mapping[str, str],
+    latex: Mapping[str, str] | Namer,
+    captions: Captions | None = None,
 ) -> Figure:
+    namer, captions = latex if isinstance(latex, Namer) else Namer({}, latex), captions or Captions()
     if kind not in ("line", "box"):
         raise UsageError(f"the kind of figure is 'line' or 'box', not {kind!r:.40}")
     if width is not None and not 1.5 <= width <= 30:
@@ -153,7 +206,12 @@ def draw_figure(
     names = levels(cells, "method")
     # Colours agree between a paper's figures, while there are few enough methods for the clearest ones.
     is_few = len(results.methods) <= len(PALETTE) and set(names) <= set(results.methods)
-    styles = looks(results.methods if is_few else names, latex)
+    styles = looks(results.methods if is_few else names, namer.latex)
+    for name in names:
+        if (text := namer.method(name)) != name and text.latex is None:
+            styles[name]["label"] = literal(text)
+    xlabel = _drawn(namer.title(x) if captions.xlabel is None else captions.xlabel)
+    ylabel = _drawn(namer.title(metric) if captions.ylabel is None else captions.ylabel)
     figure, panels, columns = _grid(len(groups), width)
     order = levels(cells, x)
     seen = []
@@ -163,13 +221,16 @@ def draw_figure(
             seen += _draw_boxes(panel, results, results.metric(metric).name, series, styles, order)
         else:
             seen += draw_lines(panel, summary, metric, series, styles)
-        title = literal(place_text(dict(zip(split, key, strict=True))), 120)
+        _name_ticks(panel, x, order, namer)
+        title = _drawn(namer.place(dict(zip(split, key, strict=True))), 120)
         panel.set_title(_wrapped(title, int(15 * figure.get_figwidth() / columns)), fontsize=_FONT)
-        panel.set_ylabel(literal(metric) if k % columns == 0 else "", fontsize=_FONT)
-        panel.set_xlabel(literal(x) if k + columns >= len(panels) and x != "method" else "", fontsize=_FONT)
-    fit_values(panels[0], seen)
-    if fixed := slice_text(results, cells, [x, *split]):
-        figure.suptitle(_wrapped(literal(fixed, 300), int(16 * figure.get_figwidth())), fontsize=_FONT)
+        panel.set_ylabel(ylabel if k % columns == 0 else "", fontsize=_FONT)
+        panel.set_xlabel(
+            xlabel if k + columns >= len(panels) and (x != "method" or captions.xlabel) else "", fontsize=_FONT
+        )
+    _set_scales(panels, captions, order, seen, kind)
+    if fixed := namer.place(shared_place(results, cells, [x, *split])) if captions.title is None else captions.title:
+        figure.suptitle(_wrapped(_drawn(fixed), int(16 * figure.get_figwidth())), fontsize=_FONT)
     if x != "method":
         legend(figure, {name: styles[name] for name in names}, _FONT)
     return figure

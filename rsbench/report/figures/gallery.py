@@ -60,8 +60,8 @@ def gallery(summary: Summary, families: list[Family] | None = None) -> list[Exhi
     ]
 
 
-def export_figures(results: Analysis, suffix: str) -> Path:
-    folder = results.directory / "figures"
+def export_figures(results: Analysis, suffix: str, folder: Path | None = None) -> Path:
+    folder = folder or results.directory / "figures"
     try:
         folder.mkdir(exist_ok=True)
         for exhibit in gallery(Summary.of(results)):

@@ -71,6 +71,6 @@ def draw_lines(axes: Axes, summary: Summary, metric: str, series: Series, styles
     return seen
 
 
-def fit_values(axes: Axes, seen: list[float]) -> None:
-    if scale(axes.yaxis, axes.set_yscale, seen):
+def fit_values(axes: Axes, seen: list[float], is_log: bool | None = None) -> None:
+    if scale(axes.yaxis, axes.set_yscale, seen, is_log):
         axes.set_ylim(np.nanmin(seen) / 1.6, np.nanmax(seen) * 1.6)

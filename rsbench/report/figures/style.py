@@ -132,13 +132,14 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
     return figure, axes
 
 
-def scale(axis: Axis, set_scale: Callable[[str], Any], values: Iterable[float]) -> bool:
-    """Use a log scale for positive values that span more than a factor of twenty. Returns whether it did."""
+def scale(axis: Axis, set_scale: Callable[[str], Any], values: Iterable[float], is_log: bool | None = None) -> bool:
+    """Returns whether it is a log scale. Unless told, it is one for positive values that span a factor of twenty."""
     finite = np.array([value for value in values if np.isfinite(value)])
-    log = bool(finite.size and finite.min() > 0 and finite.max() > 20 * finite.min())
+    log = bool(finite.size and finite.min() > 0 and finite.max() > 20 * finite.min()) if is_log is None else is_log
     if log:
         set_scale("log")
-        axis.set_major_locator(LogLocator(subs=(1, 3) if finite.max() < 1e3 * finite.min() else (1,), numticks=8))
+        span = finite.max() / finite.min()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 20 else (1, 3) if span < 1e3 else (1,), numticks=8))
         axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(MaxNLocator(5))

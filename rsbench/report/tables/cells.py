@@ -1,6 +1,7 @@
 """A table of text, and how numbers are written in it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,32 @@ import pandas as pd
 DASH = "-"
 
 
+class Text(str):
+    """A cell that is more than its characters.
+
+    ``latex`` is source that stands for it in LaTeX. ``beside`` is its end, such as a standard error, which is never
+    stressed.
+    """
+
+    latex: str | None
+    beside: str
+
+    def __new__(cls, text: str, latex: str | None = None, beside: str = "") -> "Text":
+        cell = super().__new__(cls, text + beside)
+        cell.latex, cell.beside = latex, beside
+        return cell
+
+
 @dataclass(frozen=True)
 class Table:
-    """The first ``labels`` columns are names and the rest numbers. ``best`` holds (row, column) pairs to stress."""
+    """What every writer takes. The first ``labels`` columns are names, and the rest numbers.
+
+    Attributes
+    ----------
+    best, tied : the (row, column) pairs to stress, and to stress lightly
+    groups : rows of headings above the header, each heading with the number of value columns that it spans
+    breaks : the rows that begin a new group of rows
+    """
 
     title: str
     header: list[str]
@@ -19,6 +43,24 @@ class Table:
     best: frozenset[tuple[int, int]] = frozenset()
     notes: list[str] = field(default_factory=list)
     labels: int = 1
+    tied: frozenset[tuple[int, int]] = frozenset()
+    groups: list[list[tuple[str, int]]] = field(default_factory=list)
+    breaks: frozenset[int] = frozenset()
+
+    @property
+    def flat_header(self) -> list[str]:
+        """For a format with one row of headings, each column's headings joined."""
+        above = [[""] * self.labels + [text for text, span in level for _ in range(span)] for level in self.groups]
+        return [", ".join(filter(None, texts)) for texts in zip(*above, self.header, strict=True)]
+
+    def marked(self, row: int, column: int, escape: Callable[[str], str], best: str, tied: str) -> str:
+        """A cell as markup. In ``best`` and ``tied``, an @ stands for what is stressed."""
+        cell = self.rows[row][column]
+        if (row, column) not in self.best and (row, column) not in self.tied:
+            return escape(cell)
+        beside = getattr(cell, "beside", "")
+        stressed = (best if (row, column) in self.best else tied).replace("@", escape(cell.removesuffix(beside)))
+        return stressed + " " * beside.startswith(" ") + escape(beside.lstrip())
 
 
 def number(value: float, digits: int = 3) -> str:

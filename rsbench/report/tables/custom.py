@@ -1,7 +1,7 @@
 """The one table that an author asks for: its rows, its groups of columns, and its numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,12 +17,13 @@ from rsbench.analysis.chosen_cells import (
     hidden_axes,
     is_equal,
     levels,
-    slice_text,
+    shared_place,
 )
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.means import median_and_error
-from rsbench.analysis.ranking import ERROR_RATE
+from rsbench.analysis.ranking import ERROR_RATE, standing
 from rsbench.errors import UsageError
+from rsbench.report.names import Namer, joined
 from rsbench.report.tables.summary import Summary
 
 Key = tuple[Any, ...]
@@ -37,6 +38,7 @@ class Entry(NamedTuple):
     is_best: bool
     is_partial: bool
     is_spread: bool
+    is_tied: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,18 +65,27 @@ def _statistics(summary: Summary, cell: Cell, metric: str, statistic: str) -> tu
     return median, entry["spread"] if folds else error
 
 
-def _best(summary: Summary, scenario: int, metric: str, labels: list[str]) -> set[str]:
-    """Among the methods shown. A metric that compares fits has no single values to test, so its best mean is taken."""
+class _Marks(NamedTuple):
+    """A scenario's labels in bold and in italics, and the replications that would decide the rest, if it lacks them."""
+
+    best: set[str]
+    tied: set[str]
+    needed: int | None = None
+
+
+def _marks(summary: Summary, scenario: int, metric: str, values: dict[str, float]) -> _Marks:
+    """Among the methods shown, with these values. A metric that compares fits has no single values to test."""
     results = summary.results
     record = next(record for record in results.manifest.metrics if record.name == metric)
-    if not record.better or len(labels) < 2:
-        return set()
-    if not record.across:
-        return {label for label, rival in results.best_methods(scenario, metric, labels).items() if rival is None}
     oracles = {method.label for method in results.manifest.methods if method.oracle}
-    means = {label: summary.mean(scenario, label, metric) for label in labels if label not in oracles}
-    best = (min if record.better == "lower" else max)((v for v in means.values() if not math.isnan(v)), default=None)
-    return {label for label, mean in means.items() if mean == best}
+    entries = {label: summary.entries[scenario, label, metric] for label in values if label not in oracles}
+    if not record.better or len(entries) < 2:
+        return _Marks(set(), set())
+    sign = 1 if record.better == "lower" else -1
+    order = {label: standing(e["n_failed"] + e["n_skipped"], sign * values[label]) for label, e in entries.items()}
+    best = {label for label, own in order.items() if own == min(order.values())}
+    verdict = None if record.across else results.verdict(scenario, metric, list(order), order)
+    return _Marks(best, set(verdict.tied) - best, verdict.needed) if verdict else _Marks(best, set())
 
 
 def _decimals(found: Sequence[tuple[float, float]]) -> int:
@@ -84,6 +95,16 @@ def _decimals(found: Sequence[tuple[float, float]]) -> int:
     wanted = [-math.floor(math.log10(np.quantile(errors, 0.25)))] if errors else []
     wanted += [1 - math.floor(math.log10(np.median(values)))] if values else []
     return int(np.clip(max(wanted, default=0), 0, 8))
+
+
+def _telling_decimals(by_scenario: Iterable[Collection[float]], decimals: int) -> int:
+    """Folds are paired, so methods differ by far less than their spread. Up to four digits tell them apart."""
+    groups = [set(values) for values in by_scenario]
+    sizes = [abs(value) for values in groups for value in values if value]
+    most = 3 - math.floor(math.log10(np.median(sizes))) if sizes else 0
+    while decimals < min(most, 8) and any(len({round(v, decimals) for v in own}) < len(own) for own in groups):
+        decimals += 1
+    return decimals
 
 
 def _ranks(summary: Summary, cells: list[Cell], axes: list[str], order: Conditions) -> dict[str, list[Any]]:
@@ -109,30 +130,38 @@ def _ranks(summary: Summary, cells: list[Cell], axes: list[str], order: Conditio
 
 
 def _note(
-    summary: Summary, cells: list[Cell], axes: list[str], entries: list[Entry], statistic: str, errors: bool
+    summary: Summary, cells: list[Cell], fixed: str, entries: list[Entry], statistic: str, errors: bool, needed: int
 ) -> str:
     results = summary.results
-    records = [results.manifest.scenarios[index] for index in sorted({cell.scenario for cell in cells})]
-    counts = sorted({record.replications for record in records})
+    scenarios = sorted({cell.scenario for cell in cells})
+    records = [results.manifest.scenarios[index] for index in scenarios]
+    counts, planned = sorted(set(map(results.finished, scenarios))), max(record.replications for record in records)
     kinds = " or ".join(dict.fromkeys("folds" if record.folds else "replications" for record in records))
     beside = {False: "standard errors in parentheses", True: "standard deviations across folds in brackets"}
     explained = " and ".join(beside[kind] for kind in sorted({entry.is_spread for entry in entries}))
-    span = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if counts[1:] else "")
-    fixed = slice_text(results, cells, axes)
-    sentences = [
-        f"{statistic.capitalize()}s over {span} {kinds}"
-        + (f" ({fixed})" if fixed else "")
-        + (f", with {explained}." if errors else ".")
-    ]
+    span = (
+        f"{counts[0]:,}" + (f" to {counts[-1]:,}" if counts[1:] else "") + f" of {planned:,}" * (counts[-1] < planned)
+    )
+    opening = [f"{statistic.capitalize()}s over {span} {kinds}", *((" ", "(", fixed, ")") if fixed else ())]
+    sentences = []
     if any(entry.is_best for entry in entries):
-        rate = "" if any(record.folds for record in records) else f" at the {ERROR_RATE:.0%} level"
         oracles = {method.label for method in results.manifest.methods if method.oracle} & {c.label for c in cells}
-        sentences.append(f"Bold: not beaten by another method shown{rate}{', oracles aside' * bool(oracles)}.")
+        among = " among the methods with the fewest failed fits" * any(entry.is_partial for entry in entries)
+        sentences.append(f"Bold: the best {statistic}{among}{', oracles aside' * bool(oracles)}.")
+    if any(entry.is_tied for entry in entries):
+        rate = "" if any(record.folds for record in records) else f" at the {ERROR_RATE:.0%} level"
+        sentences.append(f"Italics: not beaten in a paired test{rate}.")
+    if needed:
+        sentences.append(
+            f"Some methods cannot be told apart by any test with so few {kinds}; that takes about {needed}."
+        )
     if any(entry.is_partial for entry in entries):
         sentences.append("* Some fits failed or gave no value, and are left out.")
     if results.missing or results.manifest.shard:
         sentences.append("The run is incomplete.")
-    return " ".join(sentences)
+    return joined(
+        *opening, f", with {explained}." if errors else ".", *(part for own in sentences for part in (" ", own))
+    )
 
 
 def build_table(
@@ -146,6 +175,7 @@ def build_table(
     statistic: str,
     digits: int | Sequence[int] | None,
     errors: bool,
+    namer: Namer | None = None,
 ) -> CustomTable:
     if statistic not in ("mean", "median"):
         raise UsageError(f"the statistic is 'mean' or 'median', not {statistic!r:.40}")
@@ -166,14 +196,18 @@ def build_table(
     places = [digits] * len(summary.metrics) if digits is None or isinstance(digits, int) else list(digits)
     if len(places) != len(summary.metrics) or not all(own is None or 0 <= own <= 15 for own in places):
         raise UsageError("digits is one number from 0 to 15, or one for each metric")
-    entries = {}
+    entries, needed = {}, 0
     for metric, own_places in zip(summary.metrics, places, strict=True):
         found = [(cell, pair) for cell in cells if (pair := _statistics(summary, cell, metric, statistic))]
+        shown: dict[int, dict[str, float]] = {}
+        for cell, (value, _) in found:
+            shown.setdefault(cell.scenario, {})[cell.label] = value
         decimals = _decimals([pair for _, pair in found]) if own_places is None else own_places
-        shown: dict[int, list[str]] = {}
-        for cell in cells:
-            shown[cell.scenario] = list(dict.fromkeys((*shown.get(cell.scenario, ()), cell.label)))
-        best = {scenario: _best(summary, scenario, metric, labels) for scenario, labels in shown.items()}
+        if own_places is None:
+            folded = (own.values() for scenario, own in shown.items() if results.manifest.scenarios[scenario].folds)
+            decimals = _telling_decimals(folded, decimals)
+        marks = {scenario: _marks(summary, scenario, metric, own) for scenario, own in shown.items()}
+        needed = max([needed, *(own.needed or 0 for own in marks.values())])
         for cell, (value, error) in found:
             place = {**cell.place, "metric": metric}
             counts = summary.entries[cell.scenario, cell.label, metric]
@@ -181,9 +215,10 @@ def build_table(
                 value,
                 error if errors else math.nan,
                 decimals,
-                cell.label in best[cell.scenario],
+                cell.label in marks[cell.scenario].best,
                 bool(counts["n_failed"] + counts["n_skipped"]),
                 results.manifest.scenarios[cell.scenario].folds,
+                cell.label in marks[cell.scenario].tied,
             )
     if not entries:
         raise UsageError("no fit among those chosen has a value of these metrics")
@@ -196,5 +231,6 @@ def build_table(
             every, key=lambda key: [-1 if v is None else ranks[a].index(v) for a, v in zip(axes, key, strict=True)]
         )
 
-    note = _note(summary, cells, down + across, list(entries.values()), statistic, errors)
+    fixed = (namer or Namer({}, {})).place(shared_place(results, cells, down + across))
+    note = _note(summary, cells, fixed, list(entries.values()), statistic, errors, needed)
     return CustomTable(down, across, keys(down), keys(across), entries, note)

@@ -14,6 +14,15 @@ from rsbench.storage.fit_row import split_message
 from rsbench.storage.fit_table import MISSING, STATUSES
 
 _MAX_MESSAGES = 60
+_AUDIT_COLUMNS = {
+    "endpoint selected": "the fits that chose the last penalty of their path, where a smaller one might do better",
+    "certificate holds": "the distilled fits that are proved to lie within their bound of the initial fit",
+    "scale inflated": "the fits whose initial residual scale looks too large, as when the initial fit has broken down",
+    "scale fallback": "the fits whose residuals had no usable MAD, so that another scale was taken",
+    "cap bound": "the fits whose screen kept as many columns as it may, and so perhaps left out true ones",
+    "states rejected": "the points on all paths that the solver could not confirm, and that could not be chosen",
+    "largest selected gap": "how far the worst chosen fit was from its optimality conditions. Near zero is good",
+}
 
 
 def _slots(results: Analysis, label: str) -> np.ndarray:
@@ -131,4 +140,7 @@ def audit_table(results: Analysis) -> Table:
         if totals:
             cells = [f"{totals[name]:,}" if name in totals else DASH for name in counted]
             rows.append([label, f"{slots.size:,}", *cells, number(np.fmax.reduce(gaps), 2)])
-    return Table("Solver audit", ["method", "fits", *counted, "largest selected gap"], rows)
+    header = ["method", "fits", *_AUDIT_COLUMNS]
+    used = [k for k in range(len(header)) if any(row[k] != DASH for row in rows)]
+    notes = [f"{header[k].capitalize()}: {_AUDIT_COLUMNS[header[k]]}." for k in used[2:]]
+    return Table("Solver audit", [header[k] for k in used], [[row[k] for k in used] for row in rows], notes=notes)

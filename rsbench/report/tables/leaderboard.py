@@ -113,6 +113,12 @@ def group_table(board: Leaderboard) -> Table:
     return Table("Place in each part of the suite", ["method", *groups], rows)
 
 
+def whole_tables(board: Leaderboard, label: Own = None) -> list[Table]:
+    if board.is_real:
+        return [*arm_tables(board, label), tall_table(board)]
+    return [board_table(board, label), group_table(board), selection_table(board, label), tall_table(board)]
+
+
 def standing_table(label: str, standing: pd.DataFrame) -> Table:
     is_real = "robust_regret" in standing
     rows = [

@@ -25,7 +25,7 @@ def _panels(widths: list[int], labels: int, room: int) -> Iterator[list[int]]:
 
 
 def _lines(table: Table, room: int) -> Iterator[Text]:
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (table.header, *table.rows)]
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in (table.flat_header, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     if table.title:
         yield Text(printable(table.title), "bold")
@@ -35,6 +35,7 @@ def _lines(table: Table, room: int) -> Iterator[Text]:
             for column in panel:
                 padding = " " * (widths[column] - cell_len(row[column]))
                 style = "dim" if index < 0 else "bold cyan" if (index, column) in table.best else ""
+                style = style or "cyan" * ((index, column) in table.tied)
                 line.append(row[column] + padding if column < table.labels else padding + row[column], style)
                 line.append(_GAP)
             line.rstrip()

@@ -30,16 +30,56 @@ def results(tmp_path_factory):
     return run(study(methods, 30, grid=grid, metrics=["mse", "size", "stability"]), tmp_path_factory.mktemp("r"))
 
 
-def test_the_cells_are_the_summarys_and_bold_is_the_set_of_best_methods(results):
+def test_the_cells_are_the_summarys_with_the_best_mean_in_bold_and_only_unbeaten_methods_tied(results):
     table = pd.read_csv(io.StringIO(results.tabulate("n,method", "fraction", "mse", format="csv")))
     ranking = results.ranking().fillna({"fraction": 0})
     errors = results.summary().query("metric == 'mse'")["mcse"]
     for row, error in zip(ranking.itertuples(), errors, strict=True):
         line = table[(table["n"] == row.n) & (table["method"] == row.method)].iloc[0]
         name = f"fraction = {row.fraction:g}, mse"
-        assert (line[name], line[f"{name} error"]) == pytest.approx((row.mean, error)) and line[
-            f"{name} best"
-        ] == row.tied
+        assert (line[name], line[f"{name} error"]) == pytest.approx((row.mean, error))
+        least = ranking.query("n == @row.n and fraction == @row.fraction and method != 'oracle-clean'")["mean"].min()
+        assert (
+            line[f"{name} best"] == (row.mean == least and row.method != "oracle-clean")
+            and line[f"{name} tied"] <= row.tied
+        )
+    assert results.tabulate(format="latex").count(r"\textit{") == table.filter(like="tied").sum().sum() > 0
+
+
+def test_names_are_proper_and_a_study_or_a_flag_replaces_them(results, cli):
+    usual = results.tabulate("n,method", "fraction", "mse,size", format="latex")
+    assert all(text in usual for text in ("{MSE}", "{Model size}", "{Clean}", r"{5\% contaminated}", "$n$ & Method"))
+    flags = "--name", "mse=Risk_1", "--name", "mm=MM", "--latex", "size=$|S|$", "--caption", r"At $\alpha$"
+    own = cli("table", results.directory, "--metrics", "mse,size", "--format", "latex", *flags, "--as-latex")[1]
+    assert all(text in own for text in (r"{Risk\_1}", "& MM &", "{$|S|$}", r"\caption{At $\alpha$}"))
+    assert r"At \$" in cli("table", results.directory, "--format", "latex", *flags)[1]
+    assert "no method, metric, axis or level 'msee'" in cli("table", results.directory, "--name", "msee=x")[2]
+    named = run(study(["ols"], 2, names={"mse": "Loss", "vertical": "In y"}, latex={"mse": "$L$"}))
+    assert "Loss" in named.tabulate() and "In y" in named.tabulate() and "{$L$}" in named.tabulate(format="latex")
+    assert named.plot().axes[0].get_ylabel() == "$L$"
+
+
+def test_a_real_data_table_names_its_data_and_tells_close_methods_apart():
+    text = run(study(["ols", "huber", "mm"], grid=[{"design": "diabetes"}], metrics=["rmse"])).tabulate()
+    assert "folds (diabetes" in text and len(set(re.findall(r"\d\d\.\d+(?=[*_]* \[)", text))) == 3
+    pd.DataFrame(np.random.default_rng(0).random((20, 2)), columns=["a", "y"]).to_csv("trial.csv", index=False)
+    design = {"name": "table", "path": str(Path("trial.csv").resolve()), "target": "y"}
+    assert "folds (trial.csv" in run(study(["ols"], grid=[{"design": design}]), "own").tabulate()
+
+
+def test_a_figure_takes_a_title_labels_and_scales(results, cli):
+    texts = {"title": "Costs $5", "xlabel": "Rows", "ylabel": ""}
+    figure = results.plot("mse", "n", where="fraction=0", xscale="log", yscale="log", names={"mm": "MM"}, **texts)
+    (axes,) = figure.axes
+    assert (figure.get_suptitle(), axes.get_xlabel(), axes.get_ylabel()) == (r"Costs \$5", "Rows", "")
+    assert axes.get_xscale() == axes.get_yscale() == "log" and "MM" in [
+        own.get_text() for own in figure.legends[0].texts
+    ]
+    (axes,) = results.plot("mse", "fraction", where="n=90", ylabel=r"$\hat\beta$", as_latex=True, yscale="linear").axes
+    assert (axes.get_ylabel(), axes.get_yscale()) == (r"$\hat\beta$", "linear")
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0%", "5%", "30%"]
+    assert "positive" in cli("plot", results.directory, "--x", "fraction", "--xscale", "log", "--out", "a.png")[2]
+    assert "cannot set" in cli("plot", results.directory, "--title", r"$\nothing$", "--as-latex", "--out", "a.png")[2]
 
 
 def test_filters_order_digits_and_medians(results, cli):
@@ -53,7 +93,7 @@ def test_filters_order_digits_and_medians(results, cli):
         ["", "huber k=8"],
     ]
     assert rows[0][2].startswith(f"**{np.median(results.values(5, 'mm', 'mse')):.3f}** (") and rows[0][3] == "6 (0)"
-    assert "fraction = 0.3" in out.splitlines()[-1]
+    assert "30% contaminated" in out.splitlines()[-1]
     assert results.tabulate(where="n=90,fraction=0.3", order="mse").splitlines()[2].startswith("| oracle-clean")
 
 
@@ -103,7 +143,7 @@ def test_lines_are_numeric_joined_and_say_their_slice(results):
     (axes,) = figure.axes
     assert (
         figure.get_figwidth() == 3.4
-        and "n = 90" in figure.get_suptitle()
+        and "$n$ = 90" in figure.get_suptitle()
         and b"/Type3" not in Path("a.pdf").read_bytes()
     )
     assert all(line.get_xdata().tolist() == [0, 0.05, 0.3] and line.get_linestyle() == "-" for line in axes.lines)
@@ -117,7 +157,7 @@ def test_lines_are_numeric_joined_and_say_their_slice(results):
 
 def test_facets_swept_axes_and_boxes(results, cli):
     figure = results.plot("mse", "k", where="fraction=0.3", methods="huber,mm")
-    assert [axes.get_title() for axes in figure.axes] == ["n = 40", "n = 90"]
+    assert [axes.get_title() for axes in figure.axes] == ["$n$ = 40", "$n$ = 90"]
     swept, fixed = figure.axes[1].lines
     assert swept.get_xdata().tolist() == [1, 2, 8] and np.ptp(fixed.get_ydata()) == 0
     boxes = results.plot("mse", "n", kind="box", where="fraction=0", methods="mm").axes[0]
