@@ -13,18 +13,20 @@ from rsbench.core.messages import command, say
 _LEADERS, _WORST = 5, 10
 
 
-def _show_leaderboard(suite: str) -> None:
+def _show_leaderboard(suite: str, out: Path | None) -> None:
     from rsbench.analysis.leaderboard import Leaderboard
+    from rsbench.report.leaderboard_page import write_leaderboard_page
     from rsbench.report.tables import leaderboard as tables
     from rsbench.report.tables.terminal import show
+    from rsbench.storage.directory import make_folder
     from rsbench.workflows.rank import shipped_scores, suite_registry
 
     board = Leaderboard(shipped_scores(suite_registry(), suite))
-    if board.is_real:
-        shown = tables.arm_tables(board)
-    else:
-        shown = [tables.board_table(board), tables.group_table(board), tables.selection_table(board)]
-    show([*shown, tables.tall_table(board)], [*tables.board_legend(board), ""])
+    lines = tables.board_legend(board)
+    if out:
+        make_folder(out)
+        lines.append(f"The same tables, to sort and filter: {write_leaderboard_page(board, (), out / f'{suite}.html')}")
+    show(tables.whole_tables(board), [*lines, ""])
 
 
 def _verdict(standing: "rsbench.Standing") -> str:
@@ -56,7 +58,7 @@ def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> list[str
     lines = [
         *tables.board_legend(board),
         f"A range holds the places that paired tests leave open, and has an error rate of 5%. {beaten}",
-        f"The whole tables and two figures are in {standing.results.directory}",
+        f"The whole leaderboard, to sort and filter: {standing.results.directory / 'leaderboard.html'}",
         *([f"To run the three worst scenarios beside their best rivals: {command(*rerun)}"] if standing.worst else []),
         "",
     ]
@@ -113,7 +115,7 @@ def rank(
 
     if not method:
         for name in [suite] if suite else ["simulated", "real"]:
-            _show_leaderboard(name)
+            _show_leaderboard(name, out)
         show([], ["To place your own: rsbench rank METHOD"])
         return
     files = [str(path) for path in plugins or ()]

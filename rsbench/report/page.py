@@ -1,8 +1,10 @@
-"""Assembling the report: one HTML file with no scripts and nothing to fetch."""
+"""Assembling the report: one HTML file with nothing to fetch."""
 
 import base64
+import hashlib
 import io
 import warnings
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +15,33 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import say
 from rsbench.core.samples import FAILED
 from rsbench.errors import describe
+from rsbench.report.explorer import explorer_data
 from rsbench.report.figures.gallery import gallery
 from rsbench.report.figures.style import Exhibit
 from rsbench.report.tables import health, leaders
 from rsbench.report.tables.advice import advice_tables, answer
+from rsbench.report.tables.exports import html_table
 from rsbench.report.tables.provenance import provenance
 from rsbench.report.tables.real_data import Family
 from rsbench.report.tables.stress import stress_legend, stress_tables
 from rsbench.report.tables.summary import Summary
 from rsbench.storage.directory import write_atomically
 
-# Past this many scenarios, a table for each would make the page too heavy to open.
-_MAX_TABLES = 1000
+# The explorer stands for the other figures, which `Results.figures` still draws.
+_PICTURED = ("advice", "overview", "data")
+
+
+def scripts(*names: str, charts: bool = False) -> list[dict[str, str]]:
+    """Each with its hash. A page's security policy allows no other script, so that no label can ever run."""
+    sources = [resources.files("rsbench").joinpath("templates", name).read_text("utf-8") for name in names]
+    if charts:
+        from plotly.offline import get_plotlyjs
+
+        sources.insert(0, get_plotlyjs())
+    # A browser hashes a script after it has changed these characters.
+    sources = [source.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "\ufffd") for source in sources]
+    digests = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
+    return [{"source": source, "hash": f"sha256-{digest}"} for source, digest in zip(sources, digests, strict=True)]
 
 
 def fill_template(name: str, **values: Any) -> str:
@@ -35,7 +52,8 @@ def fill_template(name: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(name).render(**values)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(name).render(html_table=html_table, **values)
 
 
 def embed(exhibit: Exhibit) -> dict[str, Any]:
@@ -83,9 +101,10 @@ def render(results: Analysis) -> str:
         failed=int(results.table.has_status(*FAILED).sum()),
         verdict=verdict,
         answers=answers,
-        figures=[embed(exhibit) for exhibit in gallery(summary, families)],
+        figures=[embed(exhibit) for exhibit in gallery(summary, families) if exhibit.section in _PICTURED],
         legend=summary.legend(),
-        summaries=[summary.for_scenario(index, medians=True) for index in range(min(len(results.names), _MAX_TABLES))],
+        explorer=explorer_data(results),
+        scripts=scripts("tables.js", "explorer.js", charts=True),
         data=[_data_section(family) for family in families[:12]],
         health=[health.status_table(results), health.message_table(results), health.audit_table(results)],
         provenance=provenance(results),

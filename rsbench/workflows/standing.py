@@ -17,7 +17,15 @@ from rsbench.storage.directory import write_atomically
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-VERDICT_FILES = ("profile.png", "time.png", "worst.toml", "leaderboard.csv", "selection.csv", "scenarios.csv")
+VERDICT_FILES = (
+    "profile.png",
+    "time.png",
+    "worst.toml",
+    "leaderboard.csv",
+    "selection.csv",
+    "scenarios.csv",
+    "leaderboard.html",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +124,7 @@ class Standing:
 
 def save_standing(standing: Standing) -> None:
     from rsbench.report.figures.custom import save_figure
+    from rsbench.report.leaderboard_page import write_leaderboard_page
 
     directory = standing.results.directory
     scenarios = pd.concat([standing.of(label).scenarios.assign(method=label) for label in standing.methods])
@@ -125,3 +134,4 @@ def save_standing(standing: Standing) -> None:
             write_atomically(directory / f"{name}.csv", to_csv(frame).encode(errors="replace"))
     save_figure(standing.profile(), directory / "profile.png")
     save_figure(standing.against_time(), directory / "time.png")
+    write_leaderboard_page(standing._board, standing.methods, directory / "leaderboard.html")

@@ -1,0 +1,301 @@
+// The report's explorer. rsbench/report/explorer.py says what its data hold.
+"use strict";
+
+const data = JSON.parse(document.getElementById("explorer-data").textContent);
+const byId = (id) => document.getElementById(id);
+const MOST_ROWS = 5000;
+const MARKERS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star", "pentagon"];
+const state = { metric: data.metrics[0], axis: data.axes[0], slice: new Map(), shown: new Set(data.methods.keys()) };
+
+const entries = new Map(data.metrics.map((metric) => [metric, new Map()]));
+for (const row of data.entries) {
+  const entry = Object.fromEntries(data.fields.map((field, k) => [field, row[k]]));
+  entries.get(data.metrics[entry.metric]).set(`${entry.scenario} ${entry.method}`, entry);
+}
+
+// The slice
+
+// A scenario's level is its position among the axis's levels, or null where it lacks that parameter.
+// Along the contaminated share, a clean scenario is the zero of every contamination.
+function levelOf(scenario, axis) {
+  if (scenario.clean && axis.ofContamination && state.axis.name === "fraction") return axis === state.axis ? 0 : null;
+  return axis.swept ? 0 : axis.ofScenarios[scenario.number];
+}
+
+const sliceAxes = () => data.axes.filter((axis) => axis !== state.axis && !axis.swept && axis.name !== "scenario");
+const onAxis = () => data.scenarios.filter((scenario) => levelOf(scenario, state.axis) !== null);
+const agrees = (scenario, axis, level) => level === undefined || [null, level].includes(levelOf(scenario, axis));
+const inSlice = () => onAxis().filter((s) => sliceAxes().every((axis) => agrees(s, axis, state.slice.get(axis))));
+const distinct = (values) => [...new Set(values)].filter((value) => value !== null);
+const reach = (scenarios) => distinct(scenarios.map((scenario) => levelOf(scenario, state.axis))).length;
+
+// Fixes each axis that would otherwise put two scenarios at one point, at the level that leaves the most points.
+function chooseSlice(first) {
+  let scenarios = onAxis();
+  const before = state.slice;
+  state.slice = new Map();
+  for (const axis of new Set([...(first ? [first] : []), ...sliceAxes()])) {
+    const having = (level) => scenarios.filter((scenario) => agrees(scenario, axis, level));
+    const own = scenarios.filter((scenario) => levelOf(scenario, axis) !== null);
+    const pairs = distinct(own.map((scenario) => `${levelOf(scenario, state.axis)} ${levelOf(scenario, axis)}`));
+    if (axis !== first && pairs.length === reach(own)) continue;
+    const merit = (level) => reach(having(level)) + (level === before.get(axis) ? (first ? Infinity : 0.5) : 0);
+    const levels = distinct(scenarios.map((scenario) => levelOf(scenario, axis)));
+    const best = axis === first ? before.get(axis) : levels.reduce((a, b) => (merit(b) > merit(a) ? b : a));
+    state.slice.set(axis, best);
+    scenarios = having(best);
+  }
+}
+
+function showSlice() {
+  const pickers = sliceAxes().map((axis) => {
+    const levels = distinct(onAxis().map((scenario) => levelOf(scenario, axis))).sort((a, b) => a - b);
+    const select = element("select", { name: axis.name }, new Option("all", ""));
+    select.append(...levels.map((level) => new Option(axis.levels[level], level)));
+    select.value = state.slice.get(axis) ?? "";
+    select.onchange = () => {
+      state.slice.set(axis, select.value === "" ? undefined : Number(select.value));
+      if (!inSlice().length) {
+        chooseSlice(axis);
+        showSlice();
+        [...byId("slice").querySelectorAll("select")].find((own) => own.name === axis.name).focus();
+      }
+      draw();
+    };
+    return levels.length > 1 ? element("label", {}, `${axis.title} `, select) : "";
+  });
+  byId("slice").replaceChildren(byId("slice").firstElementChild, ...pickers);
+  byId("slice").hidden = !pickers.some(Boolean);
+}
+
+// The chart
+
+// Plotly reads a few HTML tags in its labels.
+const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const short = (text) => literal(text.length > 48 ? `${text.slice(0, 45)}...` : text);
+const rounded = (value) => (value === null || Number.isNaN(value) ? "-" : String(Number(value.toPrecision(4))));
+
+// One line for each method, and for each level of any other axis that varies at one point.
+function seriesOf(rows) {
+  const axis = state.axis;
+  const scenarios = [...new Set(rows.map((row) => data.scenarios[row.scenario]))];
+  const varies = (other) => {
+    const own = scenarios.filter((scenario) => levelOf(scenario, other) !== null);
+    return distinct(own.map((s) => `${levelOf(s, axis)} ${levelOf(s, other)}`)).length > reach(own);
+  };
+  const open = sliceAxes().filter(varies);
+  const series = new Map();
+  for (const row of rows) {
+    const scenario = data.scenarios[row.scenario];
+    const apart = open.filter((other) => levelOf(scenario, other) !== null);
+    const words = apart.map((other) => `${other.title} ${other.levels[levelOf(scenario, other)]}`);
+    const name = [axis.swept ? axis.series[row.method] : data.methods[row.method].label, ...words].join(", ");
+    const own = axis.swept ? axis.ofMethods[row.method] : levelOf(scenario, axis);
+    if (!series.has(name)) series.set(name, []);
+    series.get(name).push(...(own === null ? [...axis.levels.keys()] : [own]).map((level) => ({ level, row })));
+  }
+  return series;
+}
+
+function drawChart(rows) {
+  const axis = state.axis;
+  const series = [...seriesOf(rows.filter((row) => row.mean !== null))].slice(0, 100);
+  const used = distinct(series.flatMap(([, points]) => points.map(({ level }) => level))).sort((a, b) => a - b);
+  const place = (level) => (axis.values ? axis.values[level] : used.indexOf(level));
+  const traces = series.map(([name, points], k) => {
+    points.sort((a, b) => a.level - b.level);
+    const method = points[0].row.method;
+    const nudge = axis.values ? 0 : (0.6 * (k - (series.length - 1) / 2)) / series.length;
+    return {
+      name: short(name),
+      x: points.map(({ level }) => place(level) + nudge),
+      y: points.map(({ row }) => row.mean),
+      customdata: points.map(({ row }) => `${row.scenario} ${row.method}`),
+      hovertext: points.map(({ row }) => `${short(name)}: ${rounded(row.mean)}<br>${short(data.scenarios[row.scenario].name)}`),
+      hoverinfo: "text",
+      mode: axis.values ? "lines+markers" : "markers",
+      line: { width: 1.5 },
+      marker: { color: data.methods[method].colour, symbol: MARKERS[k % MARKERS.length], size: 7 },
+      error_y: {
+        array: points.map(({ row }) => (row.upper ?? row.mean) - row.mean),
+        arrayminus: points.map(({ row }) => row.mean - (row.lower ?? row.mean)),
+        thickness: 1,
+        width: 0,
+      },
+    };
+  });
+  const ticks = used.filter((_, k) => k % Math.ceil(used.length / 30) === 0);
+  const layout = {
+    height: 420,
+    margin: { t: 20, r: 10 },
+    showlegend: true,
+    legend: { itemclick: false, itemdoubleclick: false },
+    xaxis: {
+      title: { text: short(axis.title) },
+      tickvals: ticks.map(place),
+      ticktext: ticks.map((level) => short(axis.levels[level])),
+      automargin: true,
+      zeroline: false,
+      showgrid: Boolean(axis.values),
+    },
+    yaxis: { title: { text: short(state.metric.title) }, type: byId("log").checked ? "log" : "linear", automargin: true },
+  };
+  if (byId("log").checked) layout.yaxis.dtick = logStep(rows);
+  return Plotly.react("chart", traces, layout, { displayModeBar: false, responsive: true });
+}
+
+const positiveMeans = (rows) => rows.map((row) => row.mean).filter((mean) => mean > 0).sort((a, b) => a - b);
+
+function logStep(rows) {
+  const means = positiveMeans(rows);
+  return means.at(-1) > 20 * means[0] ? Math.ceil(Math.log10(means.at(-1) / means[0]) / 8) : undefined;
+}
+
+// The tables
+
+function cell(value, isBest = false) {
+  const node = element("td", {}, isBest ? element("b", {}, rounded(value)) : rounded(value));
+  node.dataset.value = value === null || Number.isNaN(value) ? "" : value;
+  return node;
+}
+
+const nameCell = (...content) => element("td", { className: "name" }, ...content);
+const countCell = (count) => element("td", {}, String(count));
+
+// The first ``names`` columns hold text. A column without a heading holds buttons.
+function newTable(id, headings, names) {
+  const cells = headings.map((text, k) => element("th", { className: k < names ? "name" : "", scope: "col" }, text));
+  cells.filter((heading) => !heading.textContent).forEach((heading) => (heading.dataset.control = "yes"));
+  const table = element("table", {}, element("thead", {}, element("tr", {}, ...cells)), element("tbody"));
+  const { controls, refresh } = makeInteractive(table, `${id}.csv`);
+  byId(id).append(controls, element("div", { className: "scroll" }, table));
+  return (rows) => {
+    table.tBodies[0].replaceChildren(...rows.map((own) => element("tr", {}, ...own)));
+    refresh();
+  };
+}
+
+const fillMeans = newTable("means", ["scenario", "method", "metric", "mean", data.errorName, "median", "fits", "no value", ""], 3);
+const fillReplications = newTable("replications", ["status", "command to repeat it", "replication", "value"], 2);
+
+// In each scenario, the best mean among the methods with the fewest gaps. Oracles do not compete.
+function bestRows(rows) {
+  const sign = { lower: 1, higher: -1 }[state.metric.better];
+  const compare = (a, b) => a.gaps - b.gaps || sign * (a.mean - b.mean);
+  const rivals = sign ? rows.filter((row) => row.mean !== null && !data.methods[row.method].oracle) : [];
+  const best = new Map();
+  for (const row of rivals) if (!best.has(row.scenario) || compare(row, best.get(row.scenario)) < 0) best.set(row.scenario, row);
+  return new Set(rivals.filter((row) => compare(row, best.get(row.scenario)) === 0));
+}
+
+function showMeans(rows) {
+  const best = bestRows(rows);
+  fillMeans(
+    rows.slice(0, MOST_ROWS).map((row) => {
+      const button = element("button", { onclick: () => showReplications(row) }, "Replications");
+      const names = [data.scenarios[row.scenario].name, data.methods[row.method].label, state.metric.name];
+      const numbers = [cell(row.mean, best.has(row)), cell(row.error), cell(row.median)];
+      const last = element("td", {}, state.metric.block === null ? "" : button);
+      return [...names.map((name) => nameCell(name)), ...numbers, countCell(row.fits), countCell(row.gaps), last];
+    }),
+  );
+}
+
+async function unpacked(text) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+}
+
+async function showReplications(row) {
+  const scenario = data.scenarios[row.scenario];
+  const method = data.methods[row.method];
+  const all = new Float32Array(await unpacked(scenario.values));
+  const read = (block) => all.slice((block * data.methods.length + row.method) * scenario.kept).slice(0, scenario.kept);
+  const [statuses, values] = [read(0), read(state.metric.block)];
+  const rows = [...values].map((value, replication) => {
+    const command = `rsbench replay . --scenario ${row.scenario} --replication ${replication} ${method.option}`;
+    const status = data.statuses[statuses[replication]] ?? "not run";
+    return [nameCell(status), nameCell(element("code", {}, command)), countCell(replication), cell(Number(value.toPrecision(7)))];
+  });
+  fillReplications(rows);
+  byId("behind-title").textContent = `${state.metric.title} of ${method.label} in ${scenario.name}`;
+  byId("behind-note").textContent =
+    "Run a command in the folder of these results." +
+    (scenario.kept < scenario.replications ? ` The page holds the first ${scenario.kept} of ${scenario.replications}.` : "");
+  byId("behind").hidden = false;
+  byId("behind-title").focus();
+}
+
+// The controls
+
+function shownRows() {
+  const own = entries.get(state.metric);
+  const methods = [...data.methods.keys()].filter((method) => state.shown.has(method));
+  return inSlice().flatMap((scenario) => methods.map((method) => own.get(`${scenario.number} ${method}`) ?? []).flat());
+}
+
+function draw() {
+  const rows = shownRows();
+  const better = state.metric.better ? ` ${state.metric.better === "lower" ? "Lower" : "Higher"} is better, and bold marks the best mean among those shown.` : "";
+  const hidden = byId("log").checked && rows.some((row) => row.mean !== null && row.mean <= 0);
+  byId("about").textContent = rows.length
+    ? `${state.metric.title}: ${state.metric.about || "a metric of this study"}.${better} ${data.bars}` +
+      (hidden ? " The log scale hides the means that are not positive." : "") +
+      (rows.length > MOST_ROWS ? ` The table has the first ${MOST_ROWS} of ${rows.length} rows, so narrow the slice.` : "")
+    : "None of the chosen methods has a value of this metric in this slice.";
+  byId("behind").hidden = true;
+  showMeans(rows);
+  return drawChart(rows);
+}
+
+function chooseScale() {
+  const rows = shownRows().filter((row) => row.mean !== null);
+  const means = positiveMeans(rows);
+  byId("log").checked = means.length === rows.length && means.at(-1) > 20 * means[0];
+}
+
+function picker(id, options, key, after) {
+  byId(id).append(...options.map((option) => new Option(option.title)));
+  byId(id).onchange = () => {
+    state[key] = options[byId(id).selectedIndex];
+    after();
+    chooseScale();
+    draw();
+  };
+}
+
+picker("metric", data.metrics, "metric", () => {});
+picker("axis", data.axes, "axis", () => {
+  chooseSlice();
+  showSlice();
+});
+const boxes = data.methods.map((method, k) => {
+  const box = element("input", { type: "checkbox", checked: true });
+  box.onchange = () => {
+    state.shown[box.checked ? "add" : "delete"](k);
+    draw();
+  };
+  byId("methods").append(element("label", {}, box, ` ${method.label}`));
+  return box;
+});
+for (const [id, checked] of [["all", true], ["none", false]]) {
+  byId(id).onclick = () => {
+    boxes.forEach((box) => (box.checked = checked));
+    state.shown = new Set(checked ? data.methods.keys() : []);
+    draw();
+  };
+}
+byId("log").onchange = draw;
+byId("save-chart").onclick = async () => {
+  const address = await Plotly.toImage("chart", { format: "svg", width: 900, height: 420 });
+  download("chart.svg", decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
+};
+chooseSlice();
+showSlice();
+chooseScale();
+draw().then((chart) => {
+  chart.on("plotly_click", ({ points }) => {
+    if (state.metric.block !== null) showReplications(entries.get(state.metric).get(points[0].customdata));
+  });
+  document.body.dataset.ready = "yes";
+});
