@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from rsbench.model import Model
     from rsbench.planning.methods import make_method
     from rsbench.results import Results, load
+    from rsbench.workflows.archive import archive
     from rsbench.workflows.check import check
     from rsbench.workflows.compare import compare
     from rsbench.workflows.merge import merge
@@ -44,6 +45,7 @@ _LAZY = {
     "workflows.rank": ("Standing", "rank"),
     "workflows.compare": ("compare",),
     "workflows.merge": ("merge",),
+    "workflows.archive": ("archive",),
     "workflows.check": ("check",),
     "workflows.stress": ("stress",),
     "workflows.track": ("Tracking", "track"),
@@ -85,6 +87,7 @@ __all__ = [
     "Tracking",
     "Truth",
     "UsageError",
+    "archive",
     "cache_kernel",
     "check",
     "check_attributes",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rsbench
-from rsbench.cli import authoring, predicting, publishing, ranking, reading, replaying, running, tracking
+from rsbench.cli import authoring, predicting, publishing, ranking, reading, replaying, running, tracking, watching
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError
 
@@ -22,11 +22,13 @@ for command in (
     running.compare,
     predicting.predict,
     running.stress,
+    watching.status,
     reading.summary,
     reading.report,
     publishing.table,
     publishing.plot,
     publishing.merge,
+    publishing.archive,
     reading.verify,
     replaying.replay,
 ):

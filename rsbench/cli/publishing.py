@@ -1,4 +1,4 @@
-"""The commands that lead from results to a paper: merge, table and plot."""
+"""The commands that lead from results to a paper: merge, table, plot and archive."""
 
 import sys
 from enum import StrEnum
@@ -25,6 +25,11 @@ class Statistic(StrEnum):
     median = "median"
 
 
+class Scale(StrEnum):
+    linear = "linear"
+    log = "log"
+
+
 class Kind(StrEnum):
     line = "line"
     box = "box"
@@ -35,22 +40,25 @@ Where = Annotated[
     list[str] | None, Option(metavar="n=90", help="Keep these values, as in errors=normal,t3. Can be repeated.")
 ]
 Latex = Annotated[
-    list[str] | None, Option(metavar="METHOD=LATEX", help="A method's name as LaTeX source. Can be repeated.")
+    list[str] | None,
+    Option(metavar="NAME=LATEX", help="LaTeX source for a method, metric, axis or level. Can be repeated."),
 ]
+Renamed = Annotated[
+    list[str] | None,
+    Option("--name", metavar="mse=Risk", help="Plain text for a method, metric, axis or level. Can be repeated."),
+]
+AsLatex = Annotated[bool, Option("--as-latex", help="Read the caption, title and labels as LaTeX source.")]
 
 
 def _labels(results: "rsbench.Results", given: list[str] | None) -> dict[str, str]:
-    """A swept method's label holds an equals sign of its own."""
+    """A swept method's label, or a scenario's name, holds an equals sign of its own."""
     labels = {}
     for text in given or ():
-        name = max(
-            (label for label in results.methods if text.startswith(f"{label}=")),
-            key=len,
-            default=text.partition("=")[0],
-        )
+        known = (label for label in (*results.methods, *results.names) if text.startswith(f"{label}="))
+        name = max(known, key=len, default=text.partition("=")[0])
         labels[name] = text[len(name) + 1 :]
         if not labels[name]:
-            raise UsageError(f"--latex takes METHOD=LATEX, not '{text}'")
+            raise UsageError(f"--name and --latex take a name, an equals sign and its replacement, not '{text}'")
     return labels
 
 
@@ -83,8 +91,10 @@ def table(
         TableFormat | None, Option("--format", help="Default: by the suffix of --out, else markdown.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write it here, and not to standard output.")] = None,
+    names: Renamed = None,
+    as_latex: AsLatex = False,
 ) -> None:
-    """Build one table for a paper, with the best methods in bold."""
+    """Build one table for a paper, with the best means in bold."""
     try:
         places = [int(text) for text in options.split_names(digits) or ()]
     except ValueError:
@@ -105,6 +115,8 @@ def table(
         latex=_labels(results, latex),
         format=form and form.value,
         out=out,
+        names=_labels(results, names),
+        as_latex=as_latex,
     )
     if out is None:
         sys.stdout.write(text)
@@ -124,11 +136,43 @@ def plot(
     ] = None,
     width: Annotated[float | None, Option(metavar="INCHES", help="Default: 3.4 for one panel, else 6.5.")] = None,
     latex: Latex = None,
+    names: Renamed = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The title. Default: the values that are fixed.")] = None,
+    xlabel: Annotated[str | None, Option(metavar="TEXT", help="The label of the horizontal axis.")] = None,
+    ylabel: Annotated[str | None, Option(metavar="TEXT", help="The label of the vertical axis.")] = None,
+    xscale: Annotated[Scale | None, Option(help="The horizontal scale. Default: it follows from the values.")] = None,
+    yscale: Annotated[Scale | None, Option(help="The vertical scale. Default: it follows from the values.")] = None,
+    as_latex: AsLatex = False,
 ) -> None:
     """Draw one figure for a paper."""
     results = rsbench.load(directory)
-    labels = _labels(results, latex)
     results.plot(
-        metric, x, kind=kind.value, methods=methods, where=where, facets=facets, width=width, latex=labels, out=out
+        metric,
+        x,
+        kind=kind.value,
+        methods=methods,
+        where=where,
+        facets=facets,
+        width=width,
+        latex=_labels(results, latex),
+        out=out,
+        names=_labels(results, names),
+        title=title,
+        xlabel=xlabel,
+        ylabel=ylabel,
+        xscale=xscale and xscale.value,
+        yscale=yscale and yscale.value,
+        as_latex=as_latex,
     )
     print(printable(str(out)))
+
+
+def archive(
+    directory: options.Directory,
+    out: Annotated[Path, Option(metavar="FILE.zip", help="The archive to write.")],
+    with_data: Annotated[
+        bool, Option("--with-data", help="Also include your data files. Without this, none is included.")
+    ] = False,
+) -> None:
+    """Write a paper's supplement: the study, plugins, versions and results, and a script that reproduces them."""
+    print(printable(str(rsbench.archive(directory, out, with_data=with_data))))

@@ -11,7 +11,6 @@ import rsbench
 from rsbench.cli import options
 from rsbench.cli.replaying import replay as replay
 from rsbench.core.messages import plural, printable, say
-from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,29 +35,13 @@ FormatOption = Annotated[Format, Option("--format", help="How to write it.")]
 
 
 def _write(form: Format, frame: "pd.DataFrame", tables: "list[Table]", legend: list[str]) -> None:
-    from rsbench.report.tables import exports, terminal
+    from rsbench.report.tables import terminal
+    from rsbench.report.tables.printed import Printed
 
     if form == Format.table:
         terminal.show(tables, legend)
-    elif form == Format.csv:
-        sys.stdout.write(exports.to_csv(frame))
     else:
-        sys.stdout.write((exports.to_latex if form == Format.latex else exports.to_markdown)(tables, legend))
-
-
-def _paired(results: "rsbench.Results", pair: list[str], metrics: list[str] | None, form: Format) -> None:
-    from rsbench.report.tables.cells import from_frame
-
-    if len(pair) != 2:
-        raise UsageError("--paired takes two methods, such as d-mm,scad-raw")
-    frame = results.paired(pair[0], pair[1], metrics)
-    if results.mixed:
-        say(results.mixed)
-    short = frame.loc[:, "metric":].copy()
-    short.insert(0, "scenario", [results.names[index] for index in frame["scenario"]])
-    legend = [f"lower and upper bound a 95% interval. win_rate is how often {pair[0]} is strictly better."]
-    legend.append("p_value is that of a sign-flip test. Under heavy tails, trust it over the interval.")
-    _write(form, frame.drop(columns="scenario"), [from_frame(f"{pair[0]} minus {pair[1]}", short, labels=2)], legend)
+        sys.stdout.write(Printed(frame, tables, legend).written(form.value))
 
 
 def summary(
@@ -68,32 +51,20 @@ def summary(
     paired: Annotated[str | None, Option(metavar="A,B", help="Show the paired differences A minus B instead.")] = None,
 ) -> None:
     """Print means with their Monte Carlo standard errors."""
-    from rsbench.report.tables.advice import advice_tables, answer
     from rsbench.report.tables.health import first_failures
-    from rsbench.report.tables.real_data import Family
-    from rsbench.report.tables.stress import stress_legend, stress_tables
-    from rsbench.report.tables.summary import Summary
+    from rsbench.report.tables.printed import printed_summary
+    from rsbench.storage.outputs import note_output
 
     results = rsbench.load(directory)
-    names = options.split_names(metrics)
+    names, pair = options.split_names(metrics), options.split_names(paired)
     if results.missing:
         say(f"This run is incomplete: {plural(results.missing, 'planned fit')} not done.")
-    if paired is not None:
-        _paired(results, options.split_names(paired) or [], names, form)
-        return
-    view = Summary.of(results, names)
-    frame = results.summary() if form == Format.csv else results.summary_frame()
-    if results.manifest.stress:
-        tables = stress_tables(results)
-        legend = stress_legend(results)
-    elif results.manifest.advice and names is None and form != Format.latex:
-        tables = [*advice_tables(results), *Family.all_in(view)[0].tables()]
-        legend = [*view.legend(), *answer(results)]
-    else:
-        tables = view.by_metric() if form == Format.latex else view.by_scenario()
-        legend = view.legend()
-    _write(form, frame[frame["metric"].isin(view.metrics)], tables, legend)
-    for line in first_failures(results):
+    printed = printed_summary(results, names, pair, form.value)
+    _write(form, printed.frame, printed.tables, printed.legend)
+    if form != Format.table:
+        suffix = {Format.csv: ".csv", Format.markdown: ".md", Format.latex: ".tex"}[form]
+        note_output(directory, "summary", {"format": form.value, "metrics": names, "paired": pair}, None, suffix)
+    for line in first_failures(results) if pair is None else ():
         say(line)
 
 
@@ -103,11 +74,13 @@ def report(
 ) -> None:
     """Write DIR/report.html, one self-contained file."""
     from rsbench.report.figures.gallery import export_figures
+    from rsbench.storage.outputs import note_output
 
     results = rsbench.load(directory)
     print(printable(str(results.report())))
     if figures:
         print(printable(str(export_figures(results, figures.value))))
+        note_output(directory, "gallery", {"suffix": figures.value}, None, "")
 
 
 def verify(

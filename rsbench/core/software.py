@@ -53,14 +53,19 @@ def providers_of(package: str) -> list[str]:
     return [distribution.metadata["Name"] for distribution, packages in installed if package in packages] or [package]
 
 
-def distributions_of(packages: Iterable[str]) -> set[str]:
-    """The distributions that provide these top-level packages, and those that they require in turn."""
+def distributions_of(packages: Iterable[str], others: Iterable[str] = ()) -> set[str]:
+    """The distributions that provide these top-level packages, the ``others``, and those that they require in turn.
+
+    rsbench and its requirements count only if it is among the others.
+    """
     waiting = [name for package in set(packages) - BUILT_IN - sys.stdlib_module_names for name in providers_of(package)]
+    waiting += others
+    skipped = {"rsbench"} - set(others)
     found: set[str] = set()
     while waiting:
         with suppress(metadata.PackageNotFoundError, ValueError):
             about = metadata.metadata(waiting.pop())
-            if about["Name"] not in found and about["Name"] != "rsbench":
+            if about["Name"] not in found | skipped:
                 found.add(about["Name"])
                 needed = [line for line in about.get_all("Requires-Dist") or () if "extra" not in line]
                 waiting += [re.split(r"[^\w.-]", line)[0] for line in needed]

@@ -5,6 +5,7 @@ fits/part-NUMBER-CHECKSUM.parquet rows, never modified. Of two rows for one fit,
 discarded.json                    keys whose rows no longer count, each with the first part in which they do
 set-aside.json                    keys whose rows of some runs do not count for now
 stability.parquet                 derived from the stored coefficients at the end of a run
+outputs/KEY.json                  how each table and figure was made from these results
 """
 
 import hashlib
@@ -55,6 +56,13 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise RunError(f"cannot write {path}: {why_not_written(error)}") from None
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"cannot make the folder {path}: {why_not_written(error)}") from None
+
+
 def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
@@ -63,6 +71,12 @@ def _parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd")
     return sink.getvalue().to_pybytes()
+
+
+def part_file(table: pa.Table, number: int) -> tuple[str, bytes]:
+    """A part's name and content."""
+    content = _parquet(table)
+    return f"part-{number:06d}-{_checksum(content)}.parquet", content
 
 
 def _vector_column(packed: Sequence[bytes | None]) -> pa.Array:
@@ -225,8 +239,9 @@ class Store:
             **{name: _vector_column(fields[name]) for name in VECTORS},
             **{SCORE_PREFIX + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
         }
-        content = _parquet(pa.table(columns, metadata={"run": str(self.run), "files": json.dumps(files or {})}))
-        write_atomically(self._fits / f"part-{self._next_number:06d}-{_checksum(content)}.parquet", content)
+        table = pa.table(columns, metadata={"run": str(self.run), "files": json.dumps(files or {})})
+        name, content = part_file(table, self._next_number)
+        write_atomically(self._fits / name, content)
         self._next_number += 1
 
     def _parts(self) -> list[tuple[int, str, Path]]:

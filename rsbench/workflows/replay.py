@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,7 +20,7 @@ from rsbench.planning.sweeps import label_of, variants
 from rsbench.results import Results
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING
-from rsbench.storage.manifest import Manifest
+from rsbench.storage.manifest import Manifest, MethodRecord, StudyRecord
 from rsbench.storage.slots import Integers
 
 
@@ -76,14 +77,23 @@ def find_fit(results: Results, scenario: int | None, replication: int | None, me
     return results.table.rows(np.array([slot]))[0], label
 
 
+def stored_entry(record: StudyRecord, label: str) -> Any:
+    """How a stored study would name the method with this label again."""
+    tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
+    return next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
+
+
+def was_an_object(method: MethodRecord) -> bool:
+    """Whether it was passed from Python, so that no name leads to it."""
+    return not method.package and "." not in method.name and ":" not in method.name
+
+
 def _plan_again(manifest: Manifest, label: str, key: str, plugins: Sequence[str | Path]) -> Plan:
     """Of the studies in a merged directory, the one that comes nearest to this method and scenario."""
     plans = []
     problems = []
     for record in manifest.studies:
-        tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
-        entry = next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
-        overrides = Overrides(methods=[entry], data=record.overrides["data"])
+        overrides = Overrides(methods=[stored_entry(record, label)], data=record.overrides["data"])
         try:
             registry = load_registry(
                 plugins or [file for file in record.plugins if not manifest.merged or Path(file).exists()]
@@ -106,7 +116,7 @@ def find_replay(
     stored, label = find_fit(results, scenario, replication, method)
     manifest = results.manifest
     record = next(record for record in manifest.methods if record.label == label)
-    if not record.package and "." not in record.name and ":" not in record.name:
+    if was_an_object(record):
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")
     key = manifest.scenarios[stored.scenario].key
     plan = _plan_again(manifest, label, key, plugins)
