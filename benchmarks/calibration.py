@@ -13,7 +13,7 @@ from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.published import Published, judge, threshold
 from rsbench.analysis.ranking import best_set, is_beaten, rarest_seen
 from rsbench.core.registry import installed_registry
-from rsbench.execution.stopping import checkpoints, is_precise
+from rsbench.execution.client.stopping import checkpoints, is_precise
 from rsbench.workflows.rank import shipped_scores
 
 LAWS = ("normal", "lognormal", "exploding")

@@ -16,7 +16,7 @@ import pandas as pd
 import rsbench
 from benchmarks.samples import draw, kilobytes, print_header, print_row, seconds
 from rsbench import Array
-from rsbench.execution.child_handle import one_thread
+from rsbench.execution.workers.child_handle import one_thread
 
 _FILES = Path(__file__).parents[2] / "shared" / "data"
 _SHAPES = {"wide": (1000, 10_000), "tall": (100_000, 100)}

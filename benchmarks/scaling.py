@@ -14,7 +14,7 @@ from benchmarks.wide import ROWS
 from rsbench import NotApplicable, Sample
 from rsbench.core.adapters import make_recipe
 from rsbench.core.registry import load_registry
-from rsbench.execution.one_fit import fit_sample
+from rsbench.execution.fitting.one_fit import fit_sample
 from rsbench_designs import contamination, curves, datasets, folds
 
 _SIZES = ((200, 12), (2000, 12), (200, 120))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsbench.execution.job import Outcome, Unit
-from rsbench.execution.sandbox import Sandbox
+from rsbench.execution.workers.supervisor import Sandbox
 from rsbench.storage.fit_row import Row
 
 _DIAGNOSTICS = '{"selected": 31, "endpoint": false, "gap": 3.1e-06, "rejected": 0, "initial": "mm", "scale": 1.02}'

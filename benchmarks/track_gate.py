@@ -27,8 +27,8 @@ import tomli_w
 from scipy.optimize import brentq
 
 from rsbench.core.registry import load_registry
-from rsbench.execution.child_handle import one_thread
 from rsbench.execution.machine import local_cores
+from rsbench.execution.workers.child_handle import one_thread
 from rsbench.planning import study_file
 from rsbench.planning.redrawing import plan_scenarios
 

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from rsbench.workflows.track import Tracking, track
     from rsbench.workflows.verify import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _install_old_names()
 
 _LAZY = {

@@ -44,7 +44,7 @@ def _trials(data: Dataset, columns: Sequence[str], rows: np.ndarray, folds: np.n
     if _has_logarithm(data.y):
         logs = _huber_predictions(X, np.log(y), folds).clip(max=np.log(y.max()) + 10)
         yield data.target, np.abs(y - np.exp(logs))
-    for j in np.flatnonzero(usable):
+    for j in np.flatnonzero(usable).tolist():
         changed = X.copy()
         changed[:, j] = np.log(X[:, j])
         yield columns[j], np.abs(y - _huber_predictions(changed, y, folds))

@@ -30,7 +30,7 @@ def model_record(
     fills = np.nanmedian(data.X[:, order], axis=0)
     X = np.where(np.isnan(data.X[:, order]), fills, data.X[:, order])
     # A dummy's rare level is no far value, even if all its rows were rejected.
-    is_dummy = np.isin(X, (0.0, 1.0)).all(axis=0)
+    is_dummy = np.asarray(np.isin(X, (0.0, 1.0)).all(axis=0))
     X = X[kept] if kept.sum() > 1 else X
     leading = X[:, : max(1, min(_MAX_DIMENSIONS, len(X) // 5))]
     centers, whitening = leading.mean(axis=0), _whitening(leading) * ~is_dummy[: leading.shape[1], None]

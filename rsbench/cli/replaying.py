@@ -70,7 +70,7 @@ def _fit_again(found: "Replay", debug: bool) -> None:
     import pdb
     import traceback
 
-    from rsbench.execution.one_fit import score, widened
+    from rsbench.execution.fitting.one_fit import score, widened
     from rsbench.storage.fit_row import pack
 
     row = found.stored

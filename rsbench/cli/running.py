@@ -15,7 +15,7 @@ from rsbench.core.messages import command, plural, printable, say
 from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
-    from rsbench.execution.dry_run import Estimate
+    from rsbench.execution.client.dry_run import Estimate
 
 
 @contextmanager
@@ -91,9 +91,9 @@ def run(
 ) -> None:
     """Run a study, computing only what is new, and print its summary."""
     with interruptible():
-        from rsbench.execution.dry_run import estimate
+        from rsbench.execution.client.dry_run import estimate
+        from rsbench.execution.client.stopping import Target
         from rsbench.execution.machine import local_cores
-        from rsbench.execution.stopping import Target
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
         from rsbench.workflows.arguments import make_overrides, make_resources, parse_shard

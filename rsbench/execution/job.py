@@ -1,11 +1,15 @@
-"""What a worker needs for a run, sent once, and the units of work that refer to it."""
+"""The messages of a run, which pass between the client, the workers and their fitting processes.
+
+A ``Job`` holds the study's code and data, and is sent to each worker once. A ``Unit`` names one sample and the methods
+to fit to it. A batch is a list of units, and an ``Outcome`` brings its rows back.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from rsbench.execution.parcel import Parcel
-from rsbench.execution.parcel import freeze as freeze
+from rsbench.execution.sent_code import Parcel
+from rsbench.execution.sent_code import freeze as freeze
 from rsbench.storage.fit_row import Row
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The cores and the memory that this process may use, which in a batch job are fewer than the machine has."""
+"""Tells how many cores and how much memory a run may use. In a batch job, that is less than the machine has."""
 
 import os
 from collections.abc import Iterator

@@ -10,8 +10,8 @@ from typing import Any
 import dask.utils
 
 from rsbench.errors import UsageError
+from rsbench.execution.client.session import Resources
 from rsbench.execution.job import Limits
-from rsbench.execution.session import Resources
 from rsbench.planning.plan import Overrides
 
 Shard = tuple[int, int]

@@ -17,7 +17,7 @@ from rsbench.core.messages import plural, say
 from rsbench.core.registry import BUILT_IN_PREFIX, Registry, load_registry
 from rsbench.core.samples import Array
 from rsbench.errors import RunError, UsageError, suggest
-from rsbench.execution.session import Resources
+from rsbench.execution.client.session import Resources
 from rsbench.planning import study_file
 from rsbench.planning.description import describe_plan
 from rsbench.planning.method_words import method_entries

@@ -13,7 +13,7 @@ from rsbench.core.messages import say
 from rsbench.core.registry import load_registry
 from rsbench.core.samples import FAILED, Fit, Sample
 from rsbench.errors import UsageError
-from rsbench.execution.one_fit import fit_sample
+from rsbench.execution.fitting.one_fit import fit_sample
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.planning.sweeps import label_of, variants

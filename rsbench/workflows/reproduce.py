@@ -10,7 +10,7 @@ import numpy as np
 from rsbench.core.messages import plural, say
 from rsbench.core.registry import Registry, load_registry
 from rsbench.errors import RunError, UsageError, describe
-from rsbench.execution.one_fit import score
+from rsbench.execution.fitting.one_fit import score
 from rsbench.planning.data import Library
 from rsbench.planning.description import describe_plan
 from rsbench.planning.plan import Overrides, Plan, make_plan

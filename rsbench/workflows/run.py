@@ -6,8 +6,8 @@ from typing import Any
 
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
-from rsbench.execution.session import Resources, check_available, open_session
-from rsbench.execution.stopping import Target, replicate_to_target
+from rsbench.execution.client.session import Resources, check_available, open_session
+from rsbench.execution.client.stopping import Target, replicate_to_target
 from rsbench.planning.description import describe_plan
 from rsbench.planning.kept_methods import keep_other_methods
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan

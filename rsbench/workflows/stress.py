@@ -16,7 +16,7 @@ from rsbench.core.messages import say
 from rsbench.core.registry import Registry, load_registry
 from rsbench.core.samples import FAILED, USABLE, Fit
 from rsbench.errors import UsageError
-from rsbench.execution.session import Session, check_available, open_session
+from rsbench.execution.client.session import Session, check_available, open_session
 from rsbench.planning.attacks import FRACTIONS, Attack, opening_attacks
 from rsbench.planning.description import describe_plan
 from rsbench.planning.methods import plan_method

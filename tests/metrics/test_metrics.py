@@ -8,7 +8,7 @@ from sklearn import metrics as sk
 import rsbench
 from rsbench import Fit, Metric, Sample, Scaling, Truth
 from rsbench.core.registry import load_registry
-from rsbench.execution.one_fit import score
+from rsbench.execution.fitting.one_fit import score
 from rsbench_metrics import stability
 from rsbench_metrics.accuracy import trimmed_rmse
 from support import study

@@ -13,7 +13,7 @@ import rsbench
 from benchmarks.leaderboard import manual_tables
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.core.registry import load_registry
-from rsbench.execution.one_fit import fit_sample, score
+from rsbench.execution.fitting.one_fit import fit_sample, score
 from rsbench.planning.plan import Overrides, make_plan
 from rsbench.planning.sample_source import checksum
 from rsbench.storage.scores import FAILED, FITTED, SUITES

@@ -1,4 +1,8 @@
-"""What a plan needs and a directory lacks."""
+"""Lists the fits that a plan needs and a directory lacks, and the stored fits that only need new scores.
+
+A new metric is scored from the stored coefficients and diagnostics. A fit is made again only if it has no coefficients,
+or if its diagnostics hold objects that cannot be stored, such as a data frame.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

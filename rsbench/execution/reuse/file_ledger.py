@@ -1,4 +1,8 @@
-"""The files that fits have opened: those of this run, to be stored, and whether those of earlier runs still hold."""
+"""Keeps account of the files that fits have opened. It stores those of this run, and checks those of earlier runs.
+
+Rows that read other content are set aside, and count again if the old content returns. If a file is missing, a fit that
+read it is repeated first. If one changes during a run, the next run computes those rows again.
+"""
 
 import threading
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""One line for each reason that stored rows are not reused."""
+"""Tells the user why stored rows are not reused, in one line for each reason."""
 
 from collections.abc import Iterator
 

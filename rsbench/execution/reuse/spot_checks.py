@@ -1,4 +1,10 @@
-"""Repeating a few stored fits before the rest are reused, since keys miss such things as an environment variable."""
+"""Repeats a few stored fits before the rest are reused, since no key covers such things as an environment variable.
+
+It stops at 5% of the time that the stored fits took, or at two seconds if that is more. A repeat that fails stops the
+run. One that passes a limit of time or memory, or that differs each time, leaves the rows in use with a warning. Two
+repeats that agree with each other, and not with the stored fit, set the entry's rows aside. In another environment one
+fit in a scenario may differ, or a tenth of them, and four more are repeated to find that out.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

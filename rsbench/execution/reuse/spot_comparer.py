@@ -1,4 +1,7 @@
-"""Which stored fits need a check, and what is to blame when one comes out otherwise."""
+"""Says which stored fits need a spot check, and which entry is to blame when a repeat comes out otherwise.
+
+For a design, a contamination or a metric, the sample is drawn again and the stored coefficients are scored anew.
+"""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Which stored fits to repeat: from each run a quick one, and then others from the scenarios least like it."""
+"""Picks the stored fits for a spot check: from each run a quick one, then others from the scenarios least like it."""
 
 from itertools import islice
 from typing import Any

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from rsbench.core.adapters import Recipe
 from rsbench.core.samples import Fit, Sample, Status
-from rsbench.execution.one_fit import fit_sample, score
+from rsbench.execution.fitting.one_fit import fit_sample, score
 from rsbench.execution.tracking.runner import Answer, Runner
 from rsbench.execution.tracking.stopwatch import timed
 from rsbench.execution.tracking.versions import Version

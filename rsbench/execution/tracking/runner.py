@@ -18,8 +18,8 @@ from rsbench.core.processes import kill_tree
 from rsbench.core.samples import Sample, Status
 from rsbench.core.software import is_library
 from rsbench.errors import NotApplicable, UsageError
-from rsbench.execution.child_handle import describe_ending, listen, one_thread
 from rsbench.execution.tracking.versions import BrokenCommit, Version
+from rsbench.execution.workers.child_handle import describe_ending, listen, one_thread
 
 _STOPWATCH = Path(__file__).resolve().with_name("stopwatch.py")
 _POLL_SECONDS = 0.02

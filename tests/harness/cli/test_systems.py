@@ -17,7 +17,7 @@ import pytest
 import rsbench
 from rsbench.core.messages import command
 from rsbench.core.software import is_library
-from rsbench.execution.child_handle import describe_ending
+from rsbench.execution.workers.child_handle import describe_ending
 from rsbench.storage.directory import write_atomically
 from support import run, study, write_study
 

@@ -15,7 +15,7 @@ def test_a_built_in_kernel_follows_its_callee_and_only_real_compiling_is_announc
     )
     program = (
         "import sys, numpy as np; from rsbench_methods.kernels.probe import square\n"
-        "from rsbench.execution.compiling import watching_compiles\n"
+        "from rsbench.execution.fitting.compiling import watching_compiles\n"
         "with watching_compiles(lambda started: None, lambda: print('compiled', file=sys.stderr)):\n"
         "    print(square(np.ones(2)), file=sys.stderr)"
     )

@@ -10,7 +10,7 @@ import pytest
 import rsbench
 from rsbench.core import numba_cache
 from rsbench.execution import machine
-from rsbench.execution.compiling import _machine_lock
+from rsbench.execution.fitting.compiling import _machine_lock
 from support import posix, run, study
 
 GB = 1 << 30
@@ -34,7 +34,7 @@ def test_nodes_do_not_share_a_compile_lock(monkeypatch):
         monkeypatch.setattr("socket.gethostname", lambda: node)
         return _machine_lock.__wrapped__().lock_file
 
-    monkeypatch.setattr("rsbench.execution.compiling.user_cache_path", lambda name: Path("home").resolve())
+    monkeypatch.setattr("rsbench.execution.fitting.compiling.user_cache_path", lambda name: Path("home").resolve())
     assert lock_of("node-1") == lock_of("node-1") != lock_of("node-2")
 
 

@@ -205,7 +205,7 @@ def test_workers_with_other_versions_are_named(cluster, tmp_path):
 
 
 def test_data_and_plugins_travel_once_and_need_no_shared_files(cluster, monkeypatch):
-    from rsbench.execution.cluster import DaskExecutor
+    from rsbench.execution.client.cluster import DaskExecutor
 
     cluster.add_worker()
     Path("mine.py").write_text("from parts.registration import rsbench_methods")
@@ -248,7 +248,7 @@ def test_dasks_tls_settings_are_honoured(make_cluster, tmp_path):
 def test_two_processes_compile_a_kernel_once(tmp_path):
     Path("kernels.py").write_text("import numba\n@numba.njit(cache=True)\ndef double(x):\n    return 2 * x\n")
     program = (
-        "import sys, kernels; from rsbench.execution.compiling import watching_compiles\n"
+        "import sys, kernels; from rsbench.execution.fitting.compiling import watching_compiles\n"
         "print(flush=True); sys.stdin.readline()\n"
         "with watching_compiles(lambda started: None): kernels.double(1.0)\n"
         "print(len(kernels.double.stats.cache_misses))"

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rsbench.execution.batcher import Batcher
+from rsbench.execution.client.batcher import Batcher
 from rsbench.execution.job import Outcome, Unit
 from rsbench.storage.fit_row import Row
 

@@ -14,9 +14,10 @@ from sklearn.base import BaseEstimator
 
 import rsbench
 from rsbench.core import numba_cache
-from rsbench.execution import compiling, machine
-from rsbench.execution.cluster import DaskExecutor
-from rsbench.execution.worker import _memory_of_a_thread
+from rsbench.execution import machine
+from rsbench.execution.client.cluster import DaskExecutor
+from rsbench.execution.fitting import compiling
+from rsbench.execution.workers.dask_plugin import _memory_of_a_thread
 from support import assert_same_results, python, run, study
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rsbench.execution.stopping import checkpoints, is_precise
+from rsbench.execution.client.stopping import checkpoints, is_precise
 from support import assert_same_results, run, study
 
 

@@ -17,7 +17,7 @@ from hypothesis.extra import numpy as arrays
 import rsbench
 from rsbench import RunError
 from rsbench.core.code_digest import read_code
-from rsbench.execution.one_fit import encode_diagnostics
+from rsbench.execution.fitting.one_fit import encode_diagnostics
 from rsbench.execution.reuse.spot_checks import SpotChecks
 from rsbench.storage.diagnostics import can_be_restored, diagnostic_types, restore_diagnostics
 from support import ROOT, assert_same_results, needs, run, study, write_study

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import rsbench
-from rsbench.execution import progress
+from rsbench.execution.client import progress
 from rsbench.storage.heartbeat import Heartbeat
 from rsbench.workflows.status import statuses
 from support import study, write_study

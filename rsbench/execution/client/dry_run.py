@@ -1,4 +1,4 @@
-"""Counting a run's fits and estimating its time, without storing anything."""
+"""Serves ``--dry-run``. It counts a run's fits and estimates their time from a few, without storing anything."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsbench.core.samples import Status
+from rsbench.execution.client.session import Resources, make_job
 from rsbench.execution.job import Unit
 from rsbench.execution.machine import memory_share
 from rsbench.execution.reuse.backlog import Backlog
 from rsbench.execution.reuse.file_ledger import FileLedger
-from rsbench.execution.sandbox import Sandbox
-from rsbench.execution.session import Resources, make_job
+from rsbench.execution.workers.supervisor import Sandbox
 from rsbench.planning.likeness import distance
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store

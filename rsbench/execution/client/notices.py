@@ -1,4 +1,4 @@
-"""What the user is told about the workers, once each."""
+"""Tells the user, once each, of workers that differ from the client or from each other."""
 
 import json
 

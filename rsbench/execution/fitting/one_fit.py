@@ -1,4 +1,4 @@
-"""Fitting one method to one sample, checking what it returns, and scoring it."""
+"""Fits one method to one sample, checks that what it returns keeps the contract, and scores it."""
 
 import copy
 import json

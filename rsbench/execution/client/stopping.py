@@ -1,4 +1,4 @@
-"""Replicating each scenario until a metric is as precise as asked."""
+"""Serves ``--target-mcse``. It adds replications to each scenario until a metric is as precise as was asked."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from rsbench.analysis.intervals import Bounds
 from rsbench.analysis.means import mean_and_error
 from rsbench.core.samples import USABLE, Array
 from rsbench.errors import UsageError, suggest
-from rsbench.execution.session import Session
+from rsbench.execution.client.session import Session
 from rsbench.planning.plan import Plan
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest

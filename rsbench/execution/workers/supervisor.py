@@ -1,7 +1,7 @@
-"""A supervised fitting process.
+"""Runs batches in a fitting process, and replaces that process when a fit hangs, crashes or takes too much memory.
 
-Dask cannot cancel a running task, and blames a dead worker on every task that it held. So fits run in a child, which
-can be killed for its time or memory, or can crash, at the cost of the one fit that it was on.
+Dask cannot cancel a running task, and blames a dead worker on every task that it held. A separate process can be
+killed, or can crash, at the cost of the one fit that it was on.
 """
 
 import json
@@ -13,9 +13,9 @@ from contextlib import suppress
 from rsbench.core.samples import Status
 from rsbench.core.software import environment
 from rsbench.errors import RunError
-from rsbench.execution.child_handle import Child
-from rsbench.execution.current_fit import Phase, State
+from rsbench.execution.fitting.current_fit import Phase, State
 from rsbench.execution.job import Job, Outcome, Report, Unit, unfinished
+from rsbench.execution.workers.child_handle import Child
 from rsbench.storage.fit_row import Row
 
 _POLL_SECONDS = 0.05

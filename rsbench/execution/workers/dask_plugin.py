@@ -1,4 +1,4 @@
-"""The part that lives on a Dask worker: it holds the job, and gives each of the worker's threads a sandbox."""
+"""Receives the job on a Dask worker, and passes each batch to the supervisor of the thread that runs it."""
 
 import pickle
 import threading
@@ -9,7 +9,7 @@ from distributed import WorkerPlugin, get_worker
 
 from rsbench.execution.job import Job, Outcome, Unit
 from rsbench.execution.machine import available_memory, local_cores, memory_share
-from rsbench.execution.sandbox import Sandbox
+from rsbench.execution.workers.supervisor import Sandbox
 
 
 def version_probe(packages: list[str]) -> Callable[[], dict[str, str]]:

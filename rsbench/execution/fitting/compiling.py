@@ -1,4 +1,4 @@
-"""Watching numba: one process a machine compiles at a time, and compiling is not charged to a fit."""
+"""Keeps numba's compiling out of a fit's time, and lets only one process on a machine compile at once."""
 
 import gc
 import hashlib

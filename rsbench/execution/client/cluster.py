@@ -1,4 +1,4 @@
-"""Running batches on Dask: a local cluster that is ours to stop, or the user's, which is not."""
+"""The executor that uses Dask. It stops a local cluster that it has started, and never stops the user's own."""
 
 import asyncio
 import logging
@@ -18,10 +18,10 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
 from rsbench.core.messages import say
 from rsbench.errors import RunError, UsageError, describe
-from rsbench.execution.executors import Finished
+from rsbench.execution.client.executors import Finished
 from rsbench.execution.job import Job, Outcome, Report, Unit
 from rsbench.execution.machine import memory_share
-from rsbench.execution.worker import Batch, JobPlugin, differences, gatekeeper, run_batch, version_probe
+from rsbench.execution.workers.dask_plugin import Batch, JobPlugin, differences, gatekeeper, run_batch, version_probe
 from rsbench.storage.fit_row import Row
 
 _LOOPBACK = "127.0.0.1"

@@ -1,6 +1,7 @@
-"""Noting which of the user's files a fit opens, imports or runs, since reading its code does not show them.
+"""Notes which of the user's files a fit opens, imports or runs, so that a later run can see whether they changed.
 
-Python announces each of these to an audit hook. A file that compiled code opens by itself is not announced.
+Python announces each of these to an audit hook. A file that compiled code opens by itself, as pyarrow and h5py do, is
+not announced. Installed libraries, the system's own files, and files that the fits write to are left out.
 """
 
 import os
@@ -20,7 +21,7 @@ from platformdirs import user_cache_dir
 from rsbench.core.code_digest import Reading
 from rsbench.core.files import MISSING_FILE, file_digest
 from rsbench.core.software import BUILT_IN, is_library
-from rsbench.execution.current_fit import Activity, Phase
+from rsbench.execution.fitting.current_fit import Activity, Phase
 from rsbench.storage.fit_row import OpenedFile
 
 _EVENTS = frozenset({"open", "import", "ctypes.dlopen", "subprocess.Popen", "os.system"})

@@ -1,9 +1,9 @@
-"""Feeding an executor, with only a few batches in flight, and passing on each row as soon as it is known."""
+"""Keeps the workers busy. It sends a few batches ahead of each, and passes on every row as soon as it is known."""
 
 from functools import partial
 
-from rsbench.execution.batcher import Batcher, Work, batch_seconds
-from rsbench.execution.executors import Executor
+from rsbench.execution.client.batcher import Batcher, Work, batch_seconds
+from rsbench.execution.client.executors import Executor
 from rsbench.execution.job import Outcome, Report
 from rsbench.storage.fit_row import Row
 

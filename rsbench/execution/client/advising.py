@@ -1,4 +1,4 @@
-"""From a finished comparison to advice: the held-out residuals, the recommendation, and its fit on all rows."""
+"""Serves ``compare``. It turns the stored fits into held-out residuals, and those into the stored advice and model."""
 
 import json
 

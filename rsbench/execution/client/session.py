@@ -1,4 +1,8 @@
-"""Running a plan into a results directory: only what is missing, kept as it finishes."""
+"""Conducts a run. Every command that fits methods goes through ``Session.complete``.
+
+It locks the results directory, asks ``reuse`` which stored fits still hold, starts workers for the rest, and stores
+each row as it arrives.
+"""
 
 import os
 import socket
@@ -15,19 +19,19 @@ from rsbench.analysis.stability import stability_table
 from rsbench.core.keys import content_key
 from rsbench.core.messages import plural, say
 from rsbench.errors import RunError, UsageError, suggest
-from rsbench.execution.dispatch import dispatch
-from rsbench.execution.executors import Executor, InProcess
+from rsbench.execution.client.dispatch import dispatch
+from rsbench.execution.client.executors import Executor, InProcess
+from rsbench.execution.client.notices import Notices
+from rsbench.execution.client.progress import Pace, Screen, progress_bar
+from rsbench.execution.client.recorder import Recorder
 from rsbench.execution.job import Job, Limits, Outcome, Unit
 from rsbench.execution.machine import local_cores
-from rsbench.execution.notices import Notices
-from rsbench.execution.parcel import Parcel, freeze
-from rsbench.execution.progress import Pace, Screen, progress_bar
-from rsbench.execution.recorder import Recorder
 from rsbench.execution.reuse.backlog import Backlog
 from rsbench.execution.reuse.common_samples import fit_common_samples
 from rsbench.execution.reuse.file_ledger import FileLedger
 from rsbench.execution.reuse.reasons import reasons
 from rsbench.execution.reuse.review import Review
+from rsbench.execution.sent_code import Parcel, freeze
 from rsbench.planning.methods import PlannedMethod
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
@@ -100,7 +104,7 @@ class Session:
         workers = resources.workers_for(plan)
         if workers == 0 and not (resources.client or resources.scheduler):
             return InProcess(resources.guarded)
-        from rsbench.execution.cluster import DaskExecutor, local_executor, remote_executor
+        from rsbench.execution.client.cluster import DaskExecutor, local_executor, remote_executor
 
         name = content_key(socket.gethostname(), os.path.realpath(self.store.directory))
         if resources.client is not None:

@@ -1,4 +1,4 @@
-"""Cutting the work into batches, by what its fits have been found to cost."""
+"""Decides which samples travel together as a batch, from the time that their fits have taken so far."""
 
 import math
 from collections import deque

@@ -1,4 +1,4 @@
-"""The fitting process. It reads a job and then batches from standard input, and answers on standard output."""
+"""The script that a fitting process runs. It reads a job and then batches from its input, and writes back rows."""
 
 import ctypes
 import faulthandler
@@ -48,8 +48,8 @@ def main(state_path: str) -> None:
     # What is imported lasts, so searching it for garbage is wasted time.
     gc.disable()
     from rsbench.errors import describe
-    from rsbench.execution import current_fit
-    from rsbench.execution.fitter import Fitter
+    from rsbench.execution.fitting import current_fit
+    from rsbench.execution.fitting.fitter import Fitter
 
     with current_fit.open_state(state_path) as state:
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, and an occasional line in a log."""
+"""Shows how far a run has come: a bar on a terminal or in a notebook, and an occasional line in a log."""
 
 import html
 import sys

@@ -1,4 +1,4 @@
-"""The supervisor's end of a fitting process."""
+"""Starts and stops one fitting process for the supervisor, and carries messages to it and back."""
 
 import mmap
 import os
@@ -16,8 +16,8 @@ from typing import IO, Any
 import psutil
 
 from rsbench.core.processes import kill_tree
-from rsbench.execution import current_fit
-from rsbench.execution.current_fit import Activity, open_state
+from rsbench.execution.fitting import current_fit
+from rsbench.execution.fitting.current_fit import Activity, open_state
 from rsbench.execution.job import Job
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")

@@ -1,4 +1,4 @@
-"""Storing rows as they arrive."""
+"""Writes the rows to the results directory while the run goes on, so that an interruption loses few of them."""
 
 import threading
 import time

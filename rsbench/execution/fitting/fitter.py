@@ -1,4 +1,7 @@
-"""Doing units of work in this process. Every fit leaves one row, whatever Python exception it raises."""
+"""Does the work on one sample: it draws the sample, and fits and scores each method.
+
+Every fit leaves one row, whatever Python exception it raises.
+"""
 
 import json
 import pickle
@@ -20,11 +23,10 @@ from rsbench.core.samples import Fit, Sample, Status
 from rsbench.core.software import ABSENT, environment, ignore_false_warnings, version_of
 from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
-from rsbench.execution.compiling import CompileWatch, watching_compiles
-from rsbench.execution.current_fit import Activity, Phase
-from rsbench.execution.file_watch import FileWatch
-from rsbench.execution.job import Job, Unit
-from rsbench.execution.one_fit import (
+from rsbench.execution.fitting.compiling import CompileWatch, watching_compiles
+from rsbench.execution.fitting.current_fit import Activity, Phase
+from rsbench.execution.fitting.file_watch import FileWatch
+from rsbench.execution.fitting.one_fit import (
     BadFit,
     encode_diagnostics,
     fit_sample,
@@ -34,6 +36,7 @@ from rsbench.execution.one_fit import (
     score,
     widened,
 )
+from rsbench.execution.job import Job, Unit
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
 from rsbench.storage.diagnostics import diagnostic_types, restore_diagnostics

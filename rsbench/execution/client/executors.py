@@ -1,4 +1,4 @@
-"""Executors take batches and hand back outcomes. The one here needs no cluster."""
+"""Says what an executor is: anything that takes batches and returns rows. The one here runs without a cluster."""
 
 from collections import deque
 from typing import Protocol
@@ -6,7 +6,7 @@ from typing import Protocol
 from rsbench.execution.job import Job, Outcome, Report, Unit
 from rsbench.execution.machine import local_cores as local_cores
 from rsbench.execution.machine import memory_share
-from rsbench.execution.sandbox import Sandbox
+from rsbench.execution.workers.supervisor import Sandbox
 from rsbench.storage.fit_row import Row
 
 Finished = tuple[list[Unit], Outcome]
@@ -46,8 +46,8 @@ class InProcess:
         if self._guarded or job.limits.timeout or job.limits.memory:
             self._sandbox = Sandbox(job, memory_share(1))
         else:
-            from rsbench.execution.current_fit import Activity
-            from rsbench.execution.fitter import Fitter
+            from rsbench.execution.fitting.current_fit import Activity
+            from rsbench.execution.fitting.fitter import Fitter
 
             self._sandbox = None
             self._fitter = Fitter(job, Activity(), lambda: self._report(Outcome([], compiling=True)))

@@ -1,7 +1,7 @@
-"""Sending code to a worker so that it runs what is in the client's memory, which is what the rows are keyed by.
+"""Packs a user's functions and classes for the workers, so that they run the very code that the client has in memory.
 
-A worker imports what it can, which keeps numba's cache and anything that cannot be pickled. It then reads that code
-as the client did. If it finds other code, or none, it takes the client's copy instead.
+A ``Parcel`` is one such object with a digest of its code. A worker imports what it can, which keeps numba's cache and
+anything that cannot be pickled. If it finds other code than the client's, or none, it takes the client's copy instead.
 """
 
 import io

@@ -1,4 +1,4 @@
-"""What a fitting process is doing, in memory that its supervisor can read even when it hangs or has died."""
+"""Notes which fit is under way, in memory that the supervisor can read even if this process hangs or has died."""
 
 import os
 import struct
