@@ -23,7 +23,7 @@ def curve(
     errors: Literal["normal", "t3"] = "normal",
     sigma: Noise = 0.2,
 ) -> Sample:
-    """One equally spaced column, with errors of standard deviation ``sigma``."""
+    """One equally spaced column, with a "sine", "mixed" or "step" response and errors of the size ``sigma``."""
     x = np.linspace(0, 1, n)
     mean = _mean(shape, x)
     noise = rng.standard_normal(n) if errors == "normal" else rng.standard_t(3, n) / np.sqrt(3)

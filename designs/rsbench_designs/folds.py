@@ -134,7 +134,8 @@ def observed(
     """One fold of the observed response. Each of the ``repeats`` deals the folds anew.
 
     With ``train_size``, each is one random split instead. A size is a count of rows or, below one, their share.
-    ``screen`` keeps that many columns, chosen on the training rows.
+    ``validation_size`` sets rows aside for tuning, and groups stay whole. ``screen`` keeps that many columns: those
+    with the largest rank correlation with the response on the training rows, before any contamination.
     """
     if train_size is None:
         sample = split(data, data.y, held_out_rows(data, folds, seed, replication))

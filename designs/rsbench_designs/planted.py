@@ -39,7 +39,10 @@ def planted(
     noise: Realisation = 1,
     folds: Folds = 5,
 ) -> Sample:
-    """One fold of a planted response. ``noise`` numbers the realisation; the folds are those of the observed one."""
+    """Real columns and folds, with a response that is simulated from slopes per MAD, so that the truth is known.
+
+    ``signal`` gives the slopes by the columns' names. ``noise`` numbers the draw of the errors.
+    """
     truth, mean, sigma = planted_signal(data, signal, snr)
     y = mean + sigma * np.random.default_rng([seed, noise, 1]).standard_normal(mean.size)
     return split(data, y, held_out_rows(data, folds, seed, replication), truth)

@@ -63,7 +63,11 @@ def population(
     errors: Errors = "normal",
     shuffle: bool = False,
 ) -> Sample:
-    """A sample holds no row twice, unless it is larger than the population."""
+    """Rows drawn from standardised ``columns`` that are "log-normal", "genotypes" or "dummies", or from real ones.
+
+    The real ones are scikit-learn's "tumours", their "tumour-products", or its "digits". A sample holds no row twice,
+    unless it is larger than the population. The other parameters are those of ``ar1``.
+    """
     pool = _population(columns, p)
 
     def rows(rng: np.random.Generator, count: int) -> Array:

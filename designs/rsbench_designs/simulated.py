@@ -139,7 +139,25 @@ def ar1(
     test_rows: Rows = TEST_ROWS,
     shuffle: bool = False,
 ) -> Sample:
-    """Columns j and k have correlation rho^|j - k|."""
+    """Normal columns, of which j and k have the correlation rho^|j - k|. No p-by-p matrix is built.
+
+    The true slopes are a block that is repeated ``blocks`` times and padded with zeros. The block is your ``beta``, or
+    a ``signal`` of length twelve: "sparse" begins 3, 1.5, 0, 0, 2, "weak" begins 0.5, 0.3, 0, 0, 0.4, and "dense" is
+    2, 2, 2, 0 three times.
+
+    With ``nonzero``, there are so many slopes. They are ones, "first" or evenly "spaced". Or they are "falling" from
+    10 to 0.5, or ones "decaying" into 0.5, 0.25 and so on. With "random" they have random places, signs and sizes from
+    0.5 to 1.5. With "drawn" they come first, with sizes from 0 to 5, and a fifth are negative. ``slope`` multiplies
+    them all.
+
+    The ``errors`` are "normal", "cauchy", "laplace", or Student's t as in "t3" and "t1.5". "chi2" has five degrees of
+    freedom, mean 0 and variance 1. "heteroscedastic" is N(0, 1) times exp(0.5 x1 - 0.25). In a "mixture", the share
+    ``mixture_share`` of normal errors is ``mixture_scale`` times as large. ``sigma`` multiplies the errors. Or give
+    ``snr``, the signal's variance over sigma squared. With ``snr_of`` = "sample", that variance is each sample's own.
+
+    ``x_df`` makes the rows of X multivariate t. ``shuffle`` gives each sample's columns a random order and random
+    signs. ``test_rows`` fresh, clean rows serve the held-out metrics.
+    """
 
     def columns(rng: np.random.Generator, rows: int) -> Array:
         return lapack.dtbtrs(_ar1_band(p, rho), rng.standard_normal((rows, p)).T, "L")[0].T
@@ -174,7 +192,8 @@ def block_correlated(
 ) -> Sample:
     """Columns have correlation rho within each run of ``block_size``, and ``between`` across runs.
 
-    That holds for the first ``correlated`` columns, by default all. The rest are independent.
+    That holds for the first ``correlated`` columns, by default all. The rest are independent. The other
+    parameters are those of ``ar1``.
     """
     labels = np.arange(p) // block_size
     inside = np.arange(p) < (correlated or p)
@@ -215,5 +234,5 @@ def equicorrelated(
     test_rows: Rows = TEST_ROWS,
     shuffle: bool = False,
 ) -> Sample:
-    """Every pair of columns has correlation rho."""
+    """Every pair of columns has the correlation rho. The other parameters are those of ``ar1``."""
     return block_correlated(**locals(), block_size=p)

@@ -124,8 +124,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
         self.intercept_ = float(coef[0])
         self.coef_ = coef[1:]
         for name in ("support_", "outliers_", "intervals_"):
-            vars(self).pop(name, None)
-        vars(self).update({f"{name}_": reported[name] == 1 for name in ("support", "outliers") if name in reported})
+            self.__dict__.pop(name, None)
+        self.__dict__.update({f"{name}_": reported[name] == 1 for name in ("support", "outliers") if name in reported})
         if "lower" in reported:
             self.intervals_ = np.column_stack((reported["lower"], reported["upper"]))
         if notices:

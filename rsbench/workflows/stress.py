@@ -148,6 +148,15 @@ def stress(
 
     ``design`` is a name, or a table as in a study file. ``options`` are those of ``run`` that say where and within
     what limits the fits run. The conclusions are in ``results.manifest.stress``.
+
+    The search starts from 26 settings, from moderate to huge. Twice it scales each method's worst setting in each
+    direction up and down, by 2 and by the root of 2. It tries each worst setting at the method's other fractions, and
+    on the other methods. Where a close second did more harm on some sample, the leading three get four times the
+    replications. Last, the worst settings are run on fresh replications from another seed. Taking the largest of those
+    fresh means can raise a point by a standard error or two.
+
+    The interval of a breakdown fraction runs from the last fraction at which significantly fewer than half of the fits
+    are broken, to the first at which significantly more are, by Wilson's 95% intervals.
     """
     resources = make_resources(**options)
     registry = load_registry(as_files(plugins))

@@ -151,6 +151,25 @@ def track(
 ) -> Tracking:
     """Compare versions of a method in its git repository, on the same samples. The working tree is only read.
 
+    Peak memory includes any programs that a fit starts. Its change is measured against what a fit adds to its process,
+    or 50 MB if that is more. Outside Linux it is sampled every 20 ms, so a short peak is missed. The change in a rate,
+    such as f1, is measured against half of its range. Where the old version never failed, one failure counts as worse.
+    Metrics see a fit's coefficients or predictions, and not its model or diagnostics.
+
+    A quick fit is made twice, and the better time counts. On Linux both versions run on one core, and the time for
+    which a Python fit waited for other programs is taken off. There are at least three rounds, and five for a change
+    that looks large.
+
+    A history follows the first commit and then each one up to the last. A merge stands for all the commits that it
+    brought. Up to nine commits are all measured. A longer range is cut into four stretches, and each stretch whose ends
+    differ is halved until one commit is left. Each commit is timed in turns with the one before it, so a machine that
+    slows down makes no step. The page also gives times as multiples of the time of `ols`, for comparing machines. A
+    comparison is reused while the study, the options, the machine and the installed libraries stay the same.
+
+    asv builds each commit of a package, in an environment that borrows your installed libraries. The environments are
+    in the folder rsbench/track of your cache, which you may delete. Each commit of an R package is installed in a
+    library of its own. A method that loads Python code from the working tree by an absolute path is refused.
+
     Parameters
     ----------
     method : str or mapping

@@ -106,6 +106,16 @@ class AutoDistilled(Distillation):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    Three starts each give columns: SCAD on the rows with an ordinary response, SCAD on those that are also central in
+    X, and the first ten columns of robust LARS. A robust refit on the columns keeps the rows whose studentised
+    residuals are within three scales. SCAD on those rows then chooses columns again, until they repeat. The refit with
+    the best BIC on its S-scale wins. With n / 2 columns or more, the average of `Auto` checks a doubtful winner.
+
+    The winner's MM fit is distilled on the rows that it keeps, with less weight on rows that are far out in X. If the
+    average settles on no columns, the average itself is distilled, by the lasso and at a tenth of the price.
+
     References
     ----------
     Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.

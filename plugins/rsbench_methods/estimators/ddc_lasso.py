@@ -61,6 +61,10 @@ class DDCLasso(LinearEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    It predicts a column from at most 100 others, and keeps the rows that cellWise's DDC would flag whole.
+
     References
     ----------
     Rousseeuw, P. J. and Van den Bossche, W. (2018). Detecting deviating data cells. Technometrics 60.

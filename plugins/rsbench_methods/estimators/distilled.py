@@ -201,6 +201,17 @@ class Distilled(Distillation):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    The solver differs from that of Shin and Park in four ways. The intercept is profiled out, and thresholds are
+    relative to the response's spread, so offsets and units do no harm. When sweeps are slow, it takes a Newton step
+    within the current piece of the penalty, or on the penalty's tangent among nearly collinear columns. Past 300
+    columns it sweeps a growing working set, and builds no p-by-p matrix. When the initial fit is exact on most rows, it
+    selects the sparsest state that reproduces that fit.
+
+    If the initial fit fails, the next of MM, LTS, Huber and least squares takes over, with a warning. The scale s is
+    the MAD of the initial residuals, or else their root mean square, or else one.
+
     References
     ----------
     Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.

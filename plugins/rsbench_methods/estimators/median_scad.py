@@ -76,6 +76,15 @@ class MedianSCAD(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    The default solver is exact, by a simplex method. The path ends once df exceeds n / 2, because the logarithm of the
+    loss falls without bound near interpolation.
+
+    rqPen smooths the loss, and so does `solver="smoothed"`. That is Huber's loss with a width of 0.01 MADs of y. It is
+    solved until no optimality condition fails by more than 0.0003 standard errors of a score, and is several times
+    slower than the exact solver. rqPen also stops early, which costs it accuracy when there are many true slopes.
+
     References
     ----------
     Wang, L., Wu, Y. and Li, R. (2012). Quantile regression for analyzing heterogeneity in ultra-high dimension. Journal

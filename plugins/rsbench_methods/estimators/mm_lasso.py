@@ -142,6 +142,11 @@ class MMLasso(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    Each fold fits the S-ridge again. Only the lightest third of the S-ridge's penalties are tried, since a heavy ridge
+    follows leverage points and its scale takes in the outliers.
+
     References
     ----------
     Smucler, E. and Yohai, V. J. (2017). Robust and sparse estimators for linear regression models. Computational

@@ -100,6 +100,21 @@ class AdaptivePENSE(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    Its searches start from elastic nets on central subsets of the rows. The whole sample follows five minima, with new
+    starts at ten penalties. A fold follows two, with new starts at four, and fits its own ridge. The path ends at n / 2
+    slopes.
+
+    In R's pense 2.5.2, the Newton step for the M-scale returns zero whenever the scale should fall. In a fold the scale
+    therefore stays at the null model's, and each penalty gets two descent steps. `fold_fits="pense"` does the same, and
+    follows pense's fold paths to 1e-3. It also weights each held-out error of `wrmspe` by the whole sample's fit. It
+    then breaks under bad leverage, as pense does.
+
+    On the whole sample, pense's scale was 14% to 20% too high in the samples that we traced, which favours heavier
+    penalties. We always solve for that scale. pense also gives every fold the adaptive weights of the whole sample,
+    which we never do.
+
     References
     ----------
     Kepplinger, D. (2023). Robust variable selection and estimation via adaptive elastic net S-estimators for linear

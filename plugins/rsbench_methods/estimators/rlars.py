@@ -84,6 +84,11 @@ class RLARS(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    It uses the search of `MM`, where robustHD uses that of lmrob. Past 24 columns each set starts from the last, and
+    the sizes that are far from the best criterion are only sampled.
+
     References
     ----------
     Khan, J. A., Van Aelst, S. and Zamar, R. H. (2007). Robust linear model selection based on least angle regression.

@@ -131,6 +131,13 @@ class RobustSubset(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    It searches further than the heuristic of R's robustsubsets, and goes past 20 slopes while the largest sizes win.
+    With p > n and many true slopes, a lower objective predicts worse. So with more than n / 2 columns, the fits of 30
+    thresholded gradient steps are candidates too. That number was chosen on the design of the study `rmss`, under
+    another seed.
+
     References
     ----------
     Thompson, R. (2022). Robust subset selection. Computational Statistics and Data Analysis 169.

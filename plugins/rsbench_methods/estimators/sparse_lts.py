@@ -111,6 +111,16 @@ class SparseLTS(GridEstimator):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    It takes 500 starts through two concentration steps and then continues 30 of them, where robustHD continues 10. The
+    best fits at each penalty also start the others. On large data, the starts are ranked on a subsample. With many
+    columns they are ranked at large penalties and carried down the path, and rows are swapped across the boundary.
+
+    A fold searches again from a tenth of the starts, and trims as many rows as the whole sample does, since it may hold
+    every outlier. All its held-out rows are scored, by a trimmed error. enetLTS instead cross-validates within a subset
+    that it has chosen from all rows.
+
     References
     ----------
     Alfons, A., Croux, C. and Gelper, S. (2013). Sparse least trimmed squares regression for analyzing high-dimensional

@@ -255,6 +255,12 @@ class MM(_Unpenalized):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    The default search refines random exact fits and deterministic starts in knockout rounds. `start="mass"` refines the
+    best of min(500 q, 3000) exact fits, as MASS does. MASS takes its first scale from the median absolute residual of
+    the first fit. That is zero once q > n / 2, and the first fit is then returned.
+
     References
     ----------
     Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression. The Annals of

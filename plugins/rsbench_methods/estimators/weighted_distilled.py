@@ -129,6 +129,10 @@ class WeightedDistilled(Distilled):
     feature_names_in_ : ndarray of shape (p,)
         Their names, if X had any.
 
+    Notes
+    -----
+    The MCD is scikit-learn's, on at most 3,000 rows. If it is singular, all weights are one.
+
     References
     ----------
     Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
