@@ -57,6 +57,7 @@ def _error(sample: Sample, seed: int) -> float:
     if sample.truth is None:
         X, y = sample.held_out
         return float(np.sqrt(np.mean((y - model.predict(X)) ** 2))) * sample.y_unit
+    assert sample.truth.beta is not None
     errors = model.coef_ - sample.truth.beta
     return float(errors @ sample.truth.times_cov(errors))
 
@@ -81,7 +82,7 @@ def main() -> None:
     print_header("Left out", *(f"{name}{which}" for name in groups for which in ("", ": worst")))
     whole: dict[str, Array] = {}
     for part, without in PARTS.items():
-        cells = []
+        cells: list[str] = []
         with without():
             for name, scenarios in groups.items():
                 errors = np.array([np.mean([_error(own, k) for k, own in enumerate(drawn)]) for drawn in scenarios])

@@ -56,9 +56,9 @@ def main() -> None:
         advised = ", ".join(dict.fromkeys(trials["advised"]))
         print_row(scenario.design_params["dataset"], advised, *(f"{value:.3f}" for value in rows[-1]))
     frame = pd.DataFrame(rows)
-    logs = [mean_and_error(np.log(frame[name].to_numpy())) for name in columns[:2]]
+    logs = [mean_and_error(np.log(frame[name].to_numpy()))[:2] for name in columns[:2]]
     means = [(np.exp(mean), np.exp(mean) * error) for mean, error in logs]
-    means += [mean_and_error(frame[name].dropna().to_numpy()) for name in columns[2:]]
+    means += [mean_and_error(frame[name].dropna().to_numpy())[:2] for name in columns[2:]]
     print_row("Mean (standard error)", "", *(f"{mean:.3f} ({error:.3f})" for mean, error in means))
 
 

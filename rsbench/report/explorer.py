@@ -37,7 +37,7 @@ def _axes(results: Analysis, count: int, naming: Namer) -> list[dict[str, Any]]:
     has_clean = any(record.contamination == "none" for record in records)
     is_shared = has_clean and any("fraction" in setting for setting in settings)
     of_designs = {own for record in records for name in record.design_params for own in (name, f"design_{name}")}
-    axes = []
+    axes: list[dict[str, Any]] = []
     for name in dict.fromkeys([*varying(settings), *["fraction"] * is_shared]):
         zero = (0,) if name == "fraction" and is_shared else ()
         axis, places = _axis(name, [setting.get(name) for setting in settings], naming, zero)

@@ -40,7 +40,8 @@ def _scrubber(manifest: Manifest, found: Supplement, directory: Path) -> Scrubbe
 def _put_results(folder: Path, store: Store, scrub: Scrubber) -> Manifest:
     """Its paths start at the archive's own folder."""
     manifest = Manifest.model_validate(scrub(store.read_manifest().model_dump()))
-    for record in (manifest, *manifest.merged):
+    manifest.base = "."
+    for record in manifest.merged:
         record.base = "."
     for own in manifest.ingredients.values():
         own.home = ""

@@ -85,7 +85,7 @@ def _refit_record(
     record = RefitRecord(
         rows=residuals.size,
         intercept=own_intercept,
-        slopes={data.columns[j]: own_slopes[j] for j in chosen},
+        slopes={data.columns[j]: float(own_slopes[j]) for j in chosen},
         shares={data.columns[j]: float(np.mean(np.abs(folds[:, j + 1]) > SUPPORT_THRESHOLD)) for j in chosen},
         warning=split_message(row.message)[0],
         cutoff=cutoff,

@@ -1,5 +1,6 @@
 """Every share of a run also fits a few samples that all the others fit, so that a merge can see that they agree.
 
+They come from two to eight unlike scenarios, and take six more fits of each method or up to 5% of a large share.
 Only entries that are not built in need this, since the others depend on nothing but their keys.
 """
 
