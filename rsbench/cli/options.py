@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 Directory = Annotated[Path, Argument(metavar="DIR", help="A results directory.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where results go, and resume from. Default: results/<name>.")]
-Methods = Annotated[str | None, Option(metavar="A,B", help="Labels, registered names or import paths.")]
+Methods = Annotated[str | None, Option(metavar="A,B", help="The methods, by label, registered name or import path.")]
 Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE", help="A plugin file in Python, or a method in R. Can be repeated."),
@@ -26,7 +26,9 @@ MemoryLimit = Annotated[
     str | None, Option(metavar="4GB", help="The memory that one fit may add. Default: its worker's share.")
 ]
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Fit again where the status is error, timeout or crashed.")]
-Refit = Annotated[str | None, Option(metavar="A,B", help="Fit these methods anew, whatever is stored. Or: all.")]
+Refit = Annotated[
+    str | None, Option(metavar="A,B", help="Fit these methods again, whatever is stored. Write all for every one.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the file leaves doubt.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="A text file's encoding, such as cp1251.")]

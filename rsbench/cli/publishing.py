@@ -67,7 +67,7 @@ def merge(
     out: Annotated[Path, Option(metavar="DIR", help="A new directory, or that of an earlier merge.")],
     plugins: options.Plugins = None,
 ) -> None:
-    """Join results: a co-author's methods, more scenarios or replications, or the shares of a run."""
+    """Join results. They may add methods, scenarios or replications, or be the shards of one run."""
     rsbench.merge(directories, out, plugins=plugins or ())
 
 
@@ -174,5 +174,5 @@ def archive(
         bool, Option("--with-data", help="Also include your data files. Without this, none is included.")
     ] = False,
 ) -> None:
-    """Write a paper's supplement: the study, plugins, versions and results, and a script that reproduces them."""
+    """Write a paper's supplement. It holds the study, plugins, versions and results, and a script to reproduce them."""
     print(printable(str(rsbench.archive(directory, out, with_data=with_data))))

@@ -72,7 +72,7 @@ def report(
     directory: options.Directory,
     figures: Annotated[Picture | None, Option(help="Also save each figure in DIR/figures.")] = None,
 ) -> None:
-    """Write DIR/report.html, one self-contained file."""
+    """Write the report, as one HTML file that works offline."""
     from rsbench.report.figures.gallery import export_figures
     from rsbench.storage.outputs import note_output
 
@@ -86,11 +86,11 @@ def report(
 def verify(
     directory: options.Directory,
     table: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Your own figures, in the form of the published table.")
+        Path | None, Option(metavar="FILE.csv", help="Your own numbers, in the form of the published table.")
     ] = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Set a run beside the published figures. Exits with 1 on a discrepancy, or 3 if most figures cannot be tested."""
+    """Check a run against a paper's numbers. Exits with 1 on a discrepancy, or 3 if most cannot be tested."""
     from rsbench.report.tables.cells import Table, with_error
 
     results = rsbench.load(directory)

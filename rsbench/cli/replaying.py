@@ -111,7 +111,7 @@ def replay(
     worst: Annotated[int | None, Option(metavar="N", help="List the method's N worst fits, and fit nothing.")] = None,
     metric: Annotated[str | None, Option(metavar="NAME", help="The metric for --worst. Default: the first.")] = None,
 ) -> None:
-    """Repeat one stored fit in this process: the first failure that matches, or else the first match."""
+    """Repeat one stored fit. It takes the first failure that matches, or else the first fit that matches."""
     from rsbench.workflows.replay import find_fit, find_replay
 
     if metric and worst is None:

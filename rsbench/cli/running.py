@@ -61,7 +61,7 @@ def run(
             "--replications",
             "--max-replications",
             metavar="N",
-            help="Replace the study's count. With --target-mcse, the cap.",
+            help="Replace the study's count. With --target-mcse, it is the most.",
         ),
     ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="Replace the study's seed.")] = None,
@@ -75,14 +75,14 @@ def run(
     retry_failed: options.RetryFailed = False,
     refit: options.Refit = None,
     target_mcse: Annotated[
-        float | None, Option(metavar="0.05", help="Replicate until the MCSE is this share of the mean.")
+        float | None, Option(metavar="0.05", help="Replicate until the standard error is this share of the mean.")
     ] = None,
     target_metric: Annotated[
         str | None, Option(metavar="NAME", help="The metric for --target-mcse. Default: the study's first.")
     ] = None,
-    min_replications: Annotated[int, Option(metavar="N", help="The floor for --target-mcse.")] = 30,
+    min_replications: Annotated[int, Option(metavar="N", help="The fewest replications for --target-mcse.")] = 30,
     shard: Annotated[
-        str | None, Option(metavar="K/N", help="Run the K-th of N even shares, from 1, for rsbench merge to join.")
+        str | None, Option(metavar="K/N", help="Run shard K of N, counted from 1. rsbench merge joins them.")
     ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Count the fits, and estimate the time from a small pilot.")
@@ -138,7 +138,7 @@ def compare(
     methods: options.Methods = None,
     out: options.Out = None,
     folds: Annotated[int, Option(metavar="K", help="The number of folds.")] = 5,
-    repeats: Annotated[int, Option(metavar="N", help="Deal the folds this many times.")] = 1,
+    repeats: Annotated[int, Option(metavar="N", help="Repeat the cross-validation this many times.")] = 1,
     seed: Annotated[int, Option(metavar="S", help="The seed of the folds and contaminations.")] = 2026,
     drop: Annotated[str | None, Option(metavar="A,B", help="Columns to leave out.")] = None,
     keep: Annotated[
@@ -248,7 +248,7 @@ def stress(
     refit: options.Refit = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Search for each method's worst contamination, and where it breaks down."""
+    """Search for the contamination that harms each method most."""
     with interruptible():
         from rsbench.planning.attacks import FRACTIONS
         from rsbench.report.tables.stress import stress_legend, stress_tables

@@ -47,7 +47,9 @@ def track(
     against: Annotated[
         str | None, Option(metavar="REF", help="Compare the working tree with this commit, branch or tag.")
     ] = None,
-    commits: Annotated[str | None, Option(metavar="A..B", help="Find the steps in this range of commits.")] = None,
+    commits: Annotated[
+        str | None, Option(metavar="A..B", help="Find the commits in this range that changed the method.")
+    ] = None,
     plugins: options.Plugins = None,
     study: Annotated[str, Option("--study", metavar="STUDY", help="The study whose samples are used.")] = "track",
     out: options.Out = None,

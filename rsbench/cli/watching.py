@@ -11,7 +11,7 @@ def status(
         Path, Argument(metavar="DIR", help="A results directory, or a folder of them such as shards.")
     ],
 ) -> None:
-    """Show whether a run is alive, what each method has done, and the time left."""
+    """Show whether a run is alive, what is done, and the time left."""
     import pandas as pd
 
     from rsbench.report.tables.cells import Table
