@@ -11,6 +11,7 @@ import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -119,7 +120,8 @@ def _metric(entry):
         slopes = np.random.default_rng(0).standard_normal((3, 30)).round()
         return entry.similarity(slopes, slopes).ravel().tolist()
     fit, sample = _scored_fit()
-    return [entry.score(replace(fit, diagnostics={entry.name: 0.25}), sample)]
+    model = SimpleNamespace(intervals_=fit.coef[:, None] + np.outer(np.arange(1, 7), [-0.05, 0.05]))
+    return [entry.score(replace(fit, diagnostics={entry.name: 0.25}, model=model), sample)]
 
 
 def compute(key):
