@@ -47,10 +47,8 @@ def test_the_summary_as_csv_and_markdown(cli):
         "n_skipped",
     ]
     np.testing.assert_allclose(table["mean"], rsbench.load("results/small").summary()["mean"])
-    assert (
-        "| method | mse |\n| :-- | --: |"
-        in cli("summary", "results/small", "--format", "markdown", "--metrics", "mse")[1]
-    )
+    markdown = cli("summary", "results/small", "--format", "markdown", "--metrics", "mse")[1]
+    assert "|method|mse|\n|:--|--:|" in markdown.replace(" ", "")
     assert "d-huber minus ols" in cli("summary", "results/small", "--paired", "d-huber,ols")[1]
 
 

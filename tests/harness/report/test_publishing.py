@@ -60,8 +60,10 @@ def test_names_are_proper_and_a_study_or_a_flag_replaces_them(results, cli):
 
 
 def test_a_real_data_table_names_its_data_and_tells_close_methods_apart():
-    text = run(study(["ols", "huber", "mm"], grid=[{"design": "diabetes"}], metrics=["rmse"])).tabulate()
-    assert "folds (diabetes" in text and len(set(re.findall(r"\d\d\.\d+(?=[*_]* \[)", text))) == 3
+    results = run(study(["ols", "huber", "mm"], grid=[{"design": "diabetes"}], metrics=["rmse"]))
+    text, means = results.tabulate(), results.summary()["mean"]
+    assert "folds (diabetes" in text
+    assert re.findall(r"\d\d\.\d+(?=[*_]* \[)", text) == [f"{mean:.2f}" for mean in means]
     pd.DataFrame(np.random.default_rng(0).random((20, 2)), columns=["a", "y"]).to_csv("trial.csv", index=False)
     design = {"name": "table", "path": str(Path("trial.csv").resolve()), "target": "y"}
     assert "folds (trial.csv" in run(study(["ols"], grid=[{"design": design}]), "own").tabulate()

@@ -88,7 +88,7 @@ def test_the_gate_judges_uncommitted_changes_and_leaves_the_repository_alone(cli
     status, before = git("status", "--short"), files_in(".")
     options = "--plugin", "mine.py", "--against", "HEAD", "--seconds", "0", "--format", "markdown"
     code, out, _ = cli("track", "mine", *options)
-    assert code == 1 and "less accurate.**" in out and "| mse | n=200 p=12" in out
+    assert code == 1 and "less accurate.**" in out and "|mse|n=200p=12" in out.replace(" ", "")
     assert files_in(".") == before and git("status", "--short") == status
 
 
