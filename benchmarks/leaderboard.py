@@ -95,7 +95,8 @@ def regenerate(suite: str, out: Path, names: list[str] | None) -> None:
 def markdown(table: Table) -> str:
     column = table.header.index("method")
     rows = [[f"`{cell}`" if k == column else cell for k, cell in enumerate(row)] for row in table.rows]
-    lines = [[name[0].upper() + name[1:] for name in table.header], ["---"] * len(table.header), *rows]
+    header = ["FDR" if name == "fdr" else name[0].upper() + name[1:] for name in table.header]
+    lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
