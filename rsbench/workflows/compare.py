@@ -28,7 +28,7 @@ from rsbench.storage.manifest import Manifest
 from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
 # The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
-METHODS = ("auto", "ols", "mm", "d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv")
+METHODS = ("auto", "spike-slab", "ols", "mm", "d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv")
 METRICS = [
     *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
     *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
@@ -41,7 +41,7 @@ def default_methods(data: Dataset, folds: int) -> list[Any]:
     n, p = data.X.shape
     if n * (folds - 1) / folds > 2 * (p + 1):
         return list(METHODS)
-    return ["auto", "screened-d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv"]
+    return ["auto", "spike-slab", "screened-d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv"]
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
