@@ -33,6 +33,11 @@ def _relative(risks: Array) -> Array:
     return risks / risks.mean(axis=-1, keepdims=True)
 
 
+def _mean_times(scores: Scores) -> Array:
+    times = scores.others.get("time", np.full(scores.risk.shape, np.nan))
+    return np.exp(np.ma.log(np.ma.median(np.ma.masked_invalid(times), axis=1)).mean(axis=0)).filled(np.nan)
+
+
 def swap_chances(risk: Array, method: int, shared: Sequence[str]) -> tuple[Array, Array]:
     """For each method, the one-sided p-values for its being ahead of ``method``, and behind it.
 
@@ -135,8 +140,10 @@ class Leaderboard:
 
     def times(self) -> Array:
         """The geometric mean, over the scenarios that a method fits, of its median time there."""
-        times = self.scores.others.get("time", np.full(self.risk.shape, np.nan))
-        return np.exp(np.ma.log(np.ma.median(np.ma.masked_invalid(times), axis=1)).mean(axis=0)).filled(np.nan)
+        times = _mean_times(self.scores)
+        if self._fuller:
+            times[: len(self._fuller.labels)] = _mean_times(self._fuller)
+        return times
 
     def _clusters(self, scenarios: Sequence[int]) -> list[list[int]]:
         """The scenarios, gathered by the samples or the data set that they share."""
