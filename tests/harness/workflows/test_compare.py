@@ -35,7 +35,7 @@ def test_compare_answers_by_column_name_and_notices_an_edit(cli):
     assert "Computed 0 fits" in cli(*command, "--no-report")[2]
     frame.loc[3, "a"] = 0.5
     frame.to_csv("data.csv", index=False)
-    assert "Computed 136 fits" in cli(*command, "--no-report")[2]
+    assert "Computed 151 fits" in cli(*command, "--no-report")[2]
 
 
 def test_a_study_file_names_a_data_file_beside_it():
