@@ -3,13 +3,14 @@ site_description: Plugin-based benchmarking for robust sparse regression
 site_dir: build/site
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
+  *.ipynb
   __pycache__/
 
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections, search.highlight]
+  features: [content.code.copy, navigation.footer, search.highlight]
 
 extra_css: [tables.css]
 
@@ -39,9 +40,16 @@ plugins:
             inherited_members: true
 
 nav:
-  - Start: index.md
-  - Using it: [studies.md, results.md, papers.md, verdicts.md, reruns.md, your-data.md, clusters.md, stress.md, systems.md]
-  - Your method: [plugins.md, leaderboard.md, tracking.md, r.md]
-  - Methods and evidence: [methods.md, cross-validation.md, hard-inputs.md, peers.md, auto.md, auto-d-mm.md, reproduction.md, other-papers.md, performance.md]
-  - Reference: [reference/rsbench.md, reference/rsbench_methods.md, reference/rsbench_r.md]
-  - The project: [architecture.md, contributing.md]
+  - Home: index.md
+  - getting-started.md
+  - Tutorial: tutorial.md
+  - Guides:
+      [plugins.md, r.md, ranking.md, studies.md, results.md, papers.md, your-data.md, files.md, clusters.md, reruns.md,
+       tracking.md, stress.md, systems.md]
+  - gallery.md
+  - The methods: [methods.md, auto.md, auto-d-mm.md, cross-validation.md, hard-inputs.md, bibliography.md]
+  - Evidence: [leaderboard.md, peers.md, performance.md, reproduction.md, other-papers.md, verdicts.md]
+  - Reference:
+      [glossary.md, reference/commands.md, reference/rsbench.md, reference/studies.md, reference/rsbench_methods.md,
+       reference/rsbench_r.md]
+  - The project: [upgrading.md, architecture.md, contributing.md]
