@@ -26,7 +26,9 @@ def _ranking(
 ) -> Table:
     """A row for each method. With ``top``, only so many leaders, and the user's with their neighbours."""
     own = [label] if isinstance(label, str) else list(label or ())
-    frame = frame.sort_values("place", kind="stable", ignore_index=True)
+    # A method that is nobody's rival shares its place with the one that it beats.
+    is_rival = ~(frame["tall_only"] | frame["privileged"])
+    frame = frame.assign(is_rival=is_rival).sort_values(["place", "is_rival"], kind="stable", ignore_index=True)
     marked = frame.index[frame["method"].isin(own)]
     shown = [row for k, row in frame.iterrows() if top is None or k < top or any(abs(k - marked) <= 1)]
     found = [{"place": str(row["place"]), "method": board.name(row["method"]), **cells(row)} for row in shown]

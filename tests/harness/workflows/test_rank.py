@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import rsbench
+from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.core.registry import load_registry
 from rsbench.planning.method_words import method_entries
+from rsbench.report.tables.leaderboard import board_table
 from rsbench.workflows import rank as workflow
 
 QUICK = {"replications": 2, "workers": 0}
@@ -187,3 +189,10 @@ def test_the_leaderboard_alone_runs_nothing(cli):
     status, out, _ = cli("rank")
     assert status == 0 and "adapense" in out and not Path("results").exists()
     assert np.diff([int(line.split()[0]) for line in out.splitlines()[2:30]]).min() >= 0
+
+
+def test_a_method_that_is_nobodys_rival_is_listed_before_the_one_that_it_beats():
+    board = Leaderboard(workflow.shipped_scores(load_registry()))
+    table = board_table(board, [label for label, tall in zip(board.labels, board.tall_only, strict=True) if tall])
+    regrets = [float(row[table.header.index("regret")].split()[0]) for row in table.rows]
+    assert len(regrets) == len(board.labels) and regrets == sorted(regrets)
