@@ -157,7 +157,8 @@ class Session:
         if self._is_first_plan and (keys := self.resources.keys_to_refit(plan)):
             self._ready(plan)
             self.store.discard(keys)
-            say(f"Not reusing the fits of {', '.join(self.resources.refit)}, as asked.")
+            named = "any method" if "all" in self.resources.refit else ", ".join(self.resources.refit)
+            say(f"Not reusing the stored fits of {named}.")
         return self._review.rows_that_hold(plan, manifest, partial(self._repeat, plan, manifest))
 
     def _compute(self, plan: Plan, manifest: Manifest) -> FitTable | None:
