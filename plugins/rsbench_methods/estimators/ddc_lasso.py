@@ -1,5 +1,6 @@
 """A robust lasso on columns whose deviating cells have been replaced."""
 
+import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from rsbench_methods.estimators.mm_lasso import MMLasso
 from rsbench_methods.estimators.quantile import SmoothedQuantile
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.cells import learn_cells
+from rsbench_methods.solvers.doubts import LONG_TAILS, FitWarning, cuts_long_tails
 from rsbench_methods.solvers.posing import pose
 
 _LASSOS = {"huber-cv": HuberCV, "smoothed-quantile": SmoothedQuantile, "mm-lasso": MMLasso}
@@ -109,6 +111,8 @@ class DDCLasso(LinearEstimator):
         # Constant columns and copies are left out, since a copy would vouch for every cell of its twin.
         self.detector_ = learn_cells(X[rows], problem.columns)
         self.cells_, cleaned = self.detector_.cleaned(X)
+        if cuts_long_tails(X[rows], self.cells_[rows]):
+            warnings.warn(LONG_TAILS, FitWarning, stacklevel=2)
         cleaned[:, ~np.isin(np.arange(problem.width), problem.columns)] = 0.0
         self.lasso_ = lasso = _LASSOS[self.lasso](tuning="cv", random_state=self.random_state)
         lasso.fit(self._named(cleaned[rows]), y[rows])

@@ -1,5 +1,7 @@
 """Repeated rows, strong groups, collinear spectra and the other things that real matrices hold."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -231,3 +233,17 @@ def test_an_earlier_stage_reports_the_end_of_its_grid(name, key, more):
 def test_the_adaptive_lassos_ridge_reports_the_end_of_its_grid():
     fits = [fit_and_warnings("adaptive-lasso", *linear_sample(60, 12, noise=noise)[:2])[0] for noise in (1, 0)]
     assert [fit.diagnostics_["ridge_endpoint"] for fit in fits] == [False, True]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ddc_warns_when_it_cuts_the_tails_of_skewed_columns_and_not_when_cells_are_bad(seed):
+    rng = np.random.default_rng(seed)
+    skewed, normal = rng.exponential(size=(80, 30)) * rng.choice([-1, 1], 30), rng.standard_normal((80, 30))
+    for X, y, is_skewed in (
+        (skewed, skewed[:, 0], True),
+        (normal + 8 * (rng.random((80, 30)) < 0.1), normal[:, 0], False),
+    ):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            m.DDCLasso(random_state=0).fit(X, y + rng.standard_normal(80))
+        assert any("long tails" in str(warning.message) for warning in caught) == is_skewed
