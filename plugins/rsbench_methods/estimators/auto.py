@@ -8,6 +8,7 @@ from pydantic import Field
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.doubts import FitWarning
@@ -16,6 +17,7 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.pruning import prune
 
 
+@estimator
 class Auto(LinearEstimator):
     """An average over sparse and dense models, which learns the errors' tails and which rows and cells to doubt.
 
@@ -28,19 +30,15 @@ class Auto(LinearEstimator):
 
     Parameters
     ----------
-    slack : float, default=0.05
+    slack : float
         The share by which the expected error may rise, so that small slopes become zero. With 0, none does.
-    n_sweeps : int or None, default=None
+    n_sweeps : int or None
         The length of each chain. None means 600, or as few as 120 on large data, and longer while they disagree.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the chains.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     support_ : ndarray of shape (p,)
         The columns to report. Under the model, a tenth of them at most are expected to be zero or of the other sign.
     inclusion_ : ndarray of shape (p,)
@@ -54,12 +52,6 @@ class Auto(LinearEstimator):
         The rows that probably ignore the model, or whose residuals are far out.
     converged_ : bool
         Whether the chains agree: their R-hat, which is in `diagnostics_`, is at most 1.2. If not, it warns.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -71,9 +63,6 @@ class Auto(LinearEstimator):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Auto
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 150))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
@@ -82,18 +71,12 @@ class Auto(LinearEstimator):
     [0, 2]
     """
 
+    slack: NonNegative = 0.05
+    n_sweeps: Annotated[int, Field(ge=24, le=100_000)] | None = None
+    random_state: Any = None
+
     _copies = "dropped"
     _unconverged = "has chains that disagree, so another seed may give another fit; raise n_sweeps"
-
-    def __init__(
-        self,
-        slack: NonNegative = 0.05,
-        n_sweeps: Annotated[int, Field(ge=24, le=100_000)] | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.slack = slack
-        self.n_sweeps = n_sweeps
-        self.random_state = random_state
 
     def _solve(self, problem: Problem) -> Array:
         if problem.n < 8:

@@ -1,12 +1,13 @@
 """Distilled MM with a data-driven screen. This estimator is rsbench's own, and has no theory behind it."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
 import numpy as np
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.distilled import Distillation, Surface
 from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.kernels.compile import Indices
@@ -24,6 +25,7 @@ _LASSO, _LASSO_END = 1e6, 0.01
 _DISCOUNT = 0.1
 
 
+@estimator
 class AutoDistilled(Distillation):
     """Distilled MM after a screen that needs no cap.
 
@@ -38,73 +40,19 @@ class AutoDistilled(Distillation):
 
     Parameters
     ----------
-    kappa : float, default=2.0
-        Multiplies the price of a degree of freedom.
-    rate : {"log-n", "fan-tang", "extended"}, default="extended"
-        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
-    n_lambdas : int, default=200
-        The number of penalties, on a geometric grid.
-    min_ratio : float or None, default=None
+    min_ratio : float or None
         The last penalty as a share of the first. None means 1e-6, or 0.01 for the lasso.
-    random_state : int, RandomState or None, default=None
-        Seeds the random search.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
-        The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     screen_ : ndarray of int
         The columns that the screen kept.
     settled_ : bool
         Whether the data settle on a support. If not, the screen keeps every column.
     inliers_ : ndarray of shape (n,)
         Whether it kept each row.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    path_ : Path
-        The states, with the solver's audit of each.
-    lambda_ : float
-        The chosen penalty.
-    initial_coef_ : ndarray of shape (p,)
-        The initial fit's slopes.
-    initial_intercept_ : float
-        Its intercept.
-    initial_name_ : str
-        Which fit it was, after any failure.
-    scale_ : float
-        The scale s.
-    scale_source_ : str
-        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
-    scale_inflated_ : bool
-        Whether s is so large that the criterion favours the null model.
-    certificate_ : bool
-        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
-        fitted values is at most lambda sqrt(p (a + 1)).
     outliers_ : ndarray of shape (n,)
         The rows that the screen rejects.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -116,15 +64,8 @@ class AutoDistilled(Distillation):
     The winner's MM fit is distilled on the rows that it keeps, with less weight on rows that are far out in X. If the
     average settles on no columns, the average itself is distilled, by the lasso and at a tenth of the price.
 
-    References
-    ----------
-    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
-
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import AutoDistilled
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 150))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
@@ -133,26 +74,15 @@ class AutoDistilled(Distillation):
     [0, 2]
     """
 
-    def __init__(
-        self,
-        kappa: NonNegative = 2.0,
-        rate: Rate = "extended",
-        n_lambdas: PathLength = 200,
-        min_ratio: Ratio | None = None,
-        random_state: Any = None,
-        extend: bool = True,
-        *,
-        tuning: Tuning = "gic",
-        cv: Folds = 5,
-    ) -> None:
-        self.kappa = kappa
-        self.rate = rate
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.random_state = random_state
-        self.extend = extend
-        self.tuning = tuning
-        self.cv = cv
+    kappa: NonNegative = 2.0
+    rate: Rate = "extended"
+    n_lambdas: PathLength = 200
+    min_ratio: Ratio | None = None
+    random_state: Any = None
+    extend: bool = True
+    _: KW_ONLY
+    tuning: Tuning = "gic"
+    cv: Folds = 5
 
     def _options(self) -> PathOptions:
         options = replace(options_of(self), min_ratio=self.min_ratio or 1e-6)

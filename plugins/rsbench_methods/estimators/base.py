@@ -1,6 +1,5 @@
 """What the linear estimators have in common: validation, units and prediction."""
 
-import inspect
 import math
 import warnings
 from numbers import Integral, Real
@@ -39,7 +38,32 @@ def seed_of(random_state: Any) -> int:
 
 
 class LinearEstimator(RegressorMixin, BaseEstimator):
-    """A linear regressor. Subclasses implement ``_solve``, and their annotations state the valid parameters."""
+    """A linear regressor. Subclasses implement ``_solve``, and their annotations state the valid parameters.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes, in the caller's units.
+    intercept_ : float
+        The intercept.
+    outliers_ : ndarray of shape (n,)
+        The rows whose residuals lie more than 2.5 MADs from their median.
+    converged_ : bool
+        Whether every solver behind the fit converged.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> y[:10] += 10
+    >>> model = Self(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
+    """
 
     _copies: Copies = "kept"
     _checks_levels = True
@@ -54,11 +78,6 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         """Fitted values at X of shape (m, p)."""
         check_is_fitted(self, "coef_")
         return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_ + self.intercept_
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An estimator that an earlier release pickled lacks the parameters that have been added since."""
-        parameters = inspect.signature(type(self)).parameters
-        super().__setstate__({name: parameter.default for name, parameter in parameters.items()} | state)
 
     def _solve(self, problem: Problem) -> Array:
         """The problem's coefficients, intercept first."""

@@ -1,5 +1,6 @@
 """The spike and slab and the horseshoe, with Student errors."""
 
+from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Positive
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
@@ -17,6 +19,23 @@ Sweeps = Annotated[int, Field(ge=24, le=10_000_000)]
 
 
 class _Sampler(LinearEstimator):
+    """The posterior mean of a Gibbs sampler with Student errors.
+
+    Parameters
+    ----------
+    cell_limit : float or None
+        If given, cells that lie more than this many MADs from their column's median are first replaced by it.
+    random_state : int, RandomState or None
+        Seeds the chains.
+
+    Attributes
+    ----------
+    intervals_ : ndarray of shape (p, 2)
+        The slopes' central 95% posterior intervals. A column that is constant, or a copy of an earlier one, has NaN.
+    scale_ : float
+        The posterior mean of sigma.
+    """
+
     cell_limit: float | None
     n_sweeps: int | None
     random_state: Any
@@ -50,6 +69,7 @@ class _Sampler(LinearEstimator):
         return posterior.coef
 
 
+@estimator
 class SpikeAndSlab(_Sampler):
     """The posterior mean under a spike and slab on the slopes, with Student errors.
 
@@ -62,69 +82,28 @@ class SpikeAndSlab(_Sampler):
 
     Parameters
     ----------
-    sparsity : {"uniform", "sparse"}, default="uniform"
+    sparsity : {"uniform", "sparse"}
         The prior on pi is Beta(1, 1), or Beta(1, p), which expects few slopes.
-    cell_limit : float or None, default=None
-        If given, cells that lie more than this many MADs from their column's median are first replaced by it.
-    n_sweeps : int or None, default=None
+    n_sweeps : int or None
         The sweeps of both chains together. None means 2,400, and fewer on large data.
-    random_state : int, RandomState or None, default=None
-        Seeds the chains.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     support_ : ndarray of shape (p,)
         The columns that are more likely in the model than not.
-    intervals_ : ndarray of shape (p, 2)
-        The slopes' central 95% posterior intervals. A column that is constant, or a copy of an earlier one, has NaN.
-    scale_ : float
-        The posterior mean of sigma.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals are far out, by the rule that all methods share.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     George, E. I. and McCulloch, R. E. (1997). Approaches for Bayesian variable selection. Statistica Sinica 7.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import SpikeAndSlab
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = SpikeAndSlab(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    _usual_sweeps = 2400
+    _: KW_ONLY
+    sparsity: Literal["uniform", "sparse"] = "uniform"
+    cell_limit: Positive | None = None
+    n_sweeps: Sweeps | None = None
+    random_state: Any = None
 
-    def __init__(
-        self,
-        *,
-        sparsity: Literal["uniform", "sparse"] = "uniform",
-        cell_limit: Positive | None = None,
-        n_sweeps: Sweeps | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.sparsity = sparsity
-        self.cell_limit = cell_limit
-        self.n_sweeps = n_sweeps
-        self.random_state = random_state
+    _usual_sweeps = 2400
 
     def _against(self, problem: Problem) -> float:
         return float(problem.p if self.sparsity == "sparse" else 1)
@@ -133,6 +112,7 @@ class SpikeAndSlab(_Sampler):
         return posterior.inclusion > 0.5
 
 
+@estimator
 class Horseshoe(_Sampler):
     """The posterior mean under the horseshoe prior, with Student errors.
 
@@ -145,65 +125,25 @@ class Horseshoe(_Sampler):
 
     Parameters
     ----------
-    cell_limit : float or None, default=None
-        If given, cells that lie more than this many MADs from their column's median are first replaced by it.
-    n_sweeps : int or None, default=None
+    n_sweeps : int or None
         The sweeps of both chains together. None means 1,800, and fewer on large data.
-    random_state : int, RandomState or None, default=None
-        Seeds the chains.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     support_ : ndarray of shape (p,)
         The columns whose central 95% intervals leave out zero.
-    intervals_ : ndarray of shape (p, 2)
-        The slopes' central 95% posterior intervals. A column that is constant, or a copy of an earlier one, has NaN.
-    scale_ : float
-        The posterior mean of sigma.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals are far out, by the rule that all methods share.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Carvalho, C. M., Polson, N. G. and Scott, J. G. (2010). The horseshoe estimator for sparse signals. Biometrika 97.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Horseshoe
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = Horseshoe(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    _usual_sweeps = 1800
+    _: KW_ONLY
+    cell_limit: Positive | None = None
+    n_sweeps: Sweeps | None = None
+    random_state: Any = None
 
-    def __init__(
-        self,
-        *,
-        cell_limit: Positive | None = None,
-        n_sweeps: Sweeps | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.cell_limit = cell_limit
-        self.n_sweeps = n_sweeps
-        self.random_state = random_state
+    _usual_sweeps = 1800
 
     def _against(self, problem: Problem) -> float:
         return 0.0

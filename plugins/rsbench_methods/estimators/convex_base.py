@@ -46,7 +46,18 @@ def _checked_weights(sample_weight: ArrayLike, n: int) -> Array:
 
 
 class ConvexEstimator(GridEstimator):
-    """Subclasses give the loss and the penalty, and may give other penalties. Every fold takes the same ones."""
+    """Subclasses give the loss and the penalty, and may give other penalties. Every fold takes the same ones.
+
+    Parameters
+    ----------
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
+        The rule that chooses from the path. Folds are scored by squared error.
+
+    Attributes
+    ----------
+    lambdas_ : ndarray of shape (L,)
+        The penalties.
+    """
 
     n_lambdas: int
     min_ratio: float | None = None
@@ -159,7 +170,19 @@ class ConvexEstimator(GridEstimator):
 
 
 class LeastSquares(ConvexEstimator):
-    """Those with squared loss. The ridge is freed from the response's units by its standard deviation, as in glmnet."""
+    """Those with squared loss. The ridge is freed from the response's units by its standard deviation, as in glmnet.
+
+    Parameters
+    ----------
+    min_ratio : float or None
+        The last penalty as a share of the first. None means 0.001, or 0.01 when n <= p.
+
+    Examples
+    --------
+    >>> model = Self(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
+    """
 
     standardize: bool
     l1_ratio: float = 1.0

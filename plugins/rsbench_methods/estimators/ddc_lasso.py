@@ -1,6 +1,7 @@
 """A robust lasso on columns whose deviating cells have been replaced."""
 
 import warnings
+from dataclasses import KW_ONLY
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench_methods.estimators.base import LinearEstimator
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.huber_cv import HuberCV
 from rsbench_methods.estimators.mm_lasso import MMLasso
 from rsbench_methods.estimators.quantile import SmoothedQuantile
@@ -19,6 +21,7 @@ from rsbench_methods.solvers.posing import pose
 _LASSOS = {"huber-cv": HuberCV, "smoothed-quantile": SmoothedQuantile, "mm-lasso": MMLasso}
 
 
+@estimator
 class DDCLasso(LinearEstimator):
     """DDC, and then a cross-validated robust lasso.
 
@@ -32,20 +35,16 @@ class DDCLasso(LinearEstimator):
 
     Parameters
     ----------
-    lasso : {"mm-lasso", "huber-cv", "smoothed-quantile"}, default="mm-lasso"
+    lasso : {"mm-lasso", "huber-cv", "smoothed-quantile"}
         The robust lasso. It takes the least held-out loss.
-    new_rows : {"kept", "cleaned"}, default="kept"
+    new_rows : {"kept", "cleaned"}
         With "cleaned", `predict` replaces deviating cells too. That is far safer on skewed columns. But the method is
         then not linear, and has no `coef_` or `intercept_`.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the lasso.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     lasso_ : estimator
         The fitted lasso.
     detector_ : object
@@ -54,14 +53,6 @@ class DDCLasso(LinearEstimator):
         The cells that were replaced.
     outliers_ : ndarray of shape (n,)
         The rows that the lasso takes for outliers.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -70,30 +61,12 @@ class DDCLasso(LinearEstimator):
     References
     ----------
     Rousseeuw, P. J. and Van den Bossche, W. (2018). Detecting deviating data cells. Technometrics 60.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import DDCLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = DDCLasso(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        lasso: Literal["mm-lasso", "huber-cv", "smoothed-quantile"] = "mm-lasso",
-        new_rows: Literal["kept", "cleaned"] = "kept",
-        random_state: Any = None,
-    ) -> None:
-        self.lasso = lasso
-        self.new_rows = new_rows
-        self.random_state = random_state
+    _: KW_ONLY
+    lasso: Literal["mm-lasso", "huber-cv", "smoothed-quantile"] = "mm-lasso"
+    new_rows: Literal["kept", "cleaned"] = "kept"
+    random_state: Any = None
 
     def _named(self, X: Array) -> Any:
         """With the caller's column names, which the lasso's warnings use."""

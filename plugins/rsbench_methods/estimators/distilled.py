@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from rsbench import NotApplicable, UsageError, describe, import_regressor, stage, suggest
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import (
     Concavity,
     Count,
@@ -44,7 +45,37 @@ class Surface:
 
 
 class Distillation(PathEstimator):
-    """The second stage, whatever the initial fit."""
+    """The second stage, whatever the initial fit.
+
+    Attributes
+    ----------
+    initial_coef_ : ndarray of shape (p,)
+        The initial fit's slopes.
+    initial_intercept_ : float
+        Its intercept.
+    initial_name_ : str
+        Which fit it was, after any failure.
+    scale_ : float
+        The scale s.
+    scale_source_ : str
+        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
+    scale_inflated_ : bool
+        Whether s is so large that the criterion favours the null model.
+    certificate_ : bool
+        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
+        fitted values is at most lambda sqrt(p (a + 1)).
+
+    References
+    ----------
+    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
+
+    Examples
+    --------
+    >>> y[:10] += 10
+    >>> model = Self(random_state=0).fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist()
+    [0, 2]
+    """
 
     def _surface(self, problem: Problem) -> Surface:
         raise NotImplementedError
@@ -109,6 +140,7 @@ class Distillation(PathEstimator):
         return coef
 
 
+@estimator
 class Distilled(Distillation):
     """Penalized distillation: a sparse fit to a robust fit's surface.
 
@@ -124,82 +156,11 @@ class Distilled(Distillation):
 
     Parameters
     ----------
-    initial : str or regressor, default="mm"
+    initial : str or regressor
         "mm", "lts", "huber", "ols", or a linear regressor or its import path. If it fails, the next in that list takes
         over with a warning. MM follows a regressor.
-    start : {"auto", "mass"}, default="auto"
-        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
-    kappa : float, default=2.0
-        Multiplies the price of a degree of freedom.
-    rate : {"log-n", "fan-tang", "extended"}, default="log-n"
-        That price, over kappa: log n, log log n log p, or log max(n, 4 p).
-    a : float, default=3.7
-        SCAD's concavity, above 2.
-    n_lambdas : int, default=100
-        The number of penalties, on a geometric grid.
-    min_ratio : float or None, default=None
-        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
-    extend_to : float or None, default=None
-        Continue the grid, at the same spacing, down to this share.
-    standardize : bool, default=True
-        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
-    tol : float, default=1e-05
+    tol : float
         The solver's tolerance, relative to the spread of what it fits.
-    max_sweeps : int, default=10000
-        The most sweeps at one penalty. A state that needs more is rejected.
-    random_state : int, RandomState or None, default=None
-        Seeds the random search.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="gic"
-        The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    path_ : Path
-        The states, with the solver's audit of each.
-    lambda_ : float
-        The chosen penalty.
-    initial_coef_ : ndarray of shape (p,)
-        The initial fit's slopes.
-    initial_intercept_ : float
-        Its intercept.
-    initial_name_ : str
-        Which fit it was, after any failure.
-    scale_ : float
-        The scale s.
-    scale_source_ : str
-        Whether s is the residuals' "mad", or else their "rms", or else the "unit".
-    scale_inflated_ : bool
-        Whether s is so large that the criterion favours the null model.
-    certificate_ : bool
-        Whether the chosen state's objective is at most the initial fit's. If so, the root mean square gap between their
-        fitted values is at most lambda sqrt(p (a + 1)).
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -211,61 +172,27 @@ class Distilled(Distillation):
 
     If the initial fit fails, the next of MM, LTS, Huber and least squares takes over, with a warning. The scale s is
     the MAD of the initial residuals, or else their root mean square, or else one.
-
-    References
-    ----------
-    Shin, W. and Park, S. (2026). Sparse regression distilled from a single robust fit. Preprint.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Distilled
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = Distilled(random_state=0).fit(X, y)
-    >>> np.flatnonzero(model.coef_).tolist()
-    [0, 2]
     """
+
+    initial: Any = "mm"
+    start: Start = "auto"
+    kappa: NonNegative = 2.0
+    rate: Rate = "log-n"
+    a: Concavity = 3.7
+    n_lambdas: PathLength = 100
+    min_ratio: Ratio | None = None
+    extend_to: Ratio | None = None
+    standardize: bool = True
+    tol: Positive = 1e-5
+    max_sweeps: Count = 10_000
+    random_state: Any = None
+    extend: bool = True
+    _: KW_ONLY
+    tuning: Tuning = "gic"
+    cv: Folds = 5
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
     _copies = "kept"
-
-    def __init__(
-        self,
-        initial: Any = "mm",
-        start: Start = "auto",
-        kappa: NonNegative = 2.0,
-        rate: Rate = "log-n",
-        a: Concavity = 3.7,
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio | None = None,
-        extend_to: Ratio | None = None,
-        standardize: bool = True,
-        tol: Positive = 1e-5,
-        max_sweeps: Count = 10_000,
-        random_state: Any = None,
-        extend: bool = True,
-        *,
-        tuning: Tuning = "gic",
-        cv: Folds = 5,
-    ) -> None:
-        self.initial = initial
-        self.start = start
-        self.kappa = kappa
-        self.rate = rate
-        self.a = a
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.extend_to = extend_to
-        self.standardize = standardize
-        self.tol = tol
-        self.max_sweeps = max_sweeps
-        self.random_state = random_state
-        self.extend = extend
-        self.tuning = tuning
-        self.cv = cv
 
     def _validate(self, X: Any, y: Any) -> tuple[Array, Array]:
         self._validate_params()

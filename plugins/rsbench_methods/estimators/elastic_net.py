@@ -1,15 +1,11 @@
 """The elastic net, and the adaptive lasso."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
 from rsbench_methods.estimators.convex_base import LeastSquares
-from rsbench_methods.estimators.parameter_types import (
-    Columns,
-    Folds,
-    Mixing,
-    PathLength,
-    Ratio,
-)
+from rsbench_methods.estimators.declaration import estimator
+from rsbench_methods.estimators.parameter_types import Columns, Folds, Mixing, PathLength, Ratio
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
@@ -18,6 +14,7 @@ from rsbench_methods.tuning.path_end import Candidates
 from rsbench_methods.tuning.rules import Tuning
 
 
+@estimator
 class ElasticNetCV(LeastSquares):
     """The cross-validated elastic net, which is not robust.
 
@@ -27,100 +24,26 @@ class ElasticNetCV(LeastSquares):
 
     where alpha is `l1_ratio`, and s the response's standard deviation. That is glmnet's objective.
 
-    Parameters
-    ----------
-    l1_ratio : float, default=0.5
-        The lasso's share of the penalty, above 0 and up to 1.
-    n_lambdas : int, default=100
-        The number of penalties, on a geometric grid.
-    min_ratio : float or None, default=None
-        The last penalty as a share of the first. None means 0.001, or 0.01 when n <= p.
-    standardize : bool, default=True
-        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    stop_early : bool, default=True
-        End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
-    unpenalized : list of int or str, or None, default=None
-        Columns that are always in the model and never shrunk, by position from 0 or by name.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    lambdas_ : ndarray of shape (L,)
-        The penalties.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
-
     References
     ----------
     Zou, H. and Hastie, T. (2005). Regularization and variable selection via the elastic net. Journal of the Royal
     Statistical Society B 67.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import ElasticNetCV
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> model = ElasticNetCV(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: Mixing = 0.5,
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio | None = None,
-        standardize: bool = True,
-        tuning: Tuning = "cv",
-        cv: Folds = 5,
-        stop_early: bool = True,
-        extend: bool = True,
-        random_state: Any = None,
-        unpenalized: Columns = None,
-    ) -> None:
-        self.l1_ratio = l1_ratio
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.standardize = standardize
-        self.tuning = tuning
-        self.cv = cv
-        self.stop_early = stop_early
-        self.extend = extend
-        self.random_state = random_state
-        self.unpenalized = unpenalized
+    _: KW_ONLY
+    l1_ratio: Mixing = 0.5
+    n_lambdas: PathLength = 100
+    min_ratio: Ratio | None = None
+    standardize: bool = True
+    tuning: Tuning = "cv"
+    cv: Folds = 5
+    stop_early: bool = True
+    extend: bool = True
+    random_state: Any = None
+    unpenalized: Columns = None
 
 
+@estimator
 class AdaptiveLasso(LeastSquares):
     """The cross-validated adaptive lasso, which is not robust.
 
@@ -134,95 +57,25 @@ class AdaptiveLasso(LeastSquares):
 
     Parameters
     ----------
-    l1_ratio : float, default=1.0
-        The lasso's share of the penalty, above 0 and up to 1.
-    n_lambdas : int, default=100
-        The number of penalties, on a geometric grid.
-    min_ratio : float or None, default=None
+    min_ratio : float or None
         The last penalty as a share of the first. None means 0.0001, or 0.01 when n <= p.
-    standardize : bool, default=True
-        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    stop_early : bool, default=True
-        End a cross-validated path of large models once its held-out loss has clearly passed the minimum.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
-    unpenalized : list of int or str, or None, default=None
-        Columns that are always in the model and never shrunk, by position from 0 or by name.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    lambdas_ : ndarray of shape (L,)
-        The penalties.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Zou, H. (2006). The adaptive lasso and its oracle properties. Journal of the American Statistical Association 101.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import AdaptiveLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> model = AdaptiveLasso(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: Mixing = 1.0,
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio | None = None,
-        standardize: bool = True,
-        tuning: Tuning = "cv",
-        cv: Folds = 5,
-        stop_early: bool = True,
-        extend: bool = True,
-        random_state: Any = None,
-        unpenalized: Columns = None,
-    ) -> None:
-        self.l1_ratio = l1_ratio
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.standardize = standardize
-        self.tuning = tuning
-        self.cv = cv
-        self.stop_early = stop_early
-        self.extend = extend
-        self.random_state = random_state
-        self.unpenalized = unpenalized
+    _: KW_ONLY
+    l1_ratio: Mixing = 1.0
+    n_lambdas: PathLength = 100
+    min_ratio: Ratio | None = None
+    standardize: bool = True
+    tuning: Tuning = "cv"
+    cv: Folds = 5
+    stop_early: bool = True
+    extend: bool = True
+    random_state: Any = None
+    unpenalized: Columns = None
 
     def _penalty(self, problem: Problem) -> Penalty:
         return super()._penalty(problem)._replace(adaptive=True)

@@ -1,13 +1,14 @@
 """The MM-lasso and its adaptive form (Smucler and Yohai)."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsbench import NotApplicable, stage, tau_losses
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, PathLength
 from rsbench_methods.estimators.path_base import GridEstimator, trace_fold
 from rsbench_methods.kernels.compile import Array, Indices
@@ -86,6 +87,7 @@ def _penalties(problem: Problem, own: Stage, count: int) -> tuple[float, ...]:
     return tuple(own.unit * np.geomspace(first, last, count))
 
 
+@estimator
 class MMLasso(GridEstimator):
     """The lasso on the bisquare loss, from an S-ridge.
 
@@ -99,32 +101,11 @@ class MMLasso(GridEstimator):
 
     Parameters
     ----------
-    n_lambdas : int, default=30
-        The number of penalties, on a geometric grid.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the folds and the starts.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
     lambdas_ : ndarray of shape (L,)
         The penalties.
     scale_ : float
@@ -133,14 +114,6 @@ class MMLasso(GridEstimator):
         c s.
     outliers_ : ndarray of shape (n,)
         The rows of zero weight, beyond the cutoff.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -151,34 +124,14 @@ class MMLasso(GridEstimator):
     ----------
     Smucler, E. and Yohai, V. J. (2017). Robust and sparse estimators for linear regression models. Computational
     Statistics and Data Analysis 111.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import MMLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = MMLasso(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        n_lambdas: PathLength = 30,
-        tuning: Tuning = "cv",
-        cv: Folds = 5,
-        extend: bool = True,
-        random_state: Any = None,
-    ) -> None:
-        self.n_lambdas = n_lambdas
-        self.tuning = tuning
-        self.cv = cv
-        self.extend = extend
-        self.random_state = random_state
+    _: KW_ONLY
+    n_lambdas: PathLength = 30
+    tuning: Tuning = "cv"
+    cv: Folds = 5
+    extend: bool = True
+    random_state: Any = None
 
     def _stage(self, problem: Problem, settled: tuple[float, ...]) -> Stage:
         return stage(_first_stage, problem, int(settled[0]), seed_of(self.random_state))
@@ -226,6 +179,7 @@ class MMLasso(GridEstimator):
         return coef
 
 
+@estimator
 class AdaptiveMMLasso(MMLasso):
     """The MM-lasso again, on the columns that it selects and weighted by its slopes.
 
@@ -235,68 +189,6 @@ class AdaptiveMMLasso(MMLasso):
 
     where m is the cross-validated `MMLasso`, which also gives the start, c and s. Each fold fits its own m, and so
     selects its own columns.
-
-    Parameters
-    ----------
-    n_lambdas : int, default=30
-        The number of penalties, on a geometric grid.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds and the starts.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    lambdas_ : ndarray of shape (L,)
-        The penalties.
-    scale_ : float
-        The scale s.
-    cutoff_ : float
-        c s.
-    outliers_ : ndarray of shape (n,)
-        The rows of zero weight, beyond the cutoff.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
-
-    References
-    ----------
-    Smucler, E. and Yohai, V. J. (2017). Robust and sparse estimators for linear regression models. Computational
-    Statistics and Data Analysis 111.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import AdaptiveMMLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = AdaptiveMMLasso(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
     def _stage(self, problem: Problem, settled: tuple[float, ...]) -> Stage:

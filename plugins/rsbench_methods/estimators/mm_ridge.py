@@ -1,10 +1,12 @@
 """The MM-ridge (Maronna)."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from rsbench import stage
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.mm_lasso import MMLasso, Stage
 from rsbench_methods.estimators.parameter_types import Folds, PathLength
 from rsbench_methods.kernels.compile import Array
@@ -27,6 +29,7 @@ def _path(problem: Problem, own: Stage, penalties: Array) -> tuple[Array, Array,
     return rotation.back(coef), 1 + (values / (values + problem.n * penalties[:, None])).sum(axis=1), converged
 
 
+@estimator
 class MMRidge(MMLasso):
     """The ridge on the bisquare loss, from an S-ridge.
 
@@ -39,79 +42,33 @@ class MMRidge(MMLasso):
 
     Parameters
     ----------
-    n_lambdas : int, default=40
+    n_lambdas : int
         The number of penalties.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
+    extend : bool
         Continue a path that would end before its criterion's minimum. One that still ends too soon brings a warning.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the folds.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    lambdas_ : ndarray of shape (L,)
-        The penalties.
-    scale_ : float
-        The scale s.
     cutoff_ : float
         c s, beyond which a residual has no weight.
     outliers_ : ndarray of shape (n,)
         The rows beyond the cutoff.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Maronna, R. A. (2011). Robust ridge regression for high-dimensional data. Technometrics 53.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import MMRidge
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = MMRidge(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        n_lambdas: PathLength = 40,
-        tuning: Tuning = "cv",
-        cv: Folds = 5,
-        extend: bool = True,
-        random_state: Any = None,
-    ) -> None:
-        self.n_lambdas = n_lambdas
-        self.tuning = tuning
-        self.cv = cv
-        self.extend = extend
-        self.random_state = random_state
+    _: KW_ONLY
+    n_lambdas: PathLength = 40
+    tuning: Tuning = "cv"
+    cv: Folds = 5
+    extend: bool = True
+    random_state: Any = None
 
     def _penalties(self, problem: Problem, own: Stage) -> tuple[float, ...]:
         return tuple(np.geomspace(100 * problem.p, 1e-5, self.n_lambdas))

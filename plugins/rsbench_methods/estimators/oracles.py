@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rsbench import NotApplicable, Truth, UsageError, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Start
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.distillation import distillation_path
@@ -16,7 +17,15 @@ from rsbench_methods.solvers.unpenalized import fit_median, fit_named, fit_ols, 
 
 
 class _Told(LinearEstimator):
-    """The true columns come from ``truth`` in ``fit``, else from ``support``. With neither, all count as true."""
+    """The true columns come from ``truth`` in ``fit``, else from ``support``. With neither, all count as true.
+
+    Parameters
+    ----------
+    support : list of int or None
+        The true columns, unless `fit` is given `truth`. With neither, all count as true.
+    random_state : int, RandomState or None
+        Seeds the random search.
+    """
 
     support: list[int] | None
 
@@ -33,6 +42,7 @@ class _Told(LinearEstimator):
         raise NotImplementedError
 
 
+@estimator
 class Oracle(_Told):
     """Least squares, MM or median regression on the true support. It is a yardstick, not a method.
 
@@ -44,31 +54,8 @@ class Oracle(_Told):
 
     Parameters
     ----------
-    loss : {"ols", "mm", "median"}, default="ols"
+    loss : {"ols", "mm", "median"}
         Which of the three.
-    start : {"auto", "mass"}, default="auto"
-        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
-    support : list of int or None, default=None
-        The true columns, unless `fit` is given `truth`. With neither, all count as true.
-    random_state : int, RandomState or None, default=None
-        Seeds the random search.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -77,28 +64,16 @@ class Oracle(_Told):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Oracle
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
     >>> model = Oracle("mm", support=[0, 2], random_state=0).fit(X, y)
     >>> np.flatnonzero(model.coef_).tolist()
     [0, 2]
     """
 
-    def __init__(
-        self,
-        loss: Literal["ols", "mm", "median"] = "ols",
-        start: Start = "auto",
-        support: list[int] | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.loss = loss
-        self.start = start
-        self.support = support
-        self.random_state = random_state
+    loss: Literal["ols", "mm", "median"] = "ols"
+    start: Start = "auto"
+    support: list[int] | None = None
+    random_state: Any = None
 
     def _fit_told(self, X: Array, y: Array, columns: Indices) -> tuple[Problem, Array]:
         problem = prepare(X[:, columns], y).placed(columns, X.shape[1])
@@ -109,6 +84,7 @@ class Oracle(_Told):
         return problem, fit.coef
 
 
+@estimator
 class OracleBranch(_Told):
     """The MM fit on all columns, reduced to the true support. It is a yardstick, not a method.
 
@@ -121,33 +97,10 @@ class OracleBranch(_Told):
 
     Parameters
     ----------
-    project : bool, default=True
+    project : bool
         If false, keep MM's own slopes on the support, and drop the rest.
-    start : {"auto", "mass"}, default="auto"
-        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
-    standardize : bool, default=True
+    standardize : bool
         Whether that path penalises slopes per standard deviation.
-    support : list of int or None, default=None
-        The true columns, unless `fit` is given `truth`. With neither, all count as true.
-    random_state : int, RandomState or None, default=None
-        Seeds the random search.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -155,30 +108,17 @@ class OracleBranch(_Told):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import OracleBranch
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
     >>> model = OracleBranch(support=[0, 2], random_state=0).fit(X, y)
     >>> np.flatnonzero(model.coef_).tolist()
     [0, 2]
     """
 
-    def __init__(
-        self,
-        project: bool = True,
-        start: Start = "auto",
-        standardize: bool = True,
-        support: list[int] | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.project = project
-        self.start = start
-        self.standardize = standardize
-        self.support = support
-        self.random_state = random_state
+    project: bool = True
+    start: Start = "auto"
+    standardize: bool = True
+    support: list[int] | None = None
+    random_state: Any = None
 
     def _fit_told(self, X: Array, y: Array, columns: Indices) -> tuple[Problem, Array]:
         problem = stage(prepare, X, y)
@@ -200,6 +140,7 @@ class OracleBranch(_Told):
         return problem, problem.embed(kept, least_squares(problem.restrict(kept).Z, fit.coef @ problem.Z))
 
 
+@estimator
 class CleanOracle(LinearEstimator):
     """Least squares on the true support and the clean rows. It is a yardstick, not a method.
 
@@ -212,20 +153,8 @@ class CleanOracle(LinearEstimator):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     outliers_ : ndarray of shape (n,)
         The contaminated rows.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -234,10 +163,7 @@ class CleanOracle(LinearEstimator):
 
     Examples
     --------
-    >>> import numpy as np
     >>> from rsbench import Truth
-    >>> from rsbench_methods import CleanOracle
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> bad = np.arange(100) < 10
     >>> y = 3 * X[:, 0] + 0.5 * rng.standard_normal(100) + 10 * bad

@@ -36,6 +36,17 @@ class GridEstimator(LinearEstimator):
     """Chooses from a sequence of fits by the rule that ``tuning`` names. A tie goes to the earlier, sparser one.
 
     Subclasses implement ``_candidates``, and ``_grid`` if the folds are to share the whole sample's penalties.
+
+    Attributes
+    ----------
+    coef_path_ : ndarray of shape (L, p + 1)
+        Every fit that was a candidate, intercept first.
+    criterion_ : ndarray of shape (L,)
+        Their criterion. A tie goes to the earlier fit.
+    selected_ : int
+        The position of the chosen fit.
+    endpoint_ : bool
+        Whether that is the first or the last.
     """
 
     tuning: str
@@ -200,7 +211,22 @@ class GridEstimator(LinearEstimator):
 
 
 class PathEstimator(GridEstimator):
-    """Chooses from a safeguarded SCAD path."""
+    """Chooses from a safeguarded SCAD path.
+
+    Parameters
+    ----------
+    min_ratio : float or None
+        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
+    random_state : int, RandomState or None
+        Seeds the random search.
+
+    Attributes
+    ----------
+    path_ : Path
+        The states, with the solver's audit of each.
+    lambda_ : float
+        The chosen penalty.
+    """
 
     def _objective_unit(self, problem: Problem) -> float:
         return problem.y_scale

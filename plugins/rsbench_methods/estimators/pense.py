@@ -1,13 +1,14 @@
 """Adaptive PENSE (Kepplinger), tuned by robust information-sharing cross-validation."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, PathLength, Positive
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels import s_lasso
@@ -33,6 +34,7 @@ class _Path(NamedTuple):
     minima: Minima
 
 
+@estimator
 class AdaptivePENSE(GridEstimator):
     """The adaptive elastic net on the S-loss.
 
@@ -46,59 +48,32 @@ class AdaptivePENSE(GridEstimator):
 
     Parameters
     ----------
-    selector : {"wrmspe", "tau"}, default="wrmspe"
+    selector : {"wrmspe", "tau"}
         The held-out score: the mean square with bisquare weights on the held-out errors, or the squared tau-scale.
-    n_lambdas : int, default=100
-        The number of penalties, on a geometric grid.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    n_minima : int, default=5
+    n_minima : int
         How many local minima are followed along the path. A fold follows two at most.
-    fold_fits : {"exact", "pense"}, default="exact"
+    fold_fits : {"exact", "pense"}
         "exact" minimises the objective in each fold. "pense" does as R's pense 2.5.2: a fold's scale cannot fall from
         the null model's, and "wrmspe" takes its weights from the whole sample's fit. That breaks under bad leverage.
-    standardize : bool, default=True
+    standardize : bool
         Take slopes in MADs of the response per MAD of their column, so that units do not change the selection.
-    random_state : int, RandomState or None, default=None
-        Seeds the starts and the folds.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    tol : float, default=0.001
+    random_state : int, RandomState or None
+        Seeds the folds and the starts.
+    tol : float
         A descent ends once no score is off by this many scales. The chosen fit is always refined to 1e-6.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path. Folds are scored by the selector.
-    l1_ratio : float, default=1.0
+    l1_ratio : float
         alpha, above 0 and up to 1.
-    starts : {"central", "enpy"}, default="central"
+    starts : {"central", "enpy"}
         Elastic nets on several sets of central rows, or pense's Pena-Yohai estimates, which take longer.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
     objective_ : float
         The chosen fit's objective.
     outliers_ : ndarray of shape (n,)
         The rows of zero weight, beyond 2.937 scales.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -119,48 +94,21 @@ class AdaptivePENSE(GridEstimator):
     ----------
     Kepplinger, D. (2023). Robust variable selection and estimation via adaptive elastic net S-estimators for linear
     regression. Computational Statistics and Data Analysis 183.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import AdaptivePENSE
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = AdaptivePENSE(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        selector: Literal["wrmspe", "tau"] = "wrmspe",
-        n_lambdas: PathLength = 100,
-        cv: Folds = 5,
-        n_minima: Count = 5,
-        fold_fits: Literal["exact", "pense"] = "exact",
-        standardize: bool = True,
-        random_state: Any = None,
-        extend: bool = True,
-        tol: Positive = ROUGH,
-        *,
-        tuning: Tuning = "cv",
-        l1_ratio: Mixing = 1.0,
-        starts: Literal["central", "enpy"] = "central",
-    ) -> None:
-        self.selector = selector
-        self.n_lambdas = n_lambdas
-        self.cv = cv
-        self.n_minima = n_minima
-        self.fold_fits = fold_fits
-        self.standardize = standardize
-        self.random_state = random_state
-        self.extend = extend
-        self.tol = tol
-        self.tuning = tuning
-        self.l1_ratio = l1_ratio
-        self.starts = starts
+    selector: Literal["wrmspe", "tau"] = "wrmspe"
+    n_lambdas: PathLength = 100
+    cv: Folds = 5
+    n_minima: Count = 5
+    fold_fits: Literal["exact", "pense"] = "exact"
+    standardize: bool = True
+    random_state: Any = None
+    extend: bool = True
+    tol: Positive = ROUGH
+    _: KW_ONLY
+    tuning: Tuning = "cv"
+    l1_ratio: Mixing = 1.0
+    starts: Literal["central", "enpy"] = "central"
 
     def _effort(self) -> Effort:
         return Effort(self.n_minima, self.starts, START_PLACES, seed_of(self.random_state), float(self.tol))

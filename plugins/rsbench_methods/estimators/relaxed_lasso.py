@@ -1,11 +1,13 @@
 """The relaxed lasso, in the form of Hastie, Tibshirani and Tibshirani."""
 
 from collections.abc import Iterator
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from rsbench_methods.estimators.convex_base import ConvexPath, LeastSquares
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, PathLength, Ratio
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.convex_path import Block
@@ -18,6 +20,7 @@ from rsbench_methods.tuning.rules import Tuning
 _GAMMAS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
 
 
+@estimator
 class RelaxedLasso(LeastSquares):
     """The lasso, blended with least squares on the columns that it selects. It is not robust.
 
@@ -30,85 +33,36 @@ class RelaxedLasso(LeastSquares):
 
     Parameters
     ----------
-    n_lambdas : int, default=50
+    n_lambdas : int
         The number of penalties.
-    min_ratio : float or None, default=None
+    min_ratio : float or None
         The last penalty over the first. None means 0.001, or 0.01 when n <= p.
-    standardize : bool, default=True
+    standardize : bool
         Penalise the slopes of standardised columns.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path.
-    cv : int, splitter or list of splits, default=10
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
+    extend : bool
         Continue a path that would end before its criterion's minimum. One that still ends too soon brings a warning.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    lambdas_ : ndarray of shape (L,)
-        The penalties.
     gammas_ : ndarray of shape (L,)
         The lasso's share in each.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals are far out, by the rule that all methods share.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Hastie, T., Tibshirani, R. and Tibshirani, R. J. (2020). Best subset, forward stepwise or lasso? Analysis and
     recommendations based on extensive comparisons. Statistical Science 35.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import RelaxedLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> model = RelaxedLasso(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        n_lambdas: PathLength = 50,
-        min_ratio: Ratio | None = None,
-        standardize: bool = True,
-        tuning: Tuning = "cv",
-        cv: Folds = 10,
-        extend: bool = True,
-        random_state: Any = None,
-    ) -> None:
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.standardize = standardize
-        self.tuning = tuning
-        self.cv = cv
-        self.extend = extend
-        self.random_state = random_state
+    _: KW_ONLY
+    n_lambdas: PathLength = 50
+    min_ratio: Ratio | None = None
+    standardize: bool = True
+    tuning: Tuning = "cv"
+    cv: Folds = 10
+    extend: bool = True
+    random_state: Any = None
 
     def _pieces(self, block: Block, grid: Grid, lambdas: Array) -> Iterator[Piece]:
         for lasso, converged in super()._pieces(block, grid, lambdas):

@@ -1,13 +1,14 @@
 """Robust least-angle regression (Khan, Van Aelst and Zamar), with MM fits on its leading sets."""
 
 import math
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
 import numpy as np
 
 from rsbench import stage
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, Size
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
@@ -34,6 +35,7 @@ def _efficient(problem: Problem, order: Indices, start: InitialFit) -> InitialFi
     return replace(fit, coef=problem.embed(columns, fit.coef))
 
 
+@estimator
 class RLARS(GridEstimator):
     """MM on a leading set of robust least-angle regression.
 
@@ -46,43 +48,21 @@ class RLARS(GridEstimator):
 
     Parameters
     ----------
-    max_size : int or None, default=None
+    max_size : int or None
         The largest set. None means min(p, n // 2).
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the random search.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
-        The rule that chooses from the path. Folds are scored by the tau-scale.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     coef_path_ : ndarray of shape (L, p + 1)
         The S-estimate of each set, from the empty one, intercept first. Unless the tuning is a criterion, its MM fit.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
     order_ : ndarray of int
         The columns in their order of entry.
     scales_ : ndarray of shape (L,)
         The S-scales.
     outliers_ : ndarray of shape (n,)
         The rows beyond 2.5 S-scales.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -96,29 +76,17 @@ class RLARS(GridEstimator):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import RLARS
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
     >>> model = RLARS(max_size=4, random_state=0).fit(X, y)
     >>> np.flatnonzero(model.coef_).tolist()
     [0, 2]
     """
 
-    def __init__(
-        self,
-        max_size: Size | None = None,
-        random_state: Any = None,
-        *,
-        tuning: Tuning = "bic",
-        cv: Folds = 5,
-    ) -> None:
-        self.max_size = max_size
-        self.random_state = random_state
-        self.tuning = tuning
-        self.cv = cv
+    max_size: Size | None = None
+    random_state: Any = None
+    _: KW_ONLY
+    tuning: Tuning = "bic"
+    cv: Folds = 5
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         n = problem.n

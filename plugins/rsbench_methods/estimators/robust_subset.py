@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,10 +10,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from rsbench import stage
-from rsbench_methods.estimators.parameter_types import (
-    Folds,
-    Size,
-)
+from rsbench_methods.estimators.declaration import estimator
+from rsbench_methods.estimators.parameter_types import Folds, Size
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.best_subset import search_subsets
 from rsbench_methods.kernels.columns import CLUSTER, NORM, RESPONSE, outlyingness
@@ -69,6 +68,7 @@ def _sizes(grid: Grid, further: float) -> Indices:
     return np.array(sizes, np.int64)
 
 
+@estimator
 class RobustSubset(GridEstimator):
     """Best subset selection with trimming, by a local search.
 
@@ -82,36 +82,24 @@ class RobustSubset(GridEstimator):
 
     Parameters
     ----------
-    sizes : list of int or None, default=None
+    sizes : list of int or None
         The values of k. None means 0 to 20, and more if `extend`. Those above p or n / 2 are lowered to it.
-    coverages : list of float or None, default=None
+    coverages : list of float or None
         The values of h / n. None means 0.75 to 1, in steps of 0.05.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path. Folds are scored by the mean square without the largest quarter, or of all
         errors if nothing is trimmed.
-    cv : int, splitter or list of splits, default=10
-        The number of folds, or your own folds as in scikit-learn.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
-    extend : bool, default=True
+    extend : bool
         Where no sizes have been set, go on to larger ones while the choice is among the largest.
-    search : {"auto", "full"}, default="auto"
+    search : {"auto", "full"}
         With more than n / 2 columns, the lowest objective can fit noise. "auto" then adds the fits of 30 thresholded
         gradient steps as candidates, unless the tuning is a criterion. "full" never does.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     coef_path_ : ndarray of shape (L, p + 1)
         The fit in each cell, by rising k and then falling h, intercept first. Those that stopped early come first at
         each k.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
     endpoint_ : bool
         Whether it has the smallest or the largest k, or the lowest of several h.
     grid_ : ndarray of shape (L, 2)
@@ -122,14 +110,6 @@ class RobustSubset(GridEstimator):
         Which of them come from the few gradient steps.
     outliers_ : ndarray of shape (n,)
         The rows that it trims.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -141,40 +121,18 @@ class RobustSubset(GridEstimator):
     References
     ----------
     Thompson, R. (2022). Robust subset selection. Computational Statistics and Data Analysis 169.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import RobustSubset
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = RobustSubset(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    _ends = (("sizes", "add larger sizes"),)
+    _: KW_ONLY
+    sizes: Annotated[list[Size], Field(min_length=1)] | None = None
+    coverages: Annotated[list[Coverage], Field(min_length=1)] | None = None
+    tuning: Tuning = "cv"
+    cv: Folds = 10
+    random_state: Any = None
+    extend: bool = True
+    search: Literal["auto", "full"] = "auto"
 
-    def __init__(
-        self,
-        *,
-        sizes: Annotated[list[Size], Field(min_length=1)] | None = None,
-        coverages: Annotated[list[Coverage], Field(min_length=1)] | None = None,
-        tuning: Tuning = "cv",
-        cv: Folds = 10,
-        random_state: Any = None,
-        extend: bool = True,
-        search: Literal["auto", "full"] = "auto",
-    ) -> None:
-        self.sizes = sizes
-        self.coverages = coverages
-        self.tuning = tuning
-        self.cv = cv
-        self.random_state = random_state
-        self.extend = extend
-        self.search = search
+    _ends = (("sizes", "add larger sizes"),)
 
     def _coverages(self) -> Array:
         return np.unique(self.coverages or np.linspace(0.75, 1, 6))[::-1]

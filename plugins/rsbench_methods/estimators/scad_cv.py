@@ -1,16 +1,12 @@
 """Least squares with SCAD or MCP, cross-validated."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Any, Literal
 
 from rsbench import stage
-from rsbench_methods.estimators.parameter_types import (
-    Concavity,
-    Folds,
-    PathLength,
-    Ratio,
-)
+from rsbench_methods.estimators.declaration import estimator
+from rsbench_methods.estimators.parameter_types import Concavity, Folds, PathLength, Ratio
 from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
@@ -26,6 +22,7 @@ def _path_at(problem: Problem, options: PathOptions, lambdas: Array) -> Path:
     return scad_path(problem, problem.y, options, None, lambdas)
 
 
+@estimator
 class SCADCV(PathEstimator):
     """Cross-validated least squares with SCAD or MCP, which is not robust.
 
@@ -37,54 +34,14 @@ class SCADCV(PathEstimator):
 
     Parameters
     ----------
-    penalty : {"scad", "mcp"}, default="scad"
+    penalty : {"scad", "mcp"}
         Which of the two.
-    a : float or None, default=None
+    a : float or None
         The concavity, above 2. None means 3.7 for SCAD, and 3 for MCP.
-    n_lambdas : int, default=100
-        The number of penalties, on a geometric grid.
-    min_ratio : float or None, default=None
-        The last penalty as a share of the first. None means 0.001, or 0.05 when n <= p + 1.
-    standardize : bool, default=True
-        Penalise slopes per standard deviation, so that the columns' units do not change the selection.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path. Folds are scored by squared error.
-    cv : int, splitter or list of splits, default=10
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the folds.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    path_ : Path
-        The states, with the solver's audit of each.
-    lambda_ : float
-        The chosen penalty.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -93,40 +50,23 @@ class SCADCV(PathEstimator):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import SCADCV
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> model = SCADCV(random_state=0).fit(X, y)
     >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
     [0, 2]
     """
 
-    _copies = "kept"
+    _: KW_ONLY
+    penalty: Literal["scad", "mcp"] = "scad"
+    a: Concavity | None = None
+    n_lambdas: PathLength = 100
+    min_ratio: Ratio | None = None
+    standardize: bool = True
+    tuning: Tuning = "cv"
+    cv: Folds = 10
+    extend: bool = True
+    random_state: Any = None
 
-    def __init__(
-        self,
-        *,
-        penalty: Literal["scad", "mcp"] = "scad",
-        a: Concavity | None = None,
-        n_lambdas: PathLength = 100,
-        min_ratio: Ratio | None = None,
-        standardize: bool = True,
-        tuning: Tuning = "cv",
-        cv: Folds = 10,
-        extend: bool = True,
-        random_state: Any = None,
-    ) -> None:
-        self.penalty = penalty
-        self.a = a
-        self.n_lambdas = n_lambdas
-        self.min_ratio = min_ratio
-        self.standardize = standardize
-        self.tuning = tuning
-        self.cv = cv
-        self.extend = extend
-        self.random_state = random_state
+    _copies = "kept"
 
     def _options(self) -> PathOptions:
         is_scad = self.penalty == "scad"

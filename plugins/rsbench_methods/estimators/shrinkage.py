@@ -1,11 +1,13 @@
 """The ridge and partial least squares. They keep every column, and are not robust."""
 
 import math
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from rsbench import stage
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
@@ -23,6 +25,20 @@ def _mean(problem: Problem) -> Array:
 
 
 class _Dense(GridEstimator):
+    """Shrinks every slope, and selects none.
+
+    Parameters
+    ----------
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
+        The rule that chooses from the path.
+
+    Examples
+    --------
+    >>> model = Self(random_state=0).fit(X, y)
+    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
+    [0, 2]
+    """
+
     _copies = "dropped"
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
@@ -35,6 +51,7 @@ class _Dense(GridEstimator):
         return Candidates(path, coef, criterion, floor=floor, robust=False, in_sample=False)
 
 
+@estimator
 class Ridge(_Dense):
     """The cross-validated ridge, which is not robust.
 
@@ -47,75 +64,28 @@ class Ridge(_Dense):
 
     Parameters
     ----------
-    n_lambdas : int, default=100
+    n_lambdas : int
         The number of penalties.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path.
-    cv : int, splitter or list of splits, default=10
-        The number of folds, or your own folds as in scikit-learn.
-    extend : bool, default=True
+    extend : bool
         Continue a path that would end before its criterion's minimum. One that still ends too soon brings a warning.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
     lambdas_ : ndarray of shape (L,)
         The penalties.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals are far out, by the rule that all methods share.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Hoerl, A. E. and Kennard, R. W. (1970). Ridge regression: biased estimation for nonorthogonal problems.
     Technometrics 12.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Ridge
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> model = Ridge(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        n_lambdas: PathLength = 100,
-        tuning: Tuning = "cv",
-        cv: Folds = 10,
-        extend: bool = True,
-        random_state: Any = None,
-    ) -> None:
-        self.n_lambdas = n_lambdas
-        self.tuning = tuning
-        self.cv = cv
-        self.extend = extend
-        self.random_state = random_state
+    _: KW_ONLY
+    n_lambdas: PathLength = 100
+    tuning: Tuning = "cv"
+    cv: Folds = 10
+    extend: bool = True
+    random_state: Any = None
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         return _mean(problem) if problem.trivial else Grid(tuple(np.geomspace(100 * problem.p, 1e-6, self.n_lambdas)))
@@ -135,6 +105,7 @@ class Ridge(_Dense):
         return super()._conclude(problem, found)
 
 
+@estimator
 class PLS(_Dense):
     """Cross-validated partial least squares, which is not robust.
 
@@ -146,69 +117,25 @@ class PLS(_Dense):
 
     Parameters
     ----------
-    max_components : int, default=30
+    max_components : int
         The largest k. It is lowered to p, and to n - 1.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="cv"
-        The rule that chooses from the path.
-    cv : int, splitter or list of splits, default=10
-        The number of folds, or your own folds as in scikit-learn.
-    random_state : int, RandomState or None, default=None
-        Seeds the folds.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
     selected_ : int
         The position of the chosen fit, which is its number of components.
-    endpoint_ : bool
-        Whether that is the first or the last.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals are far out, by the rule that all methods share.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
     Wold, S., Sjostrom, M. and Eriksson, L. (2001). PLS-regression: a basic tool of chemometrics. Chemometrics and
     Intelligent Laboratory Systems 58.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import PLS
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> model = PLS(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    def __init__(
-        self,
-        *,
-        max_components: Count = 30,
-        tuning: Tuning = "cv",
-        cv: Folds = 10,
-        random_state: Any = None,
-    ) -> None:
-        self.max_components = max_components
-        self.tuning = tuning
-        self.cv = cv
-        self.random_state = random_state
+    _: KW_ONLY
+    max_components: Count = 30
+    tuning: Tuning = "cv"
+    cv: Folds = 10
+    random_state: Any = None
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
         most = min(self.max_components, problem.p, problem.n - 1)

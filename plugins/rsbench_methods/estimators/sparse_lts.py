@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,18 +10,14 @@ from pydantic import Field
 
 from rsbench import NotApplicable, UsageError, stage
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.winsorize import largest_winsorized_score
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
-from rsbench_methods.solvers.trimmed_lasso import (
-    CUTOFF,
-    TrimmedFit,
-    suits_sweeps,
-    trimmed_fits,
-)
+from rsbench_methods.solvers.trimmed_lasso import CUTOFF, TrimmedFit, suits_sweeps, trimmed_fits
 from rsbench_methods.solvers.trimmed_net import carried_fits
 from rsbench_methods.tuning.cross_validation import Grid, Piece
 from rsbench_methods.tuning.folds import HeldOutLoss, trimmed
@@ -39,6 +36,7 @@ def _penalty_unit(problem: Problem, h: int) -> float:
     return problem.y_scale * math.sqrt(h)
 
 
+@estimator
 class SparseLTS(GridEstimator):
     """Sparse least trimmed squares, reweighted.
 
@@ -51,43 +49,26 @@ class SparseLTS(GridEstimator):
 
     Parameters
     ----------
-    fractions : sequence of float, default=(0.2, 0.1, 0.05, 0.025, 0.0125)
+    fractions : sequence of float
         The penalties, as shares of a robust estimate of the least one that gives the null model. Unless the tuning is
         a criterion, the default ones also have 1.6, 0.8 and 0.4.
-    coverage : float, default=0.75
+    coverage : float
         h as a share of n, from 0.5 to 1.
-    n_starts : int, default=500
+    n_starts : int
         The random starts, which take two concentration steps each.
-    n_best : int, default=30
+    n_best : int
         How many of them go on to convergence.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the random search.
-    extend : bool, default=True
-        Where no end has been set, continue a path that would end before its criterion's minimum. One that still ends
-        too soon brings a warning.
-    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}, default="bic"
+    tuning : {"bic", "gic", "cv", "cv-1se", "validation", "oracle"}
         The rule that chooses from the path. Folds are scored by the mean square of as many errors as it covers.
-    cv : int, splitter or list of splits, default=5
-        The number of folds, or your own folds as in scikit-learn.
-    reweight : bool, default=True
+    reweight : bool
         If false, the raw fits are the candidates, and their own scales enter the criterion.
-    l1_ratio : float, default=1.0
+    l1_ratio : float
         Below 1 it is enet-LTS: the rest of the penalty is a ridge, on slopes in MADs of y per standard deviation.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    coef_path_ : ndarray of shape (L, p + 1)
-        Every fit that was a candidate, intercept first.
-    criterion_ : ndarray of shape (L,)
-        Their criterion. A tie goes to the earlier fit.
-    selected_ : int
-        The position of the chosen fit.
-    endpoint_ : bool
-        Whether that is the first or the last.
     h_ : int
         The size of the subsets.
     lambdas_ : ndarray of shape (L,)
@@ -102,14 +83,6 @@ class SparseLTS(GridEstimator):
         Those of the refits.
     outliers_ : ndarray of shape (n,)
         The rows beyond 2.24 scales of the fit that is returned.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -125,46 +98,21 @@ class SparseLTS(GridEstimator):
     ----------
     Alfons, A., Croux, C. and Gelper, S. (2013). Sparse least trimmed squares regression for analyzing high-dimensional
     large data sets. The Annals of Applied Statistics 7.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from rsbench_methods import SparseLTS
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((100, 8))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = SparseLTS(random_state=0).fit(X, y)
-    >>> np.flatnonzero(abs(model.coef_) > 0.5).tolist()
-    [0, 2]
     """
 
-    _continues_if_in_doubt = False
+    fractions: tuple[float, ...] | list[float] = _FRACTIONS
+    coverage: Annotated[float, Field(ge=0.5, le=1)] = 0.75
+    n_starts: Count = 500
+    n_best: Count = 30
+    random_state: Any = None
+    extend: bool = True
+    _: KW_ONLY
+    tuning: Tuning = "bic"
+    cv: Folds = 5
+    reweight: bool = True
+    l1_ratio: Mixing = 1.0
 
-    def __init__(
-        self,
-        fractions: tuple[float, ...] | list[float] = _FRACTIONS,
-        coverage: Annotated[float, Field(ge=0.5, le=1)] = 0.75,
-        n_starts: Count = 500,
-        n_best: Count = 30,
-        random_state: Any = None,
-        extend: bool = True,
-        *,
-        tuning: Tuning = "bic",
-        cv: Folds = 5,
-        reweight: bool = True,
-        l1_ratio: Mixing = 1.0,
-    ) -> None:
-        self.fractions = fractions
-        self.coverage = coverage
-        self.n_starts = n_starts
-        self.n_best = n_best
-        self.random_state = random_state
-        self.extend = extend
-        self.tuning = tuning
-        self.cv = cv
-        self.reweight = reweight
-        self.l1_ratio = l1_ratio
+    _continues_if_in_doubt = False
 
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return trimmed(1 - self.coverage)

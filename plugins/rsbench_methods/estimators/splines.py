@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench import NotApplicable, check_attributes, stage
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.distillation import operational_scale
@@ -19,7 +20,21 @@ _MAX_KNOTS = 5000
 
 
 class _Spline(RegressorMixin, BaseEstimator):
-    """A natural cubic spline with a knot at each x. It has no coefficients, so it gets only prediction metrics."""
+    """A natural cubic spline with a knot at each x. It has no coefficients, so it gets only prediction metrics.
+
+    Attributes
+    ----------
+    spline_ : scipy.interpolate.CubicSpline
+        The fitted curve.
+    lambda_ : float
+        The chosen penalty.
+    diagnostics_ : dict
+        What the harness stores beside the fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names, if X had any.
+    """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, 1), whose values must be distinct, and y of shape (n,)."""
@@ -61,6 +76,7 @@ class _Spline(RegressorMixin, BaseEstimator):
         return smooths.fits[index], index
 
 
+@estimator
 class SmoothingSpline(_Spline):
     """A cubic smoothing spline in one variable, with a knot at each point.
 
@@ -73,23 +89,13 @@ class SmoothingSpline(_Spline):
 
     Parameters
     ----------
-    loss : {"ls", "median"}, default="ls"
+    loss : {"ls", "median"}
         Squared or absolute residuals.
 
     Attributes
     ----------
-    spline_ : scipy.interpolate.CubicSpline
-        The fitted curve.
-    lambda_ : float
-        The chosen penalty.
     edf_ : float
         Its effective degrees of freedom. The median spline has none.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -97,9 +103,6 @@ class SmoothingSpline(_Spline):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import SmoothingSpline
-    >>> rng = np.random.default_rng(0)
     >>> X = np.linspace(0, 1, 100)[:, None]
     >>> y = np.sin(2 * np.pi * X[:, 0]) + 0.1 * rng.standard_normal(100)
     >>> y[5::10] += 5
@@ -108,8 +111,7 @@ class SmoothingSpline(_Spline):
     [1.0, -1.0]
     """
 
-    def __init__(self, loss: Literal["ls", "median"] = "ls") -> None:
-        self.loss = loss
+    loss: Literal["ls", "median"] = "ls"
 
     def _smooth(self, x: Array, y: Array) -> tuple[Array, int]:
         if self.loss == "median":
@@ -118,6 +120,7 @@ class SmoothingSpline(_Spline):
         return self._pick(smooths, smooths.gcv)
 
 
+@estimator
 class DistilledSpline(_Spline):
     """A least-squares spline fitted to the median spline.
 
@@ -129,25 +132,13 @@ class DistilledSpline(_Spline):
 
     Parameters
     ----------
-    selector : {"gic", "gcv"}, default="gic"
+    selector : {"gic", "gcv"}
         RSS / s^2 + kappa log(n) edf, with s the scale of the median spline's residuals, or GCV.
-    kappa : float, default=2.0
-        Multiplies the price of a degree of freedom.
 
     Attributes
     ----------
-    spline_ : scipy.interpolate.CubicSpline
-        The fitted curve.
-    lambda_ : float
-        The chosen penalty.
     edf_ : float
         Its effective degrees of freedom.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -157,9 +148,6 @@ class DistilledSpline(_Spline):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import DistilledSpline
-    >>> rng = np.random.default_rng(0)
     >>> X = np.linspace(0, 1, 100)[:, None]
     >>> y = np.sin(2 * np.pi * X[:, 0]) + 0.1 * rng.standard_normal(100)
     >>> y[5::10] += 5
@@ -168,9 +156,8 @@ class DistilledSpline(_Spline):
     [1.0, -1.0]
     """
 
-    def __init__(self, selector: Literal["gic", "gcv"] = "gic", kappa: NonNegative = 2.0) -> None:
-        self.selector = selector
-        self.kappa = kappa
+    selector: Literal["gic", "gcv"] = "gic"
+    kappa: NonNegative = 2.0
 
     def _smooth(self, x: Array, y: Array) -> tuple[Array, int]:
         surface = stage(median_smooth, x, y)[0]

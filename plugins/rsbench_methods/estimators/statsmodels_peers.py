@@ -6,6 +6,7 @@ import numpy as np
 
 from rsbench import NotApplicable
 from rsbench_methods.estimators.base import LinearEstimator
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import MAX_ITER, least_squares
@@ -44,6 +45,7 @@ class _Statsmodels(LinearEstimator):
         raise NotImplementedError
 
 
+@estimator
 class StatsmodelsRLM(_Statsmodels):
     """Huber M-regression by statsmodels' `RLM`, as an independent comparator.
 
@@ -52,23 +54,6 @@ class StatsmodelsRLM(_Statsmodels):
         sum huber(r / s; 1.345)
 
     where s is the residuals' MAD, renewed at every step.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -79,9 +64,6 @@ class StatsmodelsRLM(_Statsmodels):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import StatsmodelsRLM
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
@@ -98,6 +80,7 @@ class StatsmodelsRLM(_Statsmodels):
         return result.params
 
 
+@estimator
 class StatsmodelsDetSMM(_Statsmodels):
     """MM-regression by statsmodels' `RLMDetSMM`, as an independent comparator.
 
@@ -106,23 +89,6 @@ class StatsmodelsDetSMM(_Statsmodels):
         sum bisquare(r / s; 4.685)
 
     where s is the scale of an S-estimate from deterministic starts. Dummy columns can make it not applicable.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -134,9 +100,6 @@ class StatsmodelsDetSMM(_Statsmodels):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import StatsmodelsDetSMM
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10

@@ -6,6 +6,7 @@ import numpy as np
 
 from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Positive, Start
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers import unpenalized
@@ -16,6 +17,16 @@ from rsbench_methods.solvers.unpenalized import InitialFit
 
 
 class _Unpenalized(LinearEstimator):
+    """A fit on all columns, with no penalty.
+
+    Attributes
+    ----------
+    scale_ : float
+        The scale s.
+    n_iter_ : int
+        The reweighting steps taken.
+    """
+
     def _adopt(self, problem: Problem, fit: InitialFit) -> Array:
         unpenalized.warn_if_degenerate(problem, fit)
         self.scale_ = self.diagnostics_["scale"] = fit.scale * problem.y_scale
@@ -24,6 +35,7 @@ class _Unpenalized(LinearEstimator):
         return fit.coef
 
 
+@estimator
 class OLS(_Unpenalized):
     """Ordinary least squares.
 
@@ -35,26 +47,12 @@ class OLS(_Unpenalized):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     scale_ : float
         The residual standard error.
     intervals_ : ndarray of shape (p, 2)
         The slopes' 95% intervals, as in R's lm. A column that is constant, or depends on earlier ones, has NaN.
     n_iter_ : int
         Zero, since it is solved directly.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -62,9 +60,6 @@ class OLS(_Unpenalized):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import OLS
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> model = OLS().fit(X, y)
@@ -78,6 +73,7 @@ class OLS(_Unpenalized):
         return self._adopt(problem, fit)
 
 
+@estimator
 class Huber(_Unpenalized):
     """Huber M-regression.
 
@@ -90,31 +86,10 @@ class Huber(_Unpenalized):
 
     Parameters
     ----------
-    k : float, default=1.345
+    k : float
         Where the loss turns from quadratic to linear, in scales.
-    max_iter : int, default=200
+    max_iter : int
         The most reweighting steps.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    scale_ : float
-        The scale s.
-    n_iter_ : int
-        The reweighting steps taken.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -122,9 +97,6 @@ class Huber(_Unpenalized):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import Huber
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
@@ -133,14 +105,14 @@ class Huber(_Unpenalized):
     [3, 0, -2]
     """
 
-    def __init__(self, k: Positive = unpenalized.HUBER_CONSTANT, max_iter: Count = unpenalized.MAX_ITER) -> None:
-        self.k = k
-        self.max_iter = max_iter
+    k: Positive = unpenalized.HUBER_CONSTANT
+    max_iter: Count = unpenalized.MAX_ITER
 
     def _solve(self, problem: Problem) -> Array:
         return self._adopt(problem, stage(unpenalized.fit_huber, problem, float(self.k), self.max_iter))
 
 
+@estimator
 class LTS(_Unpenalized):
     """Least trimmed squares, not reweighted.
 
@@ -152,17 +124,13 @@ class LTS(_Unpenalized):
 
     Parameters
     ----------
-    n_starts : int, default=1000
+    n_starts : int
         The number of random starts.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the random search.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
     h_ : int
         The number of rows fitted.
     objective_ : float
@@ -173,14 +141,6 @@ class LTS(_Unpenalized):
         Zero, since nothing is reweighted.
     outliers_ : ndarray of shape (n,)
         The rows beyond 2.24 scales, once the scale is made consistent.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     References
     ----------
@@ -188,9 +148,6 @@ class LTS(_Unpenalized):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import LTS
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((200, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(200)
     >>> y[:10] += 10
@@ -199,9 +156,8 @@ class LTS(_Unpenalized):
     [3, 0, -2]
     """
 
-    def __init__(self, n_starts: Count = unpenalized.LTS_STARTS, random_state: Any = None) -> None:
-        self.n_starts = n_starts
-        self.random_state = random_state
+    n_starts: Count = unpenalized.LTS_STARTS
+    random_state: Any = None
 
     def _solve(self, problem: Problem) -> Array:
         coef = self._adopt(problem, stage(unpenalized.fit_lts, problem, self.n_starts, seed_of(self.random_state)))
@@ -211,6 +167,7 @@ class LTS(_Unpenalized):
         return coef
 
 
+@estimator
 class MM(_Unpenalized):
     """MM-regression: a 50% breakdown S-estimate, then an efficient M step.
 
@@ -223,37 +180,19 @@ class MM(_Unpenalized):
 
     Parameters
     ----------
-    start : {"auto", "mass"}, default="auto"
-        The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
-    c : float, default=4.685
+    c : float
         The bisquare constant. The default is 95% efficient under normal errors.
-    max_iter : int, default=200
+    max_iter : int
         The most reweighting steps.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None
         Seeds the random search.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    scale_ : float
-        The scale s.
     intervals_ : ndarray of shape (p, 2)
         The slopes' 95% intervals, as in lmrob. A column that is constant, or depends on earlier ones, has NaN.
-    n_iter_ : int
-        The reweighting steps taken.
     outliers_ : ndarray of shape (n,)
         The rows beyond 2.5 S-scales.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
 
     Notes
     -----
@@ -268,9 +207,6 @@ class MM(_Unpenalized):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import MM
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
@@ -279,17 +215,10 @@ class MM(_Unpenalized):
     [3, 0, -2]
     """
 
-    def __init__(
-        self,
-        start: Start = "auto",
-        c: Positive = unpenalized.BISQUARE_CONSTANT,
-        max_iter: Count = unpenalized.MAX_ITER,
-        random_state: Any = None,
-    ) -> None:
-        self.start = start
-        self.c = c
-        self.max_iter = max_iter
-        self.random_state = random_state
+    start: Start = "auto"
+    c: Positive = unpenalized.BISQUARE_CONSTANT
+    max_iter: Count = unpenalized.MAX_ITER
+    random_state: Any = None
 
     def _solve(self, problem: Problem) -> Array:
         seed = seed_of(self.random_state)
@@ -299,6 +228,7 @@ class MM(_Unpenalized):
         return self._adopt(problem, fit)
 
 
+@estimator
 class NullModel(LinearEstimator):
     """The median of the response, with no slopes: the baseline that a method should beat.
 
@@ -308,32 +238,12 @@ class NullModel(LinearEstimator):
 
     over the intercept alone.
 
-    Attributes
-    ----------
-    coef_ : ndarray of shape (p,)
-        The slopes, in the caller's units.
-    intercept_ : float
-        The intercept.
-    outliers_ : ndarray of shape (n,)
-        The rows whose residuals lie more than 2.5 MADs from their median.
-    converged_ : bool
-        Whether every solver behind the fit converged.
-    diagnostics_ : dict
-        What the harness stores beside the fit.
-    n_features_in_ : int
-        The number of columns.
-    feature_names_in_ : ndarray of shape (p,)
-        Their names, if X had any.
-
     References
     ----------
     Huber, P. J. (1981). Robust Statistics. Wiley.
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_methods import NullModel
-    >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((100, 3))
     >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
     >>> y[:10] += 10
