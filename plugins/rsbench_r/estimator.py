@@ -96,9 +96,9 @@ class RRegressor(RegressorMixin, BaseEstimator):
     def software_versions(self) -> dict[str, str]:
         """The versions of R and of the packages that the code names, and its files' digests. They key stored fits."""
         files = self.source_files or SourceFiles("")
-        found = versions({*packages_in(without_comments(self.code)), *(self.packages or ()), *files.packages})
-        SESSION.expect(found)
-        return found | files.digests
+        installed = versions({*packages_in(without_comments(self.code)), *(self.packages or ()), *files.packages})
+        SESSION.expect(installed)
+        return installed | files.digests
 
     def _rsbench_key(self) -> dict[str, Any]:
         """What decides its fits, which its comments and its folder do not."""
@@ -106,8 +106,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
         return {**vars(self), "code": without_comments(self.code), "source_files": digests}
 
     def set_params(self, **params: Any) -> Self:
-        if own := {name: params.pop(name) for name in self.arguments or () if name in params}:
-            self.arguments = {**(self.arguments or {}), **own}
+        if given := {name: params.pop(name) for name in self.arguments or () if name in params}:
+            self.arguments = {**(self.arguments or {}), **given}
         return super().set_params(**params)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:

@@ -23,11 +23,11 @@ def _constant(text: str) -> Any:
 @lru_cache(maxsize=32)
 def _defaults(name: str, source: str) -> dict[str, Any]:
     rscript = find_rscript()
-    found: dict[str, Any] = {}
+    defaults: dict[str, Any] = {}
     for word, fields in inspect_code(rscript, "defaults", source, name) if rscript else ():
         with suppress(ValueError):
-            found |= {fields[0]: _constant(fields[1])} if word == "default" else {}
-    return found
+            defaults |= {fields[0]: _constant(fields[1])} if word == "default" else {}
+    return defaults
 
 
 def method_in(name: str, source: str, path: str | None = None) -> Method:

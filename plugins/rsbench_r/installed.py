@@ -53,16 +53,16 @@ def packages_in(code: str) -> set[str]:
 
 def versions(packages: Iterable[str]) -> dict[str, str]:
     """The versions of R, of these packages, and of those that they need in turn."""
-    found = {"R": _description("base").get("Version", "none")}
+    installed = {"R": _description("base").get("Version", "none")}
     waiting = sorted(packages)
     while waiting:
         package = waiting.pop(0)
         fields = _description(package)
-        if package != "R" and f"R package {package}" not in found and fields.get("Priority") != "base":
-            found[f"R package {package}"] = _version(fields)
+        if package != "R" and f"R package {package}" not in installed and fields.get("Priority") != "base":
+            installed[f"R package {package}"] = _version(fields)
             needed = f"{fields.get('Depends', '')},{fields.get('Imports', '')}"
             waiting += re.findall(r"(?:^|,)\s*([A-Za-z][\w.]*)", needed)
-    return found
+    return installed
 
 
 def why_unavailable(packages: tuple[str, ...]) -> str | None:

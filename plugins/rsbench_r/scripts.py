@@ -44,8 +44,8 @@ def _windows_homes() -> Iterator[str]:
 
 def find_rscript() -> str | None:
     """R's installers for Windows and macOS may leave it off the PATH."""
-    if found := shutil.which("Rscript"):
-        return found
+    if on_path := shutil.which("Rscript"):
+        return on_path
     homes = [*filter(None, [os.environ.get("R_HOME")]), *(_windows_homes() if sys.platform == "win32" else ())]
     folders = [*(os.path.join(home, "bin") for home in homes), *(_MAC_FOLDERS if sys.platform == "darwin" else ())]
     files = (Path(folder, name) for folder in folders for name in ("Rscript.exe", "Rscript"))
@@ -92,8 +92,8 @@ def inspect_code(rscript: str, question: str, code: str, file: str, folder: str 
             done = subprocess.run(command, input=line, capture_output=True, timeout=_INSPECTION_SECONDS, check=False)
         except subprocess.TimeoutExpired:
             raise UsageError(f"{name} was run to find the files that it sources, and did not end") from None
-    found = filter(None, map(answer_in, done.stdout.splitlines()))
-    answers = [(word, [field.decode(errors="surrogateescape") for field in fields]) for word, fields in found]
+    parsed = filter(None, map(answer_in, done.stdout.splitlines()))
+    answers = [(word, [field.decode(errors="surrogateescape") for field in fields]) for word, fields in parsed]
     if answers and answers[0][0] == "invalid":
         raise UsageError(f"{name} is not valid R: {answers[0][1][0].strip()}")
     if ("done", []) not in answers:

@@ -38,7 +38,7 @@ _PACKAGE_FILES = (
 
 def without_comments(code: str) -> str:
     """Code with a raw string stays as it is, since the pattern cannot tell where that ends."""
-    return code if _RAW_STRING.search(code) else _TOKENS.sub(lambda found: found[1] or "\n", code + "\n").strip()
+    return code if _RAW_STRING.search(code) else _TOKENS.sub(lambda token: token[1] or "\n", code + "\n").strip()
 
 
 def _is_r(path: str) -> bool:
@@ -84,11 +84,11 @@ class SourceFiles:
 
     @cached_property
     def packages(self) -> set[str]:
-        found: set[str] = set()
+        named: set[str] = set()
         for path, content in self.files:
             text = _essence(path, content)
-            found |= packages_in(text) if _is_r(path) else set(re.findall(r"[\w.]+", ",".join(_DEPENDS.findall(text))))
-        return found
+            named |= packages_in(text) if _is_r(path) else set(re.findall(r"[\w.]+", ",".join(_DEPENDS.findall(text))))
+        return named
 
     @cached_property
     def _identity(self) -> str:

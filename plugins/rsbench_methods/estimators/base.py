@@ -124,10 +124,10 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
     def _warn_of_rejected_level(self, problem: Problem, *flags: NDArray[np.bool_]) -> None:
         if not self._checks_levels or self.outliers_.size != problem.n:
             return
-        found = next(filter(None, (rejected_level(problem, own) for own in flags)), None)
-        if found is None:
+        level = next(filter(None, (rejected_level(problem, flagged) for flagged in flags)), None)
+        if level is None:
             return
-        position, rejected, size = int(problem.columns[found[0]]), *found[1:]
+        position, rejected, size = int(problem.columns[level[0]]), *level[1:]
         names = getattr(self, "feature_names_in_", None)
         column = f"column {position} (counting from 0)" if names is None else f"column {names[position]!r}"
         self.diagnostics_["rejected_level"] = position

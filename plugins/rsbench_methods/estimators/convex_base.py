@@ -164,9 +164,9 @@ class ConvexEstimator(GridEstimator):
 
         return candidates
 
-    def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
-        self.lambdas_ = found.path.lambdas * self._penalty_unit(problem)
-        return super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[Any]) -> Array:
+        self.lambdas_ = candidates.path.lambdas * self._penalty_unit(problem)
+        return super()._conclude(problem, candidates)
 
 
 class LeastSquares(ConvexEstimator):

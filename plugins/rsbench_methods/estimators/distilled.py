@@ -97,7 +97,9 @@ class Distillation(PathEstimator):
         rows_on_fit = np.count_nonzero(np.abs(residuals) < 1e3 * EXACT)
         exact = source != "mad" and 2 * rows_on_fit >= problem.n + np.count_nonzero(fit.coef)
         price = self._price(problem)
-        paths = path_continued(lambda own: stage(distillation_path, problem, fit, own, surface.weights), options)
+        paths = path_continued(
+            lambda continued: stage(distillation_path, problem, fit, continued, surface.weights), options
+        )
         intercept, self.initial_coef_ = problem.to_caller(fit.coef)
         self.initial_intercept_ = float(intercept)
         self.initial_name_ = fit.name
@@ -121,8 +123,8 @@ class Distillation(PathEstimator):
 
         return candidates
 
-    def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
-        coef = super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[Path]) -> Array:
+        coef = super()._conclude(problem, candidates)
         path = self.path_
         ceiling = total_penalty(self.initial_coef_ * path.units, self.lambda_, float(self._options().a), 1.0)
         self.certificate_ = bool(path.retained_objective[self.selected_] <= ceiling + 1e-12 * path.misfit[0])

@@ -83,6 +83,6 @@ class AdaptiveLasso(LeastSquares):
     def _last_ratio(self, problem: Problem) -> float:
         return self.min_ratio or (1e-4 if problem.n > problem.p else 1e-2)
 
-    def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
+    def _conclude(self, problem: Problem, candidates: Candidates[Any]) -> Array:
         self.diagnostics_["ridge_endpoint"] = least_left_out(problem).is_endpoint
-        return super()._conclude(problem, found)
+        return super()._conclude(problem, candidates)

@@ -80,10 +80,10 @@ class HuberPenalized(GridEstimator):
 
         return candidates
 
-    def _conclude(self, problem: Problem, found: Candidates[HuberPath]) -> Array:
-        self.gamma_ = found.path.gamma * problem.y_scale
-        self.lambdas_ = found.path.lambdas
-        coef = super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[HuberPath]) -> Array:
+        self.gamma_ = candidates.path.gamma * problem.y_scale
+        self.lambdas_ = candidates.path.lambdas
+        coef = super()._conclude(problem, candidates)
         if self.tuning in ("bic", "gic"):
             warn_if_swamped(problem, coef)
         return coef

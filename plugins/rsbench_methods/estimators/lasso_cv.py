@@ -47,9 +47,9 @@ class LassoCV(LeastSquares):
     stop_early: bool = True
     unpenalized: Columns = None
 
-    def _conclude(self, problem: Problem, found: Candidates[ConvexPath]) -> Array:
-        coef = super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[ConvexPath]) -> Array:
+        coef = super()._conclude(problem, candidates)
         free = tuple(self._free_columns(problem.width))
-        path = lasso_record(problem, found.path.lambdas, found.coef, self.standardize, free)
+        path = lasso_record(problem, candidates.path.lambdas, candidates.coef, self.standardize, free)
         self._record_path(problem, path, problem.y_scale)
         return coef

@@ -78,9 +78,9 @@ class MedianSCAD(GridEstimator):
         options = float(self.a), self.n_lambdas, self.min_ratio
         return median_candidates(problem, self.solver == "smoothed", *options, self._price(problem))
 
-    def _conclude(self, problem: Problem, found: Candidates[MedianPath]) -> Array:
-        self.lambdas_ = found.path.lambdas
-        coef = super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[MedianPath]) -> Array:
+        self.lambdas_ = candidates.path.lambdas
+        coef = super()._conclude(problem, candidates)
         if self.tuning in ("bic", "gic"):
             warn_if_swamped(problem, coef)
         return coef

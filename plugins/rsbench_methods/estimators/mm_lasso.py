@@ -62,29 +62,29 @@ def _second_stage(problem: Problem, first: Stage, penalty: float) -> Stage:
     return Stage(problem.y - coef @ problem.Z, columns, weights, first.scale, first.cutoff, problem.y_scale**2)
 
 
-def _part(problem: Problem, own: Stage) -> tuple[Problem, Array, float, Array]:
-    part = problem if own.columns.size == problem.p else problem.restrict(own.columns)
-    return part, own.residuals, own.cutoff, np.concatenate(([0.0], own.weights))
+def _part(problem: Problem, start: Stage) -> tuple[Problem, Array, float, Array]:
+    part = problem if start.columns.size == problem.p else problem.restrict(start.columns)
+    return part, start.residuals, start.cutoff, np.concatenate(([0.0], start.weights))
 
 
-def _path(problem: Problem, own: Stage, penalties: Array) -> tuple[Array, bool]:
-    arguments = _part(problem, own)
-    coef, converged = bisquare_path(*arguments, penalties / own.unit)
+def _path(problem: Problem, start: Stage, penalties: Array) -> tuple[Array, bool]:
+    arguments = _part(problem, start)
+    coef, converged = bisquare_path(*arguments, penalties / start.unit)
     return problem.adopt(arguments[0], coef), converged
 
 
-def _penalties(problem: Problem, own: Stage, count: int) -> tuple[float, ...]:
-    first = null_lambda(*_part(problem, own))
-    last = first * (1e-3 if problem.n > 2 * own.columns.size else 0.03)
+def _penalties(problem: Problem, start: Stage, count: int) -> tuple[float, ...]:
+    first = null_lambda(*_part(problem, start))
+    last = first * (1e-3 if problem.n > 2 * start.columns.size else 0.03)
     # The loss is bounded, so a fit that misses most rows pays no more for missing them further. Among collinear
     # columns it can stay so for many penalties, which would pass for the path's minimum.
-    typical = max(own.scale, 1.5 * float(np.median(np.abs(own.residuals))))
+    typical = max(start.scale, 1.5 * float(np.median(np.abs(start.residuals))))
     for _ in range(_LOWERINGS):
-        coef = _path(problem, own, np.array([own.unit * last]))[0]
+        coef = _path(problem, start, np.array([start.unit * last]))[0]
         if np.median(np.abs(problem.residuals(coef))) <= typical:
             break
         last /= 4
-    return tuple(own.unit * np.geomspace(first, last, count))
+    return tuple(start.unit * np.geomspace(first, last, count))
 
 
 @estimator
@@ -153,28 +153,28 @@ class MMLasso(GridEstimator):
     def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         if problem.trivial:
             return np.zeros(problem.p + 1)
-        own = self._stage(problem, grid.settled)
-        self.scale_ = own.scale * problem.y_scale
-        self.cutoff_ = own.cutoff * problem.y_scale
+        start = self._stage(problem, grid.settled)
+        self.scale_ = start.scale * problem.y_scale
+        self.cutoff_ = start.cutoff * problem.y_scale
 
         def candidates(further: float) -> Candidates[Array]:
             # A longer path cannot bring in the columns that an earlier stage has left out.
-            return replace(self._fits(problem, own, grid.penalties(further)), continued=len(grid.settled) > 1)
+            return replace(self._fits(problem, start, grid.penalties(further)), continued=len(grid.settled) > 1)
 
         return candidates
 
-    def _penalties(self, problem: Problem, own: Stage) -> tuple[float, ...]:
-        return _penalties(problem, own, self.n_lambdas)
+    def _penalties(self, problem: Problem, start: Stage) -> tuple[float, ...]:
+        return _penalties(problem, start, self.n_lambdas)
 
-    def _fits(self, problem: Problem, own: Stage, penalties: Array) -> Candidates[Array]:
-        coef, converged = stage(_path, problem, own, penalties)
+    def _fits(self, problem: Problem, start: Stage, penalties: Array) -> Candidates[Array]:
+        coef, converged = stage(_path, problem, start, penalties)
         variances = tau_losses(problem.residuals(coef)).mean(axis=1)
         criterion = log_criterion(problem, variances, coef, self._price(problem))
         return Candidates(penalties, coef, criterion, converged=converged)
 
-    def _conclude(self, problem: Problem, found: Candidates[Array]) -> Array:
-        coef = super()._conclude(problem, found)
-        self.lambdas_ = found.path
+    def _conclude(self, problem: Problem, candidates: Candidates[Array]) -> Array:
+        coef = super()._conclude(problem, candidates)
+        self.lambdas_ = candidates.path
         self._reject_beyond(problem, coef, self.cutoff_ / problem.y_scale)
         return coef
 

@@ -19,13 +19,13 @@ from rsbench_methods.tuning.path_end import Candidates
 from rsbench_methods.tuning.rules import Tuning
 
 
-def _path(problem: Problem, own: Stage, penalties: Array) -> tuple[Array, Array, bool]:
+def _path(problem: Problem, start: Stage, penalties: Array) -> tuple[Array, Array, bool]:
     """The fits, their effective degrees of freedom on the rows that the start fits, and whether all converged."""
     rotation = rotate_for_ridge(problem, np.ones(problem.p))
     coef, converged = bisquare_path(
-        rotation.problem, own.residuals, own.cutoff, 0 * rotation.l2, penalties, rotation.l2
+        rotation.problem, start.residuals, start.cutoff, 0 * rotation.l2, penalties, rotation.l2
     )
-    values = principal_axes(problem.on_rows(np.abs(own.residuals) < own.cutoff).centered)[0]
+    values = principal_axes(problem.on_rows(np.abs(start.residuals) < start.cutoff).centered)[0]
     return rotation.back(coef), 1 + (values / (values + problem.n * penalties[:, None])).sum(axis=1), converged
 
 
@@ -70,11 +70,11 @@ class MMRidge(MMLasso):
     extend: bool = True
     random_state: Any = None
 
-    def _penalties(self, problem: Problem, own: Stage) -> tuple[float, ...]:
+    def _penalties(self, problem: Problem, start: Stage) -> tuple[float, ...]:
         return tuple(np.geomspace(100 * problem.p, 1e-5, self.n_lambdas))
 
-    def _fits(self, problem: Problem, own: Stage, penalties: Array) -> Candidates[Array]:
-        coef, df, converged = stage(_path, problem, own, penalties)
+    def _fits(self, problem: Problem, start: Stage, penalties: Array) -> Candidates[Array]:
+        coef, df, converged = stage(_path, problem, start, penalties)
         variances = problem.of_residuals(lambda residuals: TAU.of(residuals).mean(axis=1), coef)
         criterion = criterion_at(problem, variances, df, self._price(problem))
         return Candidates(penalties, coef, criterion, converged=converged, in_sample=False)

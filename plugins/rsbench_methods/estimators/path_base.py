@@ -90,8 +90,10 @@ class GridEstimator(LinearEstimator):
         """The path of a fold. Only an unfitted copy of the estimator runs this."""
         part = self._usable_part(problem)
         solve = self._candidates(part, grid)
-        found = Candidates(None, solve[None], np.zeros(1)) if isinstance(solve, np.ndarray) else solve(grid.further)
-        yield Piece(problem.adopt(part, found.coef), self.converged_ and found.converged)
+        candidates = (
+            Candidates(None, solve[None], np.zeros(1)) if isinstance(solve, np.ndarray) else solve(grid.further)
+        )
+        yield Piece(problem.adopt(part, candidates.coef), self.converged_ and candidates.converged)
 
     def _usable_part(self, problem: Problem) -> Problem:
         return problem
@@ -105,9 +107,11 @@ class GridEstimator(LinearEstimator):
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return TAU
 
-    def _by_folds(self, problem: Problem, rule: Rule, found: Candidates[Any], held_out: HeldOut) -> Candidates[Any]:
+    def _by_folds(
+        self, problem: Problem, rule: Rule, candidates: Candidates[Any], held_out: HeldOut
+    ) -> Candidates[Any]:
         loss = self._held_out_loss(problem).for_caller(problem.y_scale)
-        return rule.by_folds(found, held_out, held_out.losses(loss, len(found.coef)))
+        return rule.by_folds(candidates, held_out, held_out.losses(loss, len(candidates.coef)))
 
     def _unfitted(self, seed: int) -> Self:
         """A copy for the folds, without what this one has learnt and without folds of its own."""
@@ -132,16 +136,16 @@ class GridEstimator(LinearEstimator):
         if isinstance(solve, np.ndarray):
             return problem, solve
         judged = self._judged(problem, rule, grid, solve)
-        found = follow(problem, judged, self._may_extend(), self._continues_if_in_doubt)
-        coef = self._conclude(problem, found)
-        if doubt := self._doubt(problem, rule, found, coef):
+        candidates = follow(problem, judged, self._may_extend(), self._continues_if_in_doubt)
+        coef = self._conclude(problem, candidates)
+        if doubt := self._doubt(problem, rule, candidates, coef):
             warnings.warn(doubt, FitWarning, stacklevel=4)
         return problem, coef
 
-    def _doubt(self, problem: Problem, rule: Rule, found: Candidates[Any], coef: Array) -> str:
+    def _doubt(self, problem: Problem, rule: Rule, candidates: Candidates[Any], coef: Array) -> str:
         """Why the choice may be a poor one, and what to change, or nothing."""
-        is_short = cut_short(problem, found)
-        if overfits(problem, found) or (is_short and nears_interpolation(problem, found)):
+        is_short = cut_short(problem, candidates)
+        if overfits(problem, candidates) or (is_short and nears_interpolation(problem, candidates)):
             return f"{INTERPOLATES}; set tuning='cv'"
         if is_short:
             return f"{CUT_SHORT}; {self._remedy()}"
@@ -167,10 +171,10 @@ class GridEstimator(LinearEstimator):
                 reached = replace(grid, values=tuple(grid.penalties(further)[: len(held_out.errors)]))
                 shorter = self._candidates(problem, reached)
                 assert callable(shorter)
-                found = shorter(1.0)
+                candidates = shorter(1.0)
             else:
-                found = solve(further)
-            return self._by_folds(problem, rule, found, held_out)
+                candidates = solve(further)
+            return self._by_folds(problem, rule, candidates, held_out)
 
         return cross_validated
 
@@ -185,18 +189,18 @@ class GridEstimator(LinearEstimator):
         """What to change when the path has ended too soon."""
         return next(iter(self._set_ends()), "try another rule as tuning" if self.extend else "set extend=True")
 
-    def _conclude(self, problem: Problem, found: Candidates[Any]) -> Array:
+    def _conclude(self, problem: Problem, candidates: Candidates[Any]) -> Array:
         """Set the fitted attributes, and return the chosen coefficients."""
-        self.coef_path_ = problem.stack_for_caller(found.coef)
-        self.criterion_ = found.criterion
-        self.selected_ = found.chosen
-        self.endpoint_ = self._is_endpoint(found)
-        self.converged_ = self.converged_ and found.converged
+        self.coef_path_ = problem.stack_for_caller(candidates.coef)
+        self.criterion_ = candidates.criterion
+        self.selected_ = candidates.chosen
+        self.endpoint_ = self._is_endpoint(candidates)
+        self.converged_ = self.converged_ and candidates.converged
         self.diagnostics_.update(selected=self.selected_, endpoint=self.endpoint_)
-        return found.coef[self.selected_]
+        return candidates.coef[self.selected_]
 
-    def _is_endpoint(self, found: Candidates[Any]) -> bool:
-        return found.chosen in (0, found.criterion.size - 1)
+    def _is_endpoint(self, candidates: Candidates[Any]) -> bool:
+        return candidates.chosen in (0, candidates.criterion.size - 1)
 
     def _record_path(self, problem: Problem, path: Path, unit: float) -> None:
         """Keep a path with its audit, in the caller's units. ``unit`` is that of the root of its objective."""
@@ -231,7 +235,7 @@ class PathEstimator(GridEstimator):
     def _objective_unit(self, problem: Problem) -> float:
         return problem.y_scale
 
-    def _conclude(self, problem: Problem, found: Candidates[Path]) -> Array:
-        coef = super()._conclude(problem, found)
-        self._record_path(problem, found.path, self._objective_unit(problem))
+    def _conclude(self, problem: Problem, candidates: Candidates[Path]) -> Array:
+        coef = super()._conclude(problem, candidates)
+        self._record_path(problem, candidates.path, self._objective_unit(problem))
         return coef

@@ -174,16 +174,18 @@ class AdaptivePENSE(GridEstimator):
     def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
         return TAU if self.selector == "tau" else WEIGHTED
 
-    def _by_folds(self, problem: Problem, rule: Rule, found: Candidates[_Path], held_out: HeldOut) -> Candidates[_Path]:
+    def _by_folds(
+        self, problem: Problem, rule: Rule, candidates: Candidates[_Path], held_out: HeldOut
+    ) -> Candidates[_Path]:
         if (self.selector, self.fold_fits) != ("wrmspe", "pense"):
-            return super()._by_folds(problem, rule, found, held_out)
-        errors = held_out.of_length(len(found.coef))
-        coef, losses = by_whole_samples_weights(problem, found.path.minima, held_out.folds, errors)
-        return rule.by_folds(replace(found, coef=coef), held_out, losses)
+            return super()._by_folds(problem, rule, candidates, held_out)
+        errors = held_out.of_length(len(candidates.coef))
+        coef, losses = by_whole_samples_weights(problem, candidates.path.minima, held_out.folds, errors)
+        return rule.by_folds(replace(candidates, coef=coef), held_out, losses)
 
-    def _conclude(self, problem: Problem, found: Candidates[_Path]) -> Array:
-        coef = super()._conclude(problem, found).copy()
-        path = found.path
+    def _conclude(self, problem: Problem, candidates: Candidates[_Path]) -> Array:
+        coef = super()._conclude(problem, candidates).copy()
+        path = candidates.path
         lam = path.minima.lambdas[self.selected_]
         l1, l2 = lam * path.l1, lam * path.l2
         objective, scale, converged = s_lasso.descend(problem.Z, problem.y, l1, l2, coef, 1.0, 1e-6, 500)

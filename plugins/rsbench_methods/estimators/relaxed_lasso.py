@@ -70,8 +70,8 @@ class RelaxedLasso(LeastSquares):
             blends = refits[:, None] + _GAMMAS[:, None] * (lasso - refits)[:, None]
             yield Piece(blends.reshape(-1, lasso.shape[1]), converged)
 
-    def _conclude(self, problem: Problem, found: Candidates[ConvexPath]) -> Array:
-        coef = super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[ConvexPath]) -> Array:
+        coef = super()._conclude(problem, candidates)
         self.gammas_ = np.tile(_GAMMAS, self.lambdas_.size)
         self.lambdas_ = np.repeat(self.lambdas_, _GAMMAS.size)
         return coef

@@ -102,15 +102,15 @@ class RLARS(GridEstimator):
             coef = np.array([problem.embed(order[:k], fit.coef) for k, fit in enumerate(fits)])
         else:
             coef = np.array([_efficient(problem, order, fit).coef for fit in fits])
-        found = Candidates((order, fits), coef, criterion, floor=math.inf if size == problem.p else -math.inf)
-        return lambda further: found
+        candidates = Candidates((order, fits), coef, criterion, floor=math.inf if size == problem.p else -math.inf)
+        return lambda further: candidates
 
     def _remedy(self) -> str:
         return "raise max_size"
 
-    def _conclude(self, problem: Problem, found: Candidates[tuple[Indices, list[InitialFit]]]) -> Array:
-        super()._conclude(problem, found)
-        order, fits = found.path
+    def _conclude(self, problem: Problem, candidates: Candidates[tuple[Indices, list[InitialFit]]]) -> Array:
+        super()._conclude(problem, candidates)
+        order, fits = candidates.path
         fit = _efficient(problem, order, fits[self.selected_])
         warn_if_degenerate(problem, fit)
         self.converged_ = self.converged_ and fit.converged

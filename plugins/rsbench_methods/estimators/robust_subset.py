@@ -166,14 +166,14 @@ class RobustSubset(GridEstimator):
 
         return candidates
 
-    def _is_endpoint(self, found: Candidates[_Cells]) -> bool:
-        sizes, coverages = found.path.grid.T
-        k, h = found.path.grid[found.chosen]
+    def _is_endpoint(self, candidates: Candidates[_Cells]) -> bool:
+        sizes, coverages = candidates.path.grid.T
+        k, h = candidates.path.grid[candidates.chosen]
         return bool(k in (sizes[0], sizes[-1]) or h == coverages.min() < coverages.max())
 
-    def _conclude(self, problem: Problem, found: Candidates[_Cells]) -> Array:
-        coef = super()._conclude(problem, found)
-        self.grid_, objectives, self.stopped_early_ = found.path
+    def _conclude(self, problem: Problem, candidates: Candidates[_Cells]) -> Array:
+        coef = super()._conclude(problem, candidates)
+        self.grid_, objectives, self.stopped_early_ = candidates.path
         self.objectives_ = objectives * problem.y_scale**2
         sizes = np.sort(np.abs(problem.y - coef @ problem.Z))
         self._reject_beyond(problem, coef, sizes[self.grid_[self.selected_, 1] - 1])

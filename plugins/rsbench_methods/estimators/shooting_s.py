@@ -77,10 +77,10 @@ class ShootingS(GridEstimator):
 
         return candidates
 
-    def _conclude(self, problem: Problem, found: Candidates[ShootingPath]) -> Array:
-        coef = super()._conclude(problem, found)
-        self.lambdas_ = found.path.lambdas * problem.y_scale
-        self.scales_ = found.path.scales * problem.y_scale
-        self.converged_ = self.converged_ and found.path.settled[self.selected_]
-        self._reject_beyond(problem, coef, CUTOFF * found.path.scales[self.selected_])
+    def _conclude(self, problem: Problem, candidates: Candidates[ShootingPath]) -> Array:
+        coef = super()._conclude(problem, candidates)
+        self.lambdas_ = candidates.path.lambdas * problem.y_scale
+        self.scales_ = candidates.path.scales * problem.y_scale
+        self.converged_ = self.converged_ and candidates.path.settled[self.selected_]
+        self._reject_beyond(problem, coef, CUTOFF * candidates.path.scales[self.selected_])
         return coef

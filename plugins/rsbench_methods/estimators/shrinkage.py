@@ -100,9 +100,9 @@ class Ridge(_Dense):
 
         return candidates
 
-    def _conclude(self, problem: Problem, found: Candidates[Array]) -> Array:
-        self.lambdas_ = found.path
-        return super()._conclude(problem, found)
+    def _conclude(self, problem: Problem, candidates: Candidates[Array]) -> Array:
+        self.lambdas_ = candidates.path
+        return super()._conclude(problem, candidates)
 
 
 @estimator

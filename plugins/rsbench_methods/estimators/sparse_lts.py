@@ -158,9 +158,9 @@ class SparseLTS(GridEstimator):
         h = max(problem.n - int(grid.settled[0]), problem.n // 2 + 1)
         yield Piece(self._fits(problem, h, grid.penalties() / _penalty_unit(problem, h), _SHARE_IN_FOLDS)[1])
 
-    def _conclude(self, problem: Problem, found: Candidates[tuple[Array, list[TrimmedFit]]]) -> Array:
-        coef = super()._conclude(problem, found)
-        lambdas, fits = found.path
+    def _conclude(self, problem: Problem, candidates: Candidates[tuple[Array, list[TrimmedFit]]]) -> Array:
+        coef = super()._conclude(problem, candidates)
+        lambdas, fits = candidates.path
         s = problem.y_scale
         self.lambdas_ = s * lambdas
         self.subsets_ = [fit.subset if problem.rows is None else problem.rows[fit.subset] for fit in fits]

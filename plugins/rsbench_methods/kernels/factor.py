@@ -76,15 +76,15 @@ def append(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array, w
     j = order[size]
     for i in range(w.size):
         work[i] = w[i] * Z[j, i]
-    own = row_dot(Z, j, work) if w.size else Z[j, j]
-    pivot = own
+    diagonal = row_dot(Z, j, work) if w.size else Z[j, j]
+    pivot = diagonal
     for k in range(size):
         total = row_dot(Z, order[k], work) if w.size else Z[j, order[k]]
         for i in range(k):
             total -= L[k, i] * L[size, i]
         L[size, k] = total * L[k, k]
         pivot -= L[size, k] ** 2
-    L[size, size] = 1.0 / np.sqrt(max(pivot + l2[j], 0.0) + _DAMPING * own + _TINY)
+    L[size, size] = 1.0 / np.sqrt(max(pivot + l2[j], 0.0) + _DAMPING * diagonal + _TINY)
     return L
 
 

@@ -50,13 +50,13 @@ def _enter(Z: Array, j: int, w: Array, active: Indices, size: int, H: Array, z: 
     for k in range(size):
         z[k] = row_dot(Z, active[k], weighted)
         H[k, size] = H[size, k] = 0.0
-    own = row_dot(Z, j, weighted)
-    pivot = own - _multiply(H, size, z, h)
+    diagonal = row_dot(Z, j, weighted)
+    pivot = diagonal - _multiply(H, size, z, h)
     active[size] = j
     H[size, size] = 0.0
     h[size] = -1.0
     _add_outer(H, size + 1, h, 1.0 / pivot)
-    return pivot > _SINGULAR * own
+    return pivot > _SINGULAR * diagonal
 
 
 @kernel

@@ -84,18 +84,18 @@ def _solve_on(
     """``huber_solve`` on a compact copy of some columns, which hold all the nonzero coefficients."""
     size = members.size
     columns = np.empty((size, y.size))
-    own = np.empty((3, size))
+    compact = np.empty((3, size))
     for k in range(size):
         j = members[k]
-        own[0, k] = l1[j]
-        own[1, k] = norms[j]
-        own[2, k] = b[j]
+        compact[0, k] = l1[j]
+        compact[1, k] = norms[j]
+        compact[2, k] = b[j]
         for i in range(y.size):
             columns[k, i] = Z[j, i]
-    residuals(columns, y, own[2], r)
-    converged = huber_solve(columns, y, gamma, own[0], own[1], own[2], r, tol)
+    residuals(columns, y, compact[2], r)
+    converged = huber_solve(columns, y, gamma, compact[0], compact[1], compact[2], r, tol)
     for k in range(size):
-        b[members[k]] = own[2, k]
+        b[members[k]] = compact[2, k]
     return converged
 
 

@@ -194,7 +194,7 @@ def fold_fits(
     keep = pools.shape[1]
     matched = np.zeros(pools.shape)
     fits = np.zeros((keep, q))
-    own = np.zeros(n)
+    weights = np.zeros(n)
     theirs = np.zeros((keep, n))
     lasso = np.zeros(q)
     ridge = np.zeros(q)
@@ -213,9 +213,9 @@ def fold_fits(
             highest = -np.inf
             if size > 1:
                 residuals(Z, y, pools[index, k], work[0])
-                bisquare_weights(work[0], CONSTANT * max(values[index, k, 1], 1e-10), own)
+                bisquare_weights(work[0], CONSTANT * max(values[index, k, 1], 1e-10), weights)
                 for other in range(size):
-                    similarity = _correlation(own, theirs[other])
+                    similarity = _correlation(weights, theirs[other])
                     if similarity > highest:
                         best = other
                         highest = similarity

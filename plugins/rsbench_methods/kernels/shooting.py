@@ -74,7 +74,7 @@ def shoot(
     """
     p, n = X.shape
     r = np.empty(n)
-    own = np.empty(n)
+    column_residuals = np.empty(n)
     w = np.empty(n)
     scores = np.zeros(p)
     residuals(cleaned, y, slopes, r)
@@ -92,11 +92,11 @@ def shoot(
             slope = slopes[j] + lam * np.sign(slopes[j])
             if slope == 0.0:
                 # At a slope of zero, bad cells have small residuals and would hold it there.
-                slope = _one_column(cleaned[j], r, slope, scale, own, w)[0]
-            slope, shift, own_scale = _one_column(X[j], r, slope, scale, own, w)
+                slope = _one_column(cleaned[j], r, slope, scale, column_residuals, w)[0]
+            slope, shift, column_scale = _one_column(X[j], r, slope, scale, column_residuals, w)
             new = np.sign(slope) * max(abs(slope) - lam, 0.0)
             for i in range(n if new != 0.0 else 0):
-                cleaned[j, i] = X[j, i] if abs(own[i]) <= CUTOFF * own_scale else expected[j, i]
+                cleaned[j, i] = X[j, i] if abs(column_residuals[i]) <= CUTOFF * column_scale else expected[j, i]
             largest = max(largest, abs(new - slopes[j]))
             slopes[j] = new
             add_row(cleaned, j, -new, r)

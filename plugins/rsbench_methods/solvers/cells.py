@@ -82,6 +82,6 @@ def learn_cells(X: Array, candidates: Indices) -> CellModel:
     Z /= scales[:, None]
     model = CellModel(usable, centers, scales, *_connect(Z), np.ones(len(Z)), np.ones(len(Z)))
     averages, is_connected = model.predicted(Z), model.weights.sum(axis=1) > 1
-    stretches = is_connected * np.array([slope(own, z) for own, z in zip(averages, Z, strict=True)])
+    stretches = is_connected * np.array([slope(average, z) for average, z in zip(averages, Z, strict=True)])
     spreads = np.array([max(scale(errors), 1e-8) for errors in Z - stretches[:, None] * averages])
     return replace(model, stretches=stretches, spreads=np.where(is_connected, spreads, 1.0))

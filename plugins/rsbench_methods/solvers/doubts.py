@@ -51,8 +51,8 @@ def ridge_does_better(problem: Problem, coef: Array) -> bool:
         # The response has unit MAD, and the cap keeps outliers from deciding.
         return float(np.minimum(np.abs(errors), 2.0).mean())
 
-    own = size(problem.residuals(coef[None])[0, rows])
-    if own < 0.7 * size(problem.y[rows]):
+    fit_error = size(problem.residuals(coef[None])[0, rows])
+    if fit_error < 0.7 * size(problem.y[rows]):
         return False
     part = problem.on_rows(rows).varying()
-    return not part.trivial and size(least_left_out(replace(part, y=part.y.clip(-4, 4))).errors) < 0.7 * own
+    return not part.trivial and size(least_left_out(replace(part, y=part.y.clip(-4, 4))).errors) < 0.7 * fit_error

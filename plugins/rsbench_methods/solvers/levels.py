@@ -51,16 +51,16 @@ def level_corrections(problem: Problem, residuals: Array, cutoff: float) -> Arra
     """
     corrections = np.zeros(problem.p + 1)
     for _ in range(problem.p):
-        found = rejected_level(problem, np.abs(residuals) > cutoff)
-        if found is None:
+        rejected = rejected_level(problem, np.abs(residuals) > cutoff)
+        if rejected is None:
             break
-        column = problem.Z[1 + found[0]]
+        column = problem.Z[1 + rejected[0]]
         common = np.sort(column)[problem.n // 2]
         level = column != common
         shift = np.median(residuals[level])
         if 2 * np.count_nonzero(np.abs(residuals[level] - shift) <= cutoff) <= np.count_nonzero(level):
             break
         slope = shift / (column[level][0] - common)
-        corrections[[0, 1 + found[0]]] += -slope * common, slope
+        corrections[[0, 1 + rejected[0]]] += -slope * common, slope
         residuals = residuals - shift * level
     return corrections

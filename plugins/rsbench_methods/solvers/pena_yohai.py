@@ -59,15 +59,15 @@ def pena_yohai_starts(problem: Problem, l1: Array, l2: Array, count: int) -> Arr
 
     rows = np.arange(problem.n)
     whole = np.zeros(problem.p + 1)
-    found: list[tuple[float, float, Array]] = []
+    minima: list[tuple[float, float, Array]] = []
     for _ in range(_ROUNDS):
-        lowest = found[0][0] if found else np.inf
-        found.append(fit(rows, whole))
-        whole = found[-1][2]
-        found += [fit(half, whole) for half in _halves(rows, _components(problem, rows, l2, whole))]
-        found = sorted(found, key=lambda candidate: candidate[0])[:count]
-        objective, scale, best = found[0]
+        lowest = minima[0][0] if minima else np.inf
+        minima.append(fit(rows, whole))
+        whole = minima[-1][2]
+        minima += [fit(half, whole) for half in _halves(rows, _components(problem, rows, l2, whole))]
+        minima = sorted(minima, key=lambda candidate: candidate[0])[:count]
+        objective, scale, best = minima[0]
         rows = np.flatnonzero(np.abs(problem.residuals(best[None])[0]) <= _CUTOFF * scale)
         if not objective < lowest * (1 - 1e-6) or scale < EXACT or rows.size < 4:
             break
-    return np.array([coef for _, _, coef in found])
+    return np.array([coef for _, _, coef in minima])

@@ -160,13 +160,13 @@ class Problem:
 
     def standing_for(self, positions: tuple[int, ...]) -> NDArray[np.bool_]:
         """Which columns are at these positions in X, or were kept in place of a copy that is."""
-        found = np.isin(self.columns, positions) if positions else np.zeros(self.p, bool)
-        for position in set(positions).difference(self.columns) if found.sum() < len(positions) else ():
+        is_named = np.isin(self.columns, positions) if positions else np.zeros(self.p, bool)
+        for position in set(positions).difference(self.columns) if is_named.sum() < len(positions) else ():
             assert self.original is not None
             column = self.original()[0][slice(None) if self.rows is None else self.rows, position]
             column = column - np.median(column)
-            found |= (self.Z[1:] @ column) ** 2 > (1 - 1e-12) * self.squares[1:].sum(axis=1) * (column @ column)
-        return found
+            is_named |= (self.Z[1:] @ column) ** 2 > (1 - 1e-12) * self.squares[1:].sum(axis=1) * (column @ column)
+        return is_named
 
     def require_tall(self, method: str) -> None:
         if self.p + 1 >= self.n:

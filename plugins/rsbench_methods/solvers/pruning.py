@@ -41,10 +41,14 @@ def prune(posterior: Posterior, slack: float) -> Array:
         kept, dropped = order[:size], order[size:]
         slopes = np.zeros(problem.p)
         if size:
-            lost, own = target[dropped] @ X[dropped], X[kept]
-            gram = own @ own.T if size <= lost.size else own.T @ own
+            lost, remaining = target[dropped] @ X[dropped], X[kept]
+            gram = remaining @ remaining.T if size <= lost.size else remaining.T @ remaining
             gram.flat[:: len(gram) + 1] += ridge
-            gains = np.linalg.solve(gram, own @ lost) if size <= lost.size else own @ np.linalg.solve(gram, lost)
+            gains = (
+                np.linalg.solve(gram, remaining @ lost)
+                if size <= lost.size
+                else remaining @ np.linalg.solve(gram, lost)
+            )
             slopes[kept] = target[kept] + gains
         return slopes
 

@@ -66,9 +66,9 @@ def _on_neighbours(Z: Array, y: Array, W: Array, order: Indices, reach: int) -> 
     pairs[0, 0] = 1.0
     differences = np.concatenate(([0.0], y[upper] - y[lower]))
     solver = Simplex(pairs, differences, null_vertex(pairs, untied(differences, 1e-12), 0), Z @ far)
-    found = np.zeros(len(Z))
-    solver.solve(W, found, rounds=5)
-    return found if solver.converged else None
+    solution = np.zeros(len(Z))
+    solver.solve(W, solution, rounds=5)
+    return solution if solver.converged else None
 
 
 def _might_enter(Z: Array, r: Array, W: Array) -> Indices:
@@ -99,13 +99,13 @@ def rank_lasso(problem: Problem, W: Array, start: Array) -> tuple[Array, bool]:
         part = Z[columns]
         # Rounding decides the order of tied residuals, so the order that is held must be the one that is checked.
         order = np.argsort(y - b @ Z)
-        found = _on_neighbours(part, y, W[columns], order, reach)
-        if found is not None:
-            r = (y - found @ part)[order]
+        solution = _on_neighbours(part, y, W[columns], order, reach)
+        if solution is not None:
+            r = (y - solution @ part)[order]
             keeps_order = (np.maximum.accumulate(r)[: -reach - 1] <= r[reach + 1 :] + 1e-12).all()
-            if keeps_order or _objective(part, y, W[columns], found) < _objective(Z, y, W, b):
+            if keeps_order or _objective(part, y, W[columns], solution) < _objective(Z, y, W, b):
                 b = np.zeros(len(Z))
-                b[columns] = found
+                b[columns] = solution
             if keeps_order:
                 is_exact = bool(np.isin(_might_enter(Z, y - b @ Z, W), columns).all())
                 continue

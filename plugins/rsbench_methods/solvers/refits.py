@@ -14,9 +14,9 @@ def least_squares_refits(problem: Problem, coef: Array) -> Array:
     gram, scores = weighted @ problem.Z[used].T, problem.residuals(coef) @ weighted.T
     refits = coef.copy()
     for refit, score in zip(refits, scores, strict=True):
-        own = np.flatnonzero((refit[used] != 0) | (used == 0))
-        factor, step = gram[np.ix_(own, own)], score[own]
-        cholesky(factor, own.size)
-        cholesky_solve(factor, own.size, step)
-        refit[used[own]] += step
+        in_refit = np.flatnonzero((refit[used] != 0) | (used == 0))
+        factor, step = gram[np.ix_(in_refit, in_refit)], score[in_refit]
+        cholesky(factor, in_refit.size)
+        cholesky_solve(factor, in_refit.size, step)
+        refit[used[in_refit]] += step
     return refits

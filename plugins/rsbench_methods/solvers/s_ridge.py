@@ -82,15 +82,17 @@ def ridge_path(problem: Problem, l2: Array, grid: RidgeGrid, subsets: Array) -> 
         rows = np.random.default_rng(0).permutation(problem.n) % step == 0
         shares = subsets[:, rows] / np.maximum(subsets[:, rows].sum(axis=1, keepdims=True), 1e-300)
         starts = ridge_path(problem.on_rows(rows), l2, grid, shares)[1]
-        _, scales, coef = zip(*(descend_ridge(problem, l2, grid, *own) for own in enumerate(starts)), strict=True)
+        _, scales, coef = zip(
+            *(descend_ridge(problem, l2, grid, *numbered) for numbered in enumerate(starts)), strict=True
+        )
         return np.array(scales), np.array(coef)
     zero = np.zeros(problem.p + 1)
     best = [(np.inf, np.inf, zero)] * count
 
     def offer(index: int, start: Array) -> bool:
-        found = descend_ridge(problem, l2, grid, index, start)
-        is_better = found[0] < best[index][0] * (1 - 1e-4)
-        best[index] = found if is_better else best[index]
+        minimum = descend_ridge(problem, l2, grid, index, start)
+        is_better = minimum[0] < best[index][0] * (1 - 1e-4)
+        best[index] = minimum if is_better else best[index]
         return is_better
 
     for index in range(count):

@@ -255,8 +255,8 @@ def lasso_record(problem: Problem, lambdas: Array, coef: Array, standardize: boo
         scores = part.scores(residuals * problem.mass)
         return np.column_stack((residuals**2 @ problem.mass, scores[:, used] if part is problem else scores))
 
-    found = problem.of_residuals(moments, coef) / problem.n
-    misfit, scores = found[:, 0], found[:, 1:]
+    misfits = problem.of_residuals(moments, coef) / problem.n
+    misfit, scores = misfits[:, 0], misfits[:, 1:]
     gaps = np.abs(scores - np.sign(slopes) * np.outer(lambdas, units[used])) * (slopes != 0) / problem.deviations[used]
     earlier = np.maximum(np.arange(lambdas.size) - 1, 0)
     audit = np.zeros((lambdas.size, 7))

@@ -73,15 +73,15 @@ def draw_jointly(rng: np.random.Generator, problem: Problem, state: State) -> No
     is_wide = active.size > problem.n
     gram, right = (B.T @ B, target) if is_wide else (B @ B.T, B @ target)
     slabs = state.levels[SLAB] * np.exp([0.0, (0.3 + 2 / math.sqrt(active.size)) * rng.standard_normal()])
-    found = [_evidence(gram, right, slab, is_wide) for slab in slabs]
-    if found[0][0] == -math.inf:
+    evidences = [_evidence(gram, right, slab, is_wide) for slab in slabs]
+    if evidences[0][0] == -math.inf:
         # Rounding has swamped the prior, as in an exact fit on dependent columns.
         return
-    moves = int(math.log(rng.random()) < found[1][0] - found[0][0])
+    moves = int(math.log(rng.random()) < evidences[1][0] - evidences[0][0])
     state.levels[SLAB] = slab = slabs[moves]
     from_prior = math.sqrt(slab) * rng.standard_normal(active.size)
     left = target + rng.standard_normal(problem.n) - from_prior @ B
-    solution = lapack.dpotrs(found[moves][1], left if is_wide else B @ left)[0]
+    solution = lapack.dpotrs(evidences[moves][1], left if is_wide else B @ left)[0]
     slopes = spreads * (from_prior + slab * (B @ solution if is_wide else solution))
     state.b[active] = slopes
     state.b[0] = level - slopes @ means + rng.standard_normal() / math.sqrt(total)

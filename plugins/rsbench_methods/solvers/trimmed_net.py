@@ -108,21 +108,23 @@ def carried_fits(
             fits = fits[lowest_distinct(objectives, keep)]
         fits, objectives, subsets = concentrated(problem, fits, h, lam, l1_ratio)
         order = lowest_distinct(objectives, keep)
-        found = _Minimum(objectives[order[0]], fits[order[0]], subsets[order[0]])
-        best.append(_swapped(problem, found, lam, l1_ratio) if index in anchors else found)
+        minimum = _Minimum(objectives[order[0]], fits[order[0]], subsets[order[0]])
+        best.append(_swapped(problem, minimum, lam, l1_ratio) if index in anchors else minimum)
         carried = np.concatenate((best[-1].coef[None], fits[order[1:]]))
     for index in range(lambdas.size - 2, -1, -1):
         (fit,), (objective,), (subset,) = concentrated(problem, best[index + 1].coef[None], h, lambdas[index], l1_ratio)
         if objective < best[index].objective:
             best[index] = _Minimum(objective, fit, subset)
-    return [reweight(problem, own.subset, lam, own.coef, l1_ratio) for lam, own in zip(lambdas, best, strict=True)]
+    return [
+        reweight(problem, lowest.subset, lam, lowest.coef, l1_ratio) for lam, lowest in zip(lambdas, best, strict=True)
+    ]
 
 
 def refits_on(part: Problem, starts: Array, share: float, lambdas: Array, l1_ratio: float) -> list[TrimmedFit]:
     """On a fold's training rows, the fit that each penalty's start leads to. It stays because it was released."""
     h = math.ceil(share * part.n)
-    found = []
+    refits = []
     for lam, start in zip(lambdas, starts, strict=True):
         (fit,), _, (subset,) = concentrated(part, start[None], h, lam, l1_ratio)
-        found.append(reweight(part, subset, lam, fit, l1_ratio))
-    return found
+        refits.append(reweight(part, subset, lam, fit, l1_ratio))
+    return refits

@@ -40,7 +40,7 @@ def _raw_path(problem: Problem, options: PathOptions) -> Path:
 
 def scad_candidates(problem: Problem, options: PathOptions, price: float) -> Callable[[float], Candidates[Path]]:
     """The least-squares path, with n log(RSS / n) + price df along it, for ``follow``."""
-    paths = path_continued(lambda own: stage(_raw_path, problem, own), options)
+    paths = path_continued(lambda continued: stage(_raw_path, problem, continued), options)
 
     def candidates(further: float) -> Candidates[Path]:
         path, tol = paths(further)
@@ -55,8 +55,8 @@ def scad_candidates(problem: Problem, options: PathOptions, price: float) -> Cal
 
 def raw_scad(problem: Problem, options: PathOptions, price: float) -> tuple[Path, Array]:
     """That path and its criterion, on the grid of ``options`` alone."""
-    found = scad_candidates(problem, options, price)(1.0)
-    return found.path, found.criterion
+    candidates = scad_candidates(problem, options, price)(1.0)
+    return candidates.path, candidates.criterion
 
 
 def median_candidates(

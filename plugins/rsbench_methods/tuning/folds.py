@@ -63,9 +63,9 @@ def _with_copies(X: Array, y: Array, groups: Groups, count: int) -> Groups:
         return groups
     joined = copies
     if groups is not None:
-        own = np.unique(groups, return_inverse=True)[1]
-        links = coo_array((np.ones(y.size), (own, y.size + copies)), shape=(2 * y.size, 2 * y.size))
-        joined = connected_components(links, directed=False)[1][own]
+        group_codes = np.unique(groups, return_inverse=True)[1]
+        links = coo_array((np.ones(y.size), (group_codes, y.size + copies)), shape=(2 * y.size, 2 * y.size))
+        joined = connected_components(links, directed=False)[1][group_codes]
     return joined if np.unique(joined).size >= count else groups
 
 

@@ -93,22 +93,28 @@ def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:
     return bool(kept.n * np.max(correlations**2, initial=0.0) > 2 * math.log(problem.p + 1) + 10)
 
 
-def cut_short(problem: Problem, found: Candidates[T]) -> bool:
+def cut_short(problem: Problem, candidates: Candidates[T]) -> bool:
     """Whether there is evidence that a longer path would give a better fit."""
-    return not (found.settled or found.continued) and (
-        found.falling or signal_is_left(problem, found.coef[-1], found.robust)
+    return not (candidates.settled or candidates.continued) and (
+        candidates.falling or signal_is_left(problem, candidates.coef[-1], candidates.robust)
     )
 
 
-def nears_interpolation(problem: Problem, found: Candidates[T]) -> bool:
+def nears_interpolation(problem: Problem, candidates: Candidates[T]) -> bool:
     """Whether a criterion can go on falling only because a wide fit is coming to pass through its rows."""
-    is_large = problem.n <= problem.p and 4 * count_df(found.coef[-1]) > problem.n
-    return bool(found.in_sample and is_large and not signal_is_left(problem, found.coef[-1], found.robust))
+    is_large = problem.n <= problem.p and 4 * count_df(candidates.coef[-1]) > problem.n
+    return bool(
+        candidates.in_sample and is_large and not signal_is_left(problem, candidates.coef[-1], candidates.robust)
+    )
 
 
-def overfits(problem: Problem, found: Candidates[T]) -> bool:
+def overfits(problem: Problem, candidates: Candidates[T]) -> bool:
     """Whether a criterion has chosen a wide fit with slopes for over half of the rows."""
-    return bool(found.in_sample and problem.n <= problem.p and 2 * count_df(found.coef[found.chosen]) > problem.n + 2)
+    return bool(
+        candidates.in_sample
+        and problem.n <= problem.p
+        and 2 * count_df(candidates.coef[candidates.chosen]) > problem.n + 2
+    )
 
 
 def follow(
@@ -118,14 +124,14 @@ def follow(
 
     With ``extend``, it is continued where it is ``cut_short``. With ``if_in_doubt`` and n > p, any doubt is enough.
     """
-    first = found = solve(1.0)
+    first = candidates = solve(1.0)
     is_tall = problem.n > problem.p
     for further in (FURTHER if is_tall else _FURTHER_IF_WIDE) if extend and not problem.trivial else ():
-        has_room = count_df(found.coef[-1]) <= problem.p
-        in_doubt = if_in_doubt and is_tall and has_room and not found.settled
-        if not (in_doubt or cut_short(problem, found)) or nears_interpolation(problem, found):
+        has_room = count_df(candidates.coef[-1]) <= problem.p
+        in_doubt = if_in_doubt and is_tall and has_room and not candidates.settled
+        if not (in_doubt or cut_short(problem, candidates)) or nears_interpolation(problem, candidates):
             break
-        found = solve(further)
-    if found is first or found.selected >= first.criterion.size:
-        return found
+        candidates = solve(further)
+    if candidates is first or candidates.selected >= first.criterion.size:
+        return candidates
     return replace(first, continued=True)

@@ -55,11 +55,11 @@ def by_whole_samples_weights(problem: Problem, minima: Minima, folds: Folds, err
     rows = np.concatenate(folds.tests)
     rows = rows if problem.places is None else problem.places[rows]
     coef, losses = [], []
-    for index, own in enumerate(errors):
+    for index, at_penalty in enumerate(errors):
         place = min(index, minima.lambdas.size - 1)
-        found = np.isfinite(minima.values[place, :, 0])
-        pool = minima.pools[place, found]
-        weighted = weighted_squares(own, problem.residuals(pool)[:, rows], minima.values[place, found, 1])
+        is_minimum = np.isfinite(minima.values[place, :, 0])
+        pool = minima.pools[place, is_minimum]
+        weighted = weighted_squares(at_penalty, problem.residuals(pool)[:, rows], minima.values[place, is_minimum, 1])
         best = np.argmin(weighted.mean(axis=1))
         coef.append(pool[best])
         losses.append(weighted[best])

@@ -49,15 +49,15 @@ def cross_validate(
 
     They are "wrmspe" and "tau". With "-se" after either, it is that score's standard error.
     """
-    found = np.isfinite(minima.values[..., 0])
+    is_minimum = np.isfinite(minima.values[..., 0])
     tests = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
     held_out = []
     for test in tests:
-        fits = _on_fold(problem, np.delete(np.arange(problem.n), test), l1, l2, minima, fold_fits, tol)[found]
+        fits = _on_fold(problem, np.delete(np.arange(problem.n), test), l1, l2, minima, fold_fits, tol)[is_minimum]
         used = np.flatnonzero(fits.any(axis=0))
         held_out.append((fits[:, used], problem.Z[np.ix_(used, test)]))
-    coef = minima.pools[found]
-    cutoffs = s_lasso.CONSTANT * np.maximum(minima.values[found][:, 1:], EXACT)
+    coef = minima.pools[is_minimum]
+    cutoffs = s_lasso.CONSTANT * np.maximum(minima.values[is_minimum][:, 1:], EXACT)
     moments: dict[str, list[tuple[Array, Array]]] = {"wrmspe": [], "tau": []}
     block = max(1, _BLOCK // problem.n)
     for start in range(0, len(coef), block):
@@ -72,8 +72,8 @@ def cross_validate(
     for name, pieces in moments.items():
         squares, spreads = np.concatenate(pieces, axis=1)
         for key, values in ((name, np.sqrt(squares)), (f"{name}-se", spreads / (2 * np.sqrt(squares) + EXACT))):
-            scores[key] = np.full(found.shape, np.inf)
-            scores[key][found] = values
+            scores[key] = np.full(is_minimum.shape, np.inf)
+            scores[key][is_minimum] = values
     return scores
 
 

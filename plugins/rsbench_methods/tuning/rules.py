@@ -51,26 +51,26 @@ class Rule:
         """Every stage of a method is cross-validated on these same folds."""
         return stage(deal_folds, self.problem, self.cv, self.seed, self.groups, self.copies, self.weights)
 
-    def by_folds(self, found: Candidates[T], held_out: HeldOut, losses: Array) -> Candidates[T]:
+    def by_folds(self, candidates: Candidates[T], held_out: HeldOut, losses: Array) -> Candidates[T]:
         """``losses`` has a row for each candidate and a column for each held-out row."""
         means, errors = held_out.means(losses)
-        floor = math.inf if held_out.stopped else found.floor
-        found = replace(found, floor=floor, converged=found.converged and held_out.converged)
-        return _rescored(found, means, errors if self.name == "cv-1se" else None)
+        floor = math.inf if held_out.stopped else candidates.floor
+        candidates = replace(candidates, floor=floor, converged=candidates.converged and held_out.converged)
+        return _rescored(candidates, means, errors if self.name == "cv-1se" else None)
 
-    def by_outside_evidence(self, problem: Problem, found: Candidates[T]) -> Candidates[T]:
-        path = problem.stack_for_caller(found.coef)
+    def by_outside_evidence(self, problem: Problem, candidates: Candidates[T]) -> Candidates[T]:
+        path = problem.stack_for_caller(candidates.coef)
         if self.name == "oracle":
             assert self.truth is not None
-            return _rescored(found, oracle_errors(path, self.truth))
+            return _rescored(candidates, oracle_errors(path, self.truth))
         X, y = (np.asarray(part, dtype=np.float64) for part in self.validation or ())
         if X.shape != (y.size, problem.width) or not (y.size and np.isfinite(X).all() and np.isfinite(y).all()):
             raise UsageError(f"the validation set must hold finite X with {problem.width} columns, and y to match")
-        return _rescored(found, validation_errors(path, X, y.ravel()))
+        return _rescored(candidates, validation_errors(path, X, y.ravel()))
 
 
-def _rescored(found: Candidates[T], errors: Array, slack: Array | None = None) -> Candidates[T]:
+def _rescored(candidates: Candidates[T], errors: Array, slack: Array | None = None) -> Candidates[T]:
     """An infinite ``flat`` or ``floor`` says something of the path, and so holds under any rule."""
-    flat = found.flat if found.flat == math.inf else FLAT_ERROR * errors.min()
-    floor = found.floor if found.floor == math.inf else -math.inf
-    return replace(found, criterion=errors, flat=flat, floor=floor, slack=slack, in_sample=False)
+    flat = candidates.flat if candidates.flat == math.inf else FLAT_ERROR * errors.min()
+    floor = candidates.floor if candidates.floor == math.inf else -math.inf
+    return replace(candidates, criterion=errors, flat=flat, floor=floor, slack=slack, in_sample=False)

@@ -37,8 +37,8 @@ def _trace(problem: Problem, grid: Grid, seed: int) -> Iterator[Piece]:
     if problem.trivial:
         yield Piece(np.zeros((1, problem.p + 1)))
         return
-    rotation, own, subsets = stage(_setting, problem, seed)
-    yield Piece(rotation.back(ridge_path(rotation.problem, rotation.l2, own.at(grid.values), subsets)[1]))
+    rotation, rotated, subsets = stage(_setting, problem, seed)
+    yield Piece(rotation.back(ridge_path(rotation.problem, rotation.l2, rotated.at(grid.values), subsets)[1]))
 
 
 def choose_s_ridge(folds: Folds, seed: int) -> Choice:

@@ -35,14 +35,14 @@ def truncate(problem: Problem, sizes: Array, cap: int) -> Indices:
 
 def run_screen(problem: Problem, name: str, kappa: float, cap: int, standardize: bool, extend: bool = True) -> Screen:
     price = complexity_price(kappa, "log-n", problem.n, problem.width)
-    found: Candidates[Any]
+    candidates: Candidates[Any]
     if name == "ls":
-        found = follow(problem, scad_candidates(problem, PathOptions(standardize=standardize), price), extend)
+        candidates = follow(problem, scad_candidates(problem, PathOptions(standardize=standardize), price), extend)
     else:
-        found = follow(problem, median_candidates(problem, name != "median", 3.7, 100, None, price), extend)
-    sizes = np.abs(found.coef[found.selected, 1:]) * problem.units(standardize)
+        candidates = follow(problem, median_candidates(problem, name != "median", 3.7, 100, None, price), extend)
+    sizes = np.abs(candidates.coef[candidates.selected, 1:]) * problem.units(standardize)
     cap_bound = bool(np.count_nonzero(sizes) > cap)
-    is_short = not cap_bound and cut_short(problem, found) and not nears_interpolation(problem, found)
-    is_endpoint = found.selected in (0, found.criterion.size - 1)
+    is_short = not cap_bound and cut_short(problem, candidates) and not nears_interpolation(problem, candidates)
+    is_endpoint = candidates.selected in (0, candidates.criterion.size - 1)
     columns = truncate(problem, sizes, cap)
-    return Screen(columns, cap_bound, found.converged, is_short, overfits(problem, found), is_endpoint)
+    return Screen(columns, cap_bound, candidates.converged, is_short, overfits(problem, candidates), is_endpoint)
