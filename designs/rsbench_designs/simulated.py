@@ -90,8 +90,8 @@ def linear_sample(params: Mapping[str, Any], gaussian: Columns, times_cov: Calla
         """From a stream of its own, so that it does not matter whether the test rows are drawn first."""
         bits = type(rng.bit_generator)(0)
         bits.state = state
-        own = np.random.Generator(bits.jumped())
-        return with_response(own, columns(own, params["n"]))
+        validation_rng = np.random.Generator(bits.jumped())
+        return with_response(validation_rng, columns(validation_rng, params["n"]))
 
     sample = Sample(
         *training,
@@ -199,15 +199,19 @@ def block_correlated(
     inside = np.arange(p) < (correlated or p)
     within = (rho - between) * inside
     across = between * inside
-    own = 1 - rho * inside
+    private_variance = 1 - rho * inside
 
     def columns(rng: np.random.Generator, rows: int) -> Array:
         shared = rng.standard_normal((rows, labels[-1] + 1))[:, labels]
-        X = np.sqrt(within) * shared + np.sqrt(own) * rng.standard_normal((rows, p))
+        X = np.sqrt(within) * shared + np.sqrt(private_variance) * rng.standard_normal((rows, p))
         return X + np.sqrt(across) * rng.standard_normal((rows, 1)) if between else X
 
     def times_cov(vector: Array) -> Array:
-        return own * vector + within * np.bincount(labels, vector * inside)[labels] + across * (vector @ inside)
+        return (
+            private_variance * vector
+            + within * np.bincount(labels, vector * inside)[labels]
+            + across * (vector @ inside)
+        )
 
     return linear_sample(locals(), columns, times_cov)
 

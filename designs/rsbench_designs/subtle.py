@@ -28,7 +28,7 @@ def second_regime(
     Or the slopes have "moved" to other columns, with random signs.
     """
     rows = first_share(rng, len(sample.y), fraction)
-    own = linear_model(sample)[1]
-    moved = rng.permutation(own) * rng.choice((-1.0, 1.0), own.size)
-    other = {"opposite": -own, "moved": moved, "none": 0 * own}[slopes]
-    return with_rows(sample, rows, sample.X[rows], sample.y[rows] + sample.X[rows] @ (other - own))
+    true_slopes = linear_model(sample)[1]
+    moved = rng.permutation(true_slopes) * rng.choice((-1.0, 1.0), true_slopes.size)
+    other = {"opposite": -true_slopes, "moved": moved, "none": 0 * true_slopes}[slopes]
+    return with_rows(sample, rows, sample.X[rows], sample.y[rows] + sample.X[rows] @ (other - true_slopes))

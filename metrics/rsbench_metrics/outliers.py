@@ -8,12 +8,12 @@ from rsbench_metrics.selection import Comparison, Mask
 
 def rejected_rows(fit: Fit, sample: Sample) -> Mask:
     """The model's own ``outliers_``, or else those by the common rule."""
-    own = getattr(fit.model, "outliers_", None)
-    if own is None:
+    flags = getattr(fit.model, "outliers_", None)
+    if flags is None:
         return flag_outliers(sample.y - fit.predict(sample.X), size=float(np.median(np.abs(sample.y))))
-    if np.shape(own) != sample.y.shape:
-        raise ValueError(f"outliers_ must hold one flag for each of {len(sample.y)} rows, not shape {np.shape(own)}")
-    return np.asarray(own, dtype=bool)
+    if np.shape(flags) != sample.y.shape:
+        raise ValueError(f"outliers_ must hold one flag for each of {len(sample.y)} rows, not shape {np.shape(flags)}")
+    return np.asarray(flags, dtype=bool)
 
 
 def on_rows(compare: Comparison, fit: Fit, sample: Sample) -> float | None:

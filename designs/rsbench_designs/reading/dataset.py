@@ -30,7 +30,10 @@ def raw_columns(cells: Cells) -> Iterable[NDArray[Any]]:
     if frame.dtypes.nunique() == 1 and frame.dtypes.iloc[0] in (object, np.float64):
         return frame.to_numpy().T
     plain = (isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in frame.dtypes)
-    return (own.to_numpy(None if is_plain else object) for (_, own), is_plain in zip(frame.items(), plain, strict=True))
+    return (
+        column.to_numpy(None if is_plain else object)
+        for (_, column), is_plain in zip(frame.items(), plain, strict=True)
+    )
 
 
 def _factors(cells: Cells) -> set[str]:
@@ -63,14 +66,14 @@ def _named_columns(cells: Cells, notes: list[str]) -> dict[str, NDArray[Any]]:
 def _without_summaries(columns: dict[str, Column], target: str, notes: list[str]) -> dict[str, Column]:
     others = [column for name, column in columns.items() if name != target and np.isfinite(column.numbers).any()]
     values = np.column_stack([column.numbers for column in (columns[target], *others[:_SUMMARY_COLUMNS])])
-    found = summary_rows(np.where(np.isfinite(values), values, np.nan))
-    if not found:
+    summaries = summary_rows(np.where(np.isfinite(values), values, np.nan))
+    if not summaries:
         return columns
     rows = columns[target].rows
-    for kind in dict.fromkeys(found.values()):
-        lines = [rows[position] for position in sorted(found) if found[position] == kind]
+    for kind in dict.fromkeys(summaries.values()):
+        lines = [rows[position] for position in sorted(summaries) if summaries[position] == kind]
         notes.append(f"Left out row {listed(lines)} as a total: it holds the {kind} of other rows.")
-    kept = ~np.isin(np.arange(rows.size), list(found))
+    kept = ~np.isin(np.arange(rows.size), list(summaries))
     return {name: column.on(kept) for name, column in columns.items()}
 
 
@@ -78,7 +81,7 @@ def _rows_to_keep(required: list[Column], notes: list[str]) -> NDArray[np.bool_]
     missing = {column.name: column.incomplete for column in required}
     kept = ~np.logical_or.reduce(list(missing.values()))
     if not kept.all():
-        where = listed(f"{np.count_nonzero(own)} in '{name}'" for name, own in missing.items() if own.any())
+        where = listed(f"{np.count_nonzero(absent)} in '{name}'" for name, absent in missing.items() if absent.any())
         rows = required[0].rows[~kept]
         notes.append(f"Left out {rows.size} of {kept.size} rows for missing values ({where}): rows {listed(rows)}.")
     if not kept.any():

@@ -109,8 +109,8 @@ def _r_frame(columns: Any, attributes: Any) -> pd.DataFrame:
         if inner is None:
             flat[name] = values.to_numpy() if hasattr(values, "coords") else values
             continue
-        for own, column in inner.items():
-            whole = f"{name}.{str(own).removeprefix(f'{name}.')}" if inner.shape[1] > 1 else name
+        for inner_name, column in inner.items():
+            whole = f"{name}.{str(inner_name).removeprefix(f'{name}.')}" if inner.shape[1] > 1 else name
             flat[whole] = column.array
     return dataframe_constructor(flat, attributes)
 

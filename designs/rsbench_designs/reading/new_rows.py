@@ -20,7 +20,7 @@ from rsbench_designs.reading.predictors import EMPTY_LEVEL, spelling
 
 def _sources(columns: Sequence[str], levels: Mapping[str, list[str]]) -> list[tuple[str, str | None]]:
     """For each column of a model, the table's column that it is made from, and the level that it stands for."""
-    dummies = {f"{name}={level}": (name, level) for name, own in levels.items() for level in own[1:]}
+    dummies = {f"{name}={level}": (name, level) for name, known in levels.items() for level in known[1:]}
     return [dummies.get(column, (column, None)) for column in columns]
 
 
@@ -31,14 +31,14 @@ def _positions(cells: Cells, names: list[str]) -> dict[str, int]:
     for position, name in enumerate(cells.frame.columns):
         exact.setdefault(name, []).append(position)
         folded.setdefault(fold(name), []).append(position)
-    found = {name: exact.get(name) or folded.get(fold(name), []) for name in names}
-    if lacking := [name for name, own in found.items() if not own]:
+    matches = {name: exact.get(name) or folded.get(fold(name), []) for name in names}
+    if lacking := [name for name, columns in matches.items() if not columns]:
         is_sideways = names_target(cells.frame.iloc[:, 0].tolist(), lacking[0]) if cells.frame.size else False
         hint = " They seem to be its rows, so use --transpose." if is_sideways else ""
         raise UsageError(f"the model needs columns that the new rows lack: {listed(map(repr, lacking))}.{hint}")
-    if doubled := [name for name, own in found.items() if len(own) > 1]:
+    if doubled := [name for name, columns in matches.items() if len(columns) > 1]:
         raise UsageError(f"two columns are named '{doubled[0]}'; rename one")
-    return {name: own[0] for name, own in found.items()}
+    return {name: columns[0] for name, columns in matches.items()}
 
 
 def _numbers(column: Column) -> Array:
@@ -55,7 +55,7 @@ def _known_levels(column: Column, levels: list[str]) -> list[str | None]:
     # One file may hold as 1.0 what another holds as 1.
     as_numbers = parse(column.name, np.array(levels, object), np.arange(len(levels)), ".", ()).numbers
     known |= {number: level for number, level in zip(as_numbers.tolist(), levels, strict=True) if number == number}
-    found = []
+    recoded = []
     for label, number, is_missing, row in zip(column.labels, column.numbers, column.missing, column.rows, strict=True):
         level = known.get(spelling(label or EMPTY_LEVEL), known.get(number))
         if level is None and not is_missing:
@@ -63,18 +63,18 @@ def _known_levels(column: Column, levels: list[str]) -> list[str | None]:
                 f"row {row} has the level '{label}' in column '{column.name}', which the model has not seen. "
                 f"It knows {listed(map(repr, levels))}."
             )
-        found.append(level)
-    return found
+        recoded.append(level)
+    return recoded
 
 
 def _recode(cells: Cells, coding: Mapping[str, Any], columns: Sequence[str], decimal: str | None) -> Dataset:
     sources = _sources(columns, coding["levels"])
     positions = _positions(cells, list(dict.fromkeys(name for name, _ in sources)))
     frame = cells.frame.iloc[:, list(positions.values())].copy()
-    for name, own in zip(positions, frame.columns, strict=True):
-        labels = cells.labels.get(own, {})
+    for name, heading in zip(positions, frame.columns, strict=True):
+        labels = cells.labels.get(heading, {})
         if {spelling(word) for word in labels.values()} & set(map(spelling, coding["levels"].get(name, ()))):
-            frame[own] = in_words(frame[own], labels)
+            frame[heading] = in_words(frame[heading], labels)
     rows = frame.index.to_numpy(np.int64)
     raw = dict(zip(positions, map(clean, raw_columns(Cells(frame))), strict=True))
     measured = {name: values for name, values in raw.items() if name not in coding["levels"]}
@@ -83,7 +83,11 @@ def _recode(cells: Cells, coding: Mapping[str, Any], columns: Sequence[str], dec
     levels = {name: _known_levels(parsed[name], coding["levels"][name]) for name in raw if name not in measured}
     X = np.empty((rows.size, len(columns)))
     for j, (name, level) in enumerate(sources):
-        X[:, j] = [np.nan if own is None else own == level for own in levels[name]] if level else _numbers(parsed[name])
+        X[:, j] = (
+            [np.nan if name_of_level is None else name_of_level == level for name_of_level in levels[name]]
+            if level
+            else _numbers(parsed[name])
+        )
     return Dataset(X, np.full(rows.size, np.nan), tuple(columns), notes=tuple(cells.notes), lines=rows)
 
 

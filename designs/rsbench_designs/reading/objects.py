@@ -67,19 +67,19 @@ def _holder(parts: Parts, target: str, beside: str | None) -> str | None:
 
 def _predictors(parts: Parts, holder: str) -> list[str]:
     """The objects to predict from, where the user has named none."""
-    own = parts[holder]
-    others = {name: frame for name, frame in parts.items() if len(frame) == len(own)}
+    predictors = parts[holder]
+    others = {name: frame for name, frame in parts.items() if len(frame) == len(predictors)}
     others = {name: frame for name, frame in others.items() if name != holder and name.count("$") == holder.count("$")}
     tables = {name: frame for name, frame in others.items() if frame.shape[1] > 1}
     called_x = [name for name in tables if _short(name) == "x"]
-    if own.shape[1] == 1 or _short(holder) in _RESPONSES:
+    if predictors.shape[1] == 1 or _short(holder) in _RESPONSES:
         if len(called_x) == 1 or len(tables) == 1:
             return called_x or list(tables)
-        if not tables and own.shape[1] == 1:
+        if not tables and predictors.shape[1] == 1:
             return _vectors(parts, holder, list(others))
-    apart = {name: frame for name, frame in tables.items() if not set(frame.columns) & set(own.columns)}
+    apart = {name: frame for name, frame in tables.items() if not set(frame.columns) & set(predictors.columns)}
     if apart and _short(holder) != "x":
-        choices = _listed(apart | ({holder: own} if own.shape[1] > 1 else {}))
+        choices = _listed(apart | ({holder: predictors} if predictors.shape[1] > 1 else {}))
         raise UsageError(f"the predictors could be any of {choices}; choose one with the sheet option")
     return [holder]
 

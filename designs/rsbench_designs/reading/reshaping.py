@@ -44,21 +44,23 @@ def _identifiers(cells: Cells, name: str, whose: str) -> tuple[pd.Index, int]:
 
 def joined(cells: Cells, responses: Cells, identifier: str, target: str, also: list[str]) -> Cells:
     """The rows that both files have. Of the second file's columns, it takes the target and those named in ``also``."""
-    own, position = _identifiers(cells, identifier, "the predictors' file")
+    identifiers, position = _identifiers(cells, identifier, "the predictors' file")
     theirs, _ = _identifiers(responses, identifier, "the response's file")
-    places = theirs.get_indexer(own)
+    places = theirs.get_indexer(identifiers)
     if (places < 0).all():
-        raise UsageError(f"the two files share no identifier. One has {listed(own, 3)}, the other {listed(theirs, 3)}")
+        raise UsageError(
+            f"the two files share no identifier. One has {listed(identifiers, 3)}, the other {listed(theirs, 3)}"
+        )
     columns = list(responses.frame.columns)
     wanted = [target, *(name for name in also if names_target(columns, name))]
     taken = list(dict.fromkeys(find_column(name, columns, "target in the response's file,") for name in wanted))
     notes = [*cells.notes, *responses.notes]
     notes.append(f"Took {listed(repr(columns[j]) for j in taken)} from the response's file, matched by '{identifier}'.")
-    for lone, lack in ((own[places < 0], "response"), (theirs.difference(own), "predictors")):
+    for lone, lack in ((identifiers[places < 0], "response"), (theirs.difference(identifiers), "predictors")):
         if lone.size:
             notes.append(f"Left out the identifiers that have no {lack}, {lone.size} in all: {listed(lone)}.")
     left = cells.frame.iloc[places >= 0, np.arange(cells.frame.shape[1]) != position]
     right = responses.frame.iloc[places[places >= 0], taken].set_axis(left.index)
-    labels = {name: own for name, own in responses.labels.items() if name in right.columns}
-    labels |= {name: own for name, own in cells.labels.items() if name in left.columns}
+    labels = {name: labels for name, labels in responses.labels.items() if name in right.columns}
+    labels |= {name: labels for name, labels in cells.labels.items() if name in left.columns}
     return replace(cells, frame=pd.concat([left, right], axis=1), notes=notes, labels=labels)

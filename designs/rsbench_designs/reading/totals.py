@@ -56,33 +56,33 @@ def _summary(row: Array, others: Array, places: Array) -> str | None:
 
 def _subtotals(values: Array, places: Array) -> list[int]:
     """Rows that each sum the rows since the last such row. There must be several, to the foot of the table."""
-    found: list[int] = []
+    subtotals: list[int] = []
     response = np.nan_to_num(values[:, 0]).tolist()
     start, running = 0, 0.0
     for k, value in enumerate(response):
         near = abs(value - running) <= places[0] * (k - start) + 1e-9 * abs(running)
         # A group of one row cannot be told from a repeated row, except among other groups.
-        if near and k - start > (not found) and _is_sum(values[k], values[start:k], places):
-            found.append(k)
+        if near and k - start > (not subtotals) and _is_sum(values[k], values[start:k], places):
+            subtotals.append(k)
             start, running = k + 1, 0.0
         else:
             running += value
-    return found if len(found) > 1 and found[-1] >= len(values) - 1 - _FOOT else []
+    return subtotals if len(subtotals) > 1 and subtotals[-1] >= len(values) - 1 - _FOOT else []
 
 
 def summary_rows(values: Array) -> dict[int, str]:
     """By position, what each summary row holds. ``values`` has the response first, and NaN for what is no number."""
     places = _last_place(values[: max(len(values) - _FOOT, 3)][1:200])
-    found = dict.fromkeys(_subtotals(values, places), "sums")
-    positions = np.setdiff1d(np.arange(len(values)), list(found))
+    summaries = dict.fromkeys(_subtotals(values, places), "sums")
+    positions = np.setdiff1d(np.arange(len(values)), list(summaries))
     # Each row of a block at the foot summarises the rows above the block.
     for depth in range(min(_FOOT, len(positions) - 3), 0, -1):
         body = values[positions[:-depth]]
         if _summary(values[positions[-depth]], body, places):
             kinds = {int(k): _summary(values[k], body, places) for k in positions[-depth:]}
-            found |= {k: kind for k, kind in kinds.items() if kind}
-            positions = np.setdiff1d(positions, list(found))
+            summaries |= {k: kind for k, kind in kinds.items() if kind}
+            positions = np.setdiff1d(positions, list(summaries))
             break
     if len(positions) > 3 and (kind := _summary(values[positions[0]], values[positions[1:]], places)):
-        found[int(positions[0])] = kind
-    return found
+        summaries[int(positions[0])] = kind
+    return summaries
