@@ -30,7 +30,7 @@ def as_conditions(conditions: Conditions) -> dict[str, list[Any]]:
     """From a mapping, or from text such as ``n=90,errors=normal,t3``, where a value without a name is one more."""
     if isinstance(conditions, Mapping):
         return {name: list(v) if isinstance(v, list | tuple) else [v] for name, v in conditions.items()}
-    found: dict[str, list[Any]] = {}
+    by_axis: dict[str, list[Any]] = {}
     for text in [conditions] if isinstance(conditions, str) else conditions or ():
         name = ""
         for piece in as_names(text):
@@ -38,8 +38,8 @@ def as_conditions(conditions: Conditions) -> dict[str, list[Any]]:
                 name, _, piece = (part.strip() for part in piece.partition("="))
             if not name:
                 raise UsageError(f"'{text}' is not a condition such as n=90 or errors=normal,t3")
-            found.setdefault(name, []).append(piece)
-    return found
+            by_axis.setdefault(name, []).append(piece)
+    return by_axis
 
 
 def is_equal(given: Any, value: Any) -> bool:
@@ -55,8 +55,8 @@ def level_text(value: Any) -> str:
 
 def levels(cells: Iterable[Cell], axis: str) -> list[Any]:
     """Numbers rise, and anything else keeps the study's order."""
-    found = list(dict.fromkeys(cell.place[axis] for cell in cells if axis in cell.place))
-    return sorted(found) if all(isinstance(value, int | float) for value in found) else found
+    distinct = list(dict.fromkeys(cell.place[axis] for cell in cells if axis in cell.place))
+    return sorted(distinct) if all(isinstance(value, int | float) for value in distinct) else distinct
 
 
 def _scenario_places(results: Analysis, shares_clean: bool) -> list[tuple[int, dict[str, Any]]]:
@@ -65,7 +65,7 @@ def _scenario_places(results: Analysis, shares_clean: bool) -> list[tuple[int, d
     has_fractions = any("fraction" in setting for setting in results.settings)
     places = []
     for index, (record, setting) in enumerate(zip(records, results.settings, strict=True)):
-        own = {**setting, "scenario": results.names[index]}
+        coordinates = {**setting, "scenario": results.names[index]}
         if record.contamination == "none" and has_fractions:
             family = [s for r, s in zip(records, results.settings, strict=True) if r.clean_key == record.clean_key]
             zeros = [{**other, "fraction": 0} for other in family if other.get("fraction")] if shares_clean else []
@@ -74,9 +74,13 @@ def _scenario_places(results: Analysis, shares_clean: bool) -> list[tuple[int, d
                 for items in dict.fromkeys(tuple(zero.items()) for zero in zeros)
                 if dict(items) not in family
             ]
-            places += [(index, {**own, **zero}) for zero in distinct] if zeros else [(index, {**own, "fraction": 0})]
+            places += (
+                [(index, {**coordinates, **zero}) for zero in distinct]
+                if zeros
+                else [(index, {**coordinates, "fraction": 0})]
+            )
         else:
-            places.append((index, own))
+            places.append((index, coordinates))
     return places
 
 
@@ -84,17 +88,17 @@ def _chosen_methods(results: Analysis, methods: Names) -> list[str]:
     """A sweep's label stands for all its methods."""
     labels = []
     for name in as_names(methods):
-        found = [record.label for record in results.manifest.methods if name in (record.label, record.family)]
-        if not found:
+        matching = [record.label for record in results.manifest.methods if name in (record.label, record.family)]
+        if not matching:
             raise UsageError(f"these results have no method '{name}'. {suggest(name, results.methods)}")
-        labels += found
+        labels += matching
     return list(dict.fromkeys(labels)) or results.methods
 
 
 def choose_cells(results: Analysis, axes: Sequence[str], methods: Names, where: Conditions) -> list[Cell]:
     """In the order of ``methods``. One without a swept parameter that ``where`` names is not filtered by it."""
     conditions = as_conditions(where)
-    swept = list(dict.fromkeys(name for own in results.swept.values() for name in own))
+    swept = list(dict.fromkeys(name for swept in results.swept.values() for name in swept))
     known = [*dict.fromkeys(name for setting in results.settings for name in setting), "scenario", "method", *swept]
     for name in (*axes, *conditions):
         if name not in known:
@@ -142,9 +146,11 @@ def shared_place(results: Analysis, cells: Sequence[Cell], axes: Sequence[str]) 
         name for index in {cell.scenario for cell in cells} for name in results.manifest.scenarios[index].changed
     }
     shared = {
-        name: found[0]
+        name: axis_levels[0]
         for name in dict.fromkeys(name for cell in cells for name in cell.place)
-        if name in notable and name not in (*axes, "beta", "response_path") and len(found := levels(cells, name)) == 1
+        if name in notable
+        and name not in (*axes, "beta", "response_path")
+        and len(axis_levels := levels(cells, name)) == 1
     }
     return dict(sorted(shared.items(), key=lambda item: item[0] not in ("design", "path", "dataset", "n", "p")))
 

@@ -70,15 +70,17 @@ class Record:
 
     def error_metric(self, fits: pd.DataFrame) -> str | None:
         """The first metric that has any value."""
-        return next((own.name for own in self.metrics if fits[SCORE + own.name].notna().any()), None)
+        return next((metric.name for metric in self.metrics if fits[SCORE + metric.name].notna().any()), None)
 
 
 def _level(fits: pd.DataFrame, name: str, metrics: Sequence[MetricRecord], common: pd.Series) -> pd.DataFrame:
-    own = fits[fits["contestant"] == name]
-    shared = own[own["sample"] < own["scenario"].map(common)].drop_duplicates(["scenario", "replication"])
+    of_contestant = fits[fits["contestant"] == name]
+    shared = of_contestant[of_contestant["sample"] < of_contestant["scenario"].map(common)].drop_duplicates(
+        ["scenario", "replication"]
+    )
     columns = {
-        TIME: own.groupby("scenario")["seconds"].mean(),
-        MEMORY: own.groupby("scenario")["memory"].median(),
+        TIME: of_contestant.groupby("scenario")["seconds"].mean(),
+        MEMORY: of_contestant.groupby("scenario")["memory"].median(),
         **{metric.name: shared.groupby("scenario")[SCORE + metric.name].mean() for metric in metrics},
         FAILURES: (shared["status"] != Status.OK.value).groupby(shared["scenario"]).mean(),
     }
@@ -93,17 +95,17 @@ def levels(record: Record) -> dict[Commit, pd.DataFrame]:
     """
     links = record.links
     common = pd.concat([link.fits.groupby("scenario")["sample"].nunique() for link in links], axis=1).min(axis=1)
-    found = {links[0].old: _level(links[0].fits, OLD, record.metrics, common)}
+    by_commit = {links[0].old: _level(links[0].fits, OLD, record.metrics, common)}
     unit = links[0].fits["reference"].median()
     for link in links:
         level = _level(link.fits, NEW, record.metrics, common)
         ratios = 1 + link.changes[link.changes["measure"] == TIME].set_index("scenario")["change"].reindex(level.index)
         # Where a version had no fit, the chain begins again, with the reference for the drift.
         anew = level[TIME] * unit / link.fits["reference"].median()
-        found[link.new] = level.assign(**{TIME: (found[link.old][TIME] * ratios).fillna(anew)})
+        by_commit[link.new] = level.assign(**{TIME: (by_commit[link.old][TIME] * ratios).fillna(anew)})
     return {
-        commit: own.assign(**{RELATIVE_TIME: own[TIME] / unit}).dropna(axis=1, how="all")
-        for commit, own in found.items()
+        commit: level.assign(**{RELATIVE_TIME: level[TIME] / unit}).dropna(axis=1, how="all")
+        for commit, level in by_commit.items()
     }
 
 
@@ -128,8 +130,10 @@ def time_at_equal_error(old: pd.DataFrame, new: pd.DataFrame, sign: int = 1) -> 
     fronts = [_front(points.assign(error=sign * points["error"])) for points in (old, new)]
     if not all(errors.size for errors, _ in fronts):
         return np.nan
-    errors = np.concatenate([own for own, _ in fronts])
-    errors = errors[(errors >= max(own[0] for own, _ in fronts)) & (errors <= min(own[-1] for own, _ in fronts))]
+    errors = np.concatenate([front for front, _ in fronts])
+    errors = errors[
+        (errors >= max(front[0] for front, _ in fronts)) & (errors <= min(front[-1] for front, _ in fronts))
+    ]
     if not errors.size:
         return np.nan
     return float(np.exp(np.median(np.interp(errors, *fronts[1]) - np.interp(errors, *fronts[0]))))

@@ -59,15 +59,15 @@ def _parts(name: str, values: Array, rejected: NDArray[np.bool_]) -> Iterator[tu
 
 def _gathering(data: Dataset, rejected: NDArray[np.bool_], skipped: set[str]) -> Iterator[str]:
     total = int(rejected.sum())
-    found = [
+    gatherings = [
         (int(rejected[rows].sum()), int(rows.sum()), where)
         for name, values in zip(data.columns, data.X.T, strict=True)
         for rows, where in _parts(name, values, rejected)
         if name not in skipped and rows.mean() <= _FEW and rejected[rows].sum() >= _MOST * total
     ]
-    chances = [hypergeom.sf(count - 1, rejected.size, size, total) for count, size, _ in found]
-    if found and 2 * len(data.columns) * min(chances) < _BY_CHANCE:
-        count, size, where = found[int(np.argmin(chances))]
+    chances = [hypergeom.sf(count - 1, rejected.size, size, total) for count, size, _ in gatherings]
+    if gatherings and 2 * len(data.columns) * min(chances) < _BY_CHANCE:
+        count, size, where = gatherings[int(np.argmin(chances))]
         yield f"Of the {total} rejected rows, {count} are among the {size} rows {where}."
 
 

@@ -239,10 +239,10 @@ class Analysis:
         """
         asked = [metric] if isinstance(metric, str) else list(metric or ())
         rows = [
-            {"scenario": index, "metric": name, **found}
+            {"scenario": index, "metric": name, **comparison}
             for index in range(len(self.names))
             for name in [self.metric(name).name for name in asked] or [self.headline[index]]
-            if (found := self.compare(index, left, right, name))
+            if (comparison := self.compare(index, left, right, name))
         ]
         columns = [
             "scenario",
@@ -269,7 +269,7 @@ class Analysis:
         oracles = {method.label for method in self.manifest.methods if method.oracle}
         rivals = record.methods if among is None else among
         values = {label: self.values(scenario, label, metric) for label in rivals if label not in oracles}
-        labels = [label for label, own in values.items() if not np.isnan(own).all()]
+        labels = [label for label, method_values in values.items() if not np.isnan(method_values).all()]
         finished = np.all([self.table.status[self.slots(scenario, label)] != MISSING for label in labels], axis=0)
         if not labels or not finished.any():
             return [], np.empty((0, 0))
@@ -286,10 +286,10 @@ class Analysis:
         if not labels:
             return {}
         leader, beaten_by = best_set(losses, self.manifest.scenarios[scenario].folds)
-        found = {
+        rival_of = {
             label: None if rival is None else labels[rival] for label, rival in zip(labels, beaten_by, strict=True)
         }
-        return {labels[leader]: None} | found
+        return {labels[leader]: None} | rival_of
 
     def verdict(
         self, scenario: int, metric: str, among: Iterable[str] | None = None, order: Mapping[str, Any] | None = None
@@ -315,7 +315,7 @@ class Analysis:
         rows = []
         for index, scenario in enumerate(self.manifest.scenarios):
             name = metric or self.headline[index]
-            found = self.best_methods(index, name)
+            beaten_by = self.best_methods(index, name)
             for label in scenario.methods:
                 values = self.values(index, label, name)
                 values = values[~np.isnan(values)]
@@ -326,9 +326,9 @@ class Analysis:
                         "metric": name,
                         "mean": mean_and_error(values)[0],
                         "n_ok": values.size,
-                        "leader": label == next(iter(found), None),
-                        "tied": label in found and found[label] is None,
-                        "beaten_by": found.get(label),
+                        "leader": label == next(iter(beaten_by), None),
+                        "tied": label in beaten_by and beaten_by[label] is None,
+                        "beaten_by": beaten_by.get(label),
                     }
                 )
         return self._described(pd.DataFrame(rows))
@@ -348,15 +348,17 @@ class Analysis:
         if not record.better:
             raise UsageError(f"the metric '{record.name}' does not say which way is better, so no value is the worst")
         sign = 1 if record.better == "lower" else -1
-        oracles = {own.label for own in self.manifest.methods if own.oracle}
+        oracles = {record.label for record in self.manifest.methods if record.oracle}
         frames = []
         for index in range(len(self.names)) if scenario is None else [scenario]:
-            rivals = [own for own in self.manifest.scenarios[index].methods if own != method and own not in oracles]
+            rivals = [
+                label for label in self.manifest.scenarios[index].methods if label != method and label not in oracles
+            ]
             values = {label: self.values(index, label, record.name) for label in (method, *rivals)}
             frame = worst_fits(self.table, self.slots(index, method), values, sign, count)
             frames.append(frame.assign(scenario=index, metric=record.name))
-        found = pd.concat(frames, ignore_index=True).sort_values("badness", ascending=False, kind="stable")
-        return self._described(found.head(count).drop(columns="badness"))
+        ordered = pd.concat(frames, ignore_index=True).sort_values("badness", ascending=False, kind="stable")
+        return self._described(ordered.head(count).drop(columns="badness"))
 
     def stability(self) -> pd.DataFrame:
         """Each stability metric's ``mean`` and ``minimum``.

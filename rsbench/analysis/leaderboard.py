@@ -151,7 +151,7 @@ class Leaderboard:
         return [[k for k in scenarios if keys[k] == key] for key in dict.fromkeys(keys.values())]
 
     def _by_data_set(self, group: str) -> Array:
-        return np.array([np.log(self.regret[own]).mean(axis=0) for own in self._clusters(self.groups[group])])
+        return np.array([np.log(self.regret[cluster]).mean(axis=0) for cluster in self._clusters(self.groups[group])])
 
     def regret_error(self, method: int, group: str) -> float:
         """The standard error of the mean regret. In a simulation it comes from the pairs on each sample."""
@@ -159,7 +159,7 @@ class Leaderboard:
         if self.is_real:
             return regret * mean_and_error(self._by_data_set(group)[:, method])[1]
         terms = _relative(self.risk[..., method]) - _relative(self._reference)
-        errors = [mean_and_error(terms[own].sum(axis=0))[1] for own in self._clusters(scenarios)]
+        errors = [mean_and_error(terms[cluster].sum(axis=0))[1] for cluster in self._clusters(scenarios)]
         return regret * math.hypot(*errors) / len(scenarios)
 
     def table(self) -> pd.DataFrame:
@@ -191,14 +191,17 @@ class Leaderboard:
         scenarios = self.groups[SPARSE]
         metrics = {"f1": self.scores.f1, "power": self.scores.others["tpr"]}
         metrics |= {name: self.scores.others[name] for name in ("fdr", "size")}
-        values = {name: np.nan_to_num(own[scenarios]).mean(axis=0) for name, own in metrics.items()}
+        values = {name: np.nan_to_num(metric[scenarios]).mean(axis=0) for name, metric in metrics.items()}
         f1 = values["f1"].mean(axis=0)
         frame = pd.DataFrame(
             {
                 "method": self.labels,
                 "place": 1 + (f1[self.rivals(scenarios)] > f1[:, None] + 1e-9).sum(axis=1),
-                **{name: own.mean(axis=0) for name, own in values.items()},
-                **{f"{name}_mcse": [mean_and_error(column)[1] for column in own.T] for name, own in values.items()},
+                **{name: scores.mean(axis=0) for name, scores in values.items()},
+                **{
+                    f"{name}_mcse": [mean_and_error(column)[1] for column in scores.T]
+                    for name, scores in values.items()
+                },
                 "tall_only": self.tall_only,
                 "privileged": self.privileged,
             }
@@ -259,13 +262,13 @@ class Leaderboard:
         for k, scenario in enumerate(self.scores.header.scenarios):
             rival = self._best_rival(method, [k], self.means[k])
             ratio = self.means[k, method] / self.means[k, rival]
-            own, theirs, outcomes = self.risk[k, :, method], self.risk[k, :, rival], self.scores.outcomes[k, :, method]
+            mine, theirs, outcomes = self.risk[k, :, method], self.risk[k, :, rival], self.scores.outcomes[k, :, method]
             if self.is_real:
-                error, beaten = math.nan, bool(own.size >= 10 and (theirs < own * (1 - 1e-6)).all())
+                error, beaten = math.nan, bool(mine.size >= 10 and (theirs < mine * (1 - 1e-6)).all())
             else:
-                error = ratio * mean_and_error(_relative(own) - _relative(theirs))[1]
+                error = ratio * mean_and_error(_relative(mine) - _relative(theirs))[1]
                 others = self.rivals([k]) & (np.arange(len(self.labels)) != method)
-                beaten = is_beaten(np.column_stack((own, self.risk[k][:, others])), 0)
+                beaten = is_beaten(np.column_stack((mine, self.risk[k][:, others])), 0)
             rows.append(
                 {
                     "scenario": k,

@@ -61,14 +61,16 @@ def summarize(manifest: Manifest, table: FitTable, stability: pd.DataFrame | Non
     rows = []
     for index, scenario in enumerate(manifest.scenarios):
         counts = {name: layout.block(flag, index).sum(axis=0) for name, flag in flags.items()}
-        found: dict[tuple[str, str], dict[str, Any]] = {}
+        summaries: dict[tuple[str, str], dict[str, Any]] = {}
         for label in scenario.methods:
             column = layout.column_of[label]
             usable = layout.block(flags["usable"], index)[:, column]
             for metric in manifest.metrics:
                 if metric.across:
                     if pair := pairs.get((scenario.key, layout.method_keys[column], metric.name)):
-                        found[label, metric.name] = {name: pair[name] for name in ("mean", "mcse", "spread", "n_ok")}
+                        summaries[label, metric.name] = {
+                            name: pair[name] for name in ("mean", "mcse", "spread", "n_ok")
+                        }
                     continue
                 values = layout.block(table.scores[metric.name], index)[:, column]
                 values = values[usable & ~np.isnan(values)]
@@ -76,7 +78,7 @@ def summarize(manifest: Manifest, table: FitTable, stability: pd.DataFrame | Non
                 n_broken = 0 if broken is None else int(layout.block(broken, index)[:, column].sum())
                 if values.size or n_broken:
                     ordered = np.sort(values)
-                    found[label, metric.name] = {
+                    summaries[label, metric.name] = {
                         **dict(zip(("mean", "mcse", "spread"), mean_and_error(values), strict=True)),
                         "median": ordered[(values.size - 1) // 2] / 2 + ordered[values.size // 2] / 2
                         if values.size
@@ -85,14 +87,14 @@ def summarize(manifest: Manifest, table: FitTable, stability: pd.DataFrame | Non
                         "n_ok": values.size,
                         "broken": n_broken,
                     }
-        applying = {name for _, name in found} or {metric.name for metric in manifest.metrics if not metric.across}
+        applying = {name for _, name in summaries} or {metric.name for metric in manifest.metrics if not metric.across}
         for label in scenario.methods:
             column = layout.column_of[label]
-            silent = not any((label, name) in found for name in applying)
+            silent = not any((label, name) in summaries for name in applying)
             for metric in manifest.metrics:
-                if (label, metric.name) not in found and not (silent and metric.name in applying):
+                if (label, metric.name) not in summaries and not (silent and metric.name in applying):
                     continue
-                row = {"n_ok": 0, "dominated": False, **found.get((label, metric.name), {})}
+                row = {"n_ok": 0, "dominated": False, **summaries.get((label, metric.name), {})}
                 broken_count = row.pop("broken", 0)
                 undefined = counts["usable"][column] - row["n_ok"] - broken_count
                 rows.append(

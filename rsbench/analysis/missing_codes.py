@@ -65,8 +65,8 @@ def find_codes(data: Dataset, rejected: NDArray[np.bool_]) -> Codes:
     """For each suspect number, how often it stands in each column."""
     codes: Codes = {}
     for name, values in zip((data.target, *data.columns), (data.y, *data.X.T), strict=True):
-        if found := _code_in(values, rejected, 1 if name == data.target else len(data.columns)):
-            codes.setdefault(found[0], {})[name] = found[1]
+        if code := _code_in(values, rejected, 1 if name == data.target else len(data.columns)):
+            codes.setdefault(code[0], {})[name] = code[1]
     return codes
 
 

@@ -72,8 +72,8 @@ def interval_offsets(model: ModelRecord, level: float) -> tuple[float, float]:
 
 def _names(model: ModelRecord, marked: NDArray[np.bool_]) -> list[str]:
     """For each row, the first few of its marked columns."""
-    found = ([model.columns[j] for j in np.flatnonzero(row)] for row in marked)
-    return [", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3) for names in found]
+    row_names = ([model.columns[j] for j in np.flatnonzero(row)] for row in marked)
+    return [", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3) for names in row_names]
 
 
 def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
@@ -86,7 +86,8 @@ def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
     values = model.intercept + X @ model.slopes
     lower, upper = interval_offsets(model, level)
     causes = [
-        names or "the columns together" * bool(own) for names, own in zip(_names(model, outside), far, strict=True)
+        names or "the columns together" * bool(is_far)
+        for names, is_far in zip(_names(model, outside), far, strict=True)
     ]
     return pd.DataFrame(
         {

@@ -40,17 +40,17 @@ def _jackknife(statistic: Callable[[Array], Array], values: Array) -> Array:
     return count * whole - (count - 1) * np.mean(left_out, axis=0)
 
 
-def quick_means(rivals: Array, own: Array, counted: NDArray[np.bool_]) -> Means:
+def quick_means(rivals: Array, entrant: Array, counted: NDArray[np.bool_]) -> Means:
     """The risks are indexed by scenario, sample and method. ``counted`` says which own methods may set the least."""
     known = rivals.mean(axis=1)
     leaders = np.argsort(known, axis=1, kind="stable")[:, None, :_LEADERS]
     reference = np.exp(np.log(np.take_along_axis(rivals, leaders, axis=2)).mean(axis=2))
     level, best = np.log(reference.mean(axis=1, keepdims=True)), np.log(known.min(axis=1, keepdims=True))
-    seen = reference[:, : own.shape[1]]
+    seen = reference[:, : entrant.shape[1]]
 
     def logs(means: Array) -> Array:
         carried = np.log(means[:, 1:] / means[:, :1]) + level
         return np.hstack((np.hstack((best, carried[:, counted])).min(axis=1, keepdims=True), carried))
 
-    found = np.exp(_jackknife(logs, np.dstack((seen, own))))
-    return Means(np.hstack((known, found[:, 1:])), found[:, :1], seen)
+    estimates = np.exp(_jackknife(logs, np.dstack((seen, entrant))))
+    return Means(np.hstack((known, estimates[:, 1:])), estimates[:, :1], seen)

@@ -53,7 +53,9 @@ def best_set(losses: Array, folds: bool = False) -> BestSet:
     the leader beats it at 5%, or in every fold.
     """
     samples, count = losses.shape
-    standings = [standing(int(np.isinf(own).sum()), mean_and_error(own[np.isfinite(own)])[0]) for own in losses.T]
+    standings = [
+        standing(int(np.isinf(column).sum()), mean_and_error(column[np.isfinite(column)])[0]) for column in losses.T
+    ]
     order = sorted(range(count), key=standings.__getitem__)
     level = max(ERROR_RATE, 0.5 ** max(samples, 2)) if folds else _level(count)
     beaten_by: list[int | None] = [None] * count

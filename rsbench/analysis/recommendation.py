@@ -90,8 +90,8 @@ def recommend(held: HeldOut) -> Recommendation:
     """
     cap = _cap(held)
     residuals = {**held.residuals, NULL: held.y[None] - _best_constant(held.y, cap)}
-    losses = {label: np.minimum(np.abs(own) / cap, 1.0) ** 2 for label, own in residuals.items()}
-    errors = {label: (cap * np.sqrt(own.mean(axis=1))).tolist() for label, own in losses.items()}
+    losses = {label: np.minimum(np.abs(errors) / cap, 1.0) ** 2 for label, errors in residuals.items()}
+    errors = {label: (cap * np.sqrt(loss.mean(axis=1))).tolist() for label, loss in losses.items()}
     errors[NULL] *= max(map(len, errors.values()))
     rivals = [label for label in held.residuals if held.sizes[label] > 0]
     limit = -float(ndtri(FALSE_ALARM / max(len(rivals), 1)))
@@ -102,10 +102,10 @@ def recommend(held: HeldOut) -> Recommendation:
             overall[label] = losses[label].mean(axis=0)
     if not overall:
         return Recommendation(None, errors, cap)
-    best = min(overall.values(), key=lambda own: own.mean())
+    best = min(overall.values(), key=lambda loss: loss.mean())
     near = []
-    for label, own in overall.items():
-        excess, error = mean_over_units(own - best, held.rows)
+    for label, pooled in overall.items():
+        excess, error = mean_over_units(pooled - best, held.rows)
         if excess <= max(NEAR_ERRORS * error, NEAR * best.mean()):
             near.append(label)
     return Recommendation(

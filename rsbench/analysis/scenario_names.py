@@ -63,13 +63,13 @@ def name_parts(manifest: Manifest) -> list[tuple[str, str]]:
     shown = {*varying(settings), "fraction"}
     names = []
     for scenario, setting in zip(manifest.scenarios, settings, strict=True):
-        own = {*scenario.design_params, *(f"design_{name}" for name in scenario.design_params)}
+        of_design = {*scenario.design_params, *(f"design_{name}" for name in scenario.design_params)}
         phrases = {name: _phrase(name, value) for name, value in list(setting.items())[2:] if name in shown}
         design = [scenario.design] if "design" in shown or len(settings) == 1 else []
-        design += [phrase for name, phrase in phrases.items() if name in own]
+        design += [phrase for name, phrase in phrases.items() if name in of_design]
         scheme = ["clean" if scenario.contamination == "none" else scenario.contamination]
         for name, phrase in phrases.items():
-            if name not in own:
+            if name not in of_design:
                 is_share = name == "fraction" and isinstance(setting[name], int | float)
                 scheme.append(f"{100 * setting[name]:.4g}%" if is_share else phrase)
         names.append((" ".join(design), " ".join(scheme)))

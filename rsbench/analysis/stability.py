@@ -28,7 +28,7 @@ TrueSlopes = Callable[[int, int], Array | None]
 
 def between_replications(metric: Stability, slopes: Array) -> dict[str, float] | None:
     """The mean over pairs, with the standard error of a U-statistic: twice that of each fit's own mean."""
-    own = []
+    similarities = []
     moments = np.zeros(3)
     lowest = math.inf
     for block in np.array_split(slopes, max(1, round(len(slopes) / _BLOCK))):
@@ -39,9 +39,9 @@ def between_replications(metric: Stability, slopes: Array) -> dict[str, float] |
         similarity[~defined] = 0.0
         counts = defined.sum(axis=1)
         sums = similarity.sum(axis=1)
-        own.append(sums[counts > 0] / counts[counts > 0])
+        similarities.append(sums[counts > 0] / counts[counts > 0])
         moments += counts.sum() / 2, sums.sum() / 2, np.vdot(similarity, similarity) / 2
-    means = np.concatenate(own)
+    means = np.concatenate(similarities)
     pairs, total, squares = moments
     if not pairs:
         return None
@@ -90,12 +90,12 @@ def _block_norms(fits: Slopes, blocks: list[str]) -> Slopes:
 
 def _errors(fits: dict[int, Slopes], scenario: int, truth: TrueSlopes) -> dict[int, Slopes]:
     """Each method's slopes less the true ones, if those are known."""
-    found = {}
+    errors_of = {}
     for method, (replications, slopes) in fits.items():
         true = [truth(scenario, int(replication)) for replication in replications]
         if all(beta is not None for beta in true):
-            found[method] = replications, slopes - np.array(true)
-    return found
+            errors_of[method] = replications, slopes - np.array(true)
+    return errors_of
 
 
 def _family_rows(
@@ -148,10 +148,10 @@ def stability_table(
                         "other": keys[other],
                         "method": table.layout.method_keys[m],
                         "metric": metric.name,
-                        **found,
+                        **similarities,
                     }
-                    for s, other, m, found in _family_rows(manifest, slopes, metric, own_truth)
-                    if found
+                    for s, other, m, similarities in _family_rows(manifest, slopes, metric, own_truth)
+                    if similarities
                 ]
             except Exception as error:
                 broken.add(metric.name)

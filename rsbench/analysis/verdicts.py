@@ -47,8 +47,10 @@ def verdict_on(labels: list[str], losses: Array, folds: bool, order: Mapping[str
     """``losses`` is as for ``best_set``. ``order`` may give other keys to sort the labels by, such as medians."""
     leader, beaten_by = best_set(losses, folds)
     keys = order or {
-        label: standing(int(np.isinf(own).sum()), own[np.isfinite(own)].mean() if np.isfinite(own).any() else math.inf)
-        for label, own in zip(labels, losses.T, strict=True)
+        label: standing(
+            int(np.isinf(column).sum()), column[np.isfinite(column)].mean() if np.isfinite(column).any() else math.inf
+        )
+        for label, column in zip(labels, losses.T, strict=True)
     }
     ranked = sorted(range(len(labels)), key=lambda k: (keys[labels[k]], k != leader))
     first, least = ranked[0], 2 if folds else replications_needed(len(labels))

@@ -123,12 +123,12 @@ def _measures(metrics: Sequence[MetricRecord]) -> Iterator[_Measure]:
     yield _Measure(FAILURES, "failed", _failures)
 
 
-def _verdict(found: Estimate, tolerance: float, level: float) -> str:
-    if found.change >= tolerance and found.chance_worse <= level:
+def _verdict(estimate: Estimate, tolerance: float, level: float) -> str:
+    if estimate.change >= tolerance and estimate.chance_worse <= level:
         return WORSE
-    if found.change <= -tolerance / (1 + tolerance) and found.chance_better <= level:
+    if estimate.change <= -tolerance / (1 + tolerance) and estimate.chance_better <= level:
         return BETTER
-    return UNCLEAR if found.change >= tolerance > 0 or found.upper >= 2 * tolerance else NO_WORSE
+    return UNCLEAR if estimate.change >= tolerance > 0 or estimate.upper >= 2 * tolerance else NO_WORSE
 
 
 def version_changes(fits: pd.DataFrame, metrics: Sequence[MetricRecord], tolerance: float) -> pd.DataFrame:
@@ -145,11 +145,11 @@ def version_changes(fits: pd.DataFrame, metrics: Sequence[MetricRecord], toleran
         groups = dict(list(pairs.groupby("scenario")))
         if len(groups) > 1 and measure.name not in (MEMORY, FAILURES):
             groups[ALL] = pairs
-        for scenario, own in groups.items():
-            found = measure.estimate(own)
+        for scenario, scenario_fits in groups.items():
+            estimate = measure.estimate(scenario_fits)
             level = _ERROR_RATE / 4 * measure.share / len(groups) / (look * (look + 1))
-            verdict = _verdict(found, 0.0 if measure.name == FAILURES else tolerance, level)
-            rows.append((measure.name, scenario, *found[:5], verdict))
+            verdict = _verdict(estimate, 0.0 if measure.name == FAILURES else tolerance, level)
+            rows.append((measure.name, scenario, *estimate[:5], verdict))
     return pd.DataFrame(rows, columns=["measure", "scenario", *Estimate._fields[:5], "verdict"])
 
 

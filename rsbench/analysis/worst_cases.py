@@ -90,7 +90,7 @@ def close_calls(errors: Errors, null: float) -> Wanted:
 def settled(searched: Errors, repeated: Errors) -> Errors:
     """Where there was a close call, only the attacks that got more replications stay in the running."""
     close = _cells(repeated)
-    others = {(m, a): own for (m, a), own in searched.items() if (m, a.fraction, a.direction) not in close}
+    others = {(m, a): errors for (m, a), errors in searched.items() if (m, a.fraction, a.direction) not in close}
     return others | repeated
 
 
@@ -136,7 +136,7 @@ def conclude(label: str, fresh: Errors, null: float) -> dict[str, Any]:
     limit = broken_above(fresh[label, CLEAN], null)
     if limit is None:
         return {"threshold": None, "curve": [], "breakdown": {}}
-    points = {attack: _point(attack, errors, limit) for (own, attack), errors in fresh.items() if own == label}
+    points = {attack: _point(attack, errors, limit) for (method, attack), errors in fresh.items() if method == label}
     start = points.pop(CLEAN)
     harms = {attack: harm(fresh[label, attack]) for attack in points}
     curves = {

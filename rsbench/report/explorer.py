@@ -36,7 +36,7 @@ def _axes(results: Analysis, count: int, naming: Namer) -> list[dict[str, Any]]:
     records, settings = results.manifest.scenarios[:count], results.settings[:count]
     has_clean = any(record.contamination == "none" for record in records)
     is_shared = has_clean and any("fraction" in setting for setting in settings)
-    of_designs = {own for record in records for name in record.design_params for own in (name, f"design_{name}")}
+    of_designs = {column for record in records for name in record.design_params for column in (name, f"design_{name}")}
     axes: list[dict[str, Any]] = []
     for name in dict.fromkeys([*varying(settings), *["fraction"] * is_shared]):
         zero = (0,) if name == "fraction" and is_shared else ()
@@ -117,6 +117,6 @@ def explorer_data(results: Analysis) -> dict[str, Any]:
         "fields": _FIELDS,
         "entries": _entries(results, count, [record.name for record in records]),
         "statuses": STATUSES,
-        "errorName": " or ".join("spread" if own else "standard error" for own in sorted(folds)),
-        "bars": f"The bars are {' or '.join(bars[own] for own in sorted(folds))}.{left_out}",
+        "errorName": " or ".join("spread" if index else "standard error" for index in sorted(folds)),
+        "bars": f"The bars are {' or '.join(bars[index] for index in sorted(folds))}.{left_out}",
     }

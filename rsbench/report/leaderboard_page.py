@@ -12,19 +12,21 @@ from rsbench.report.tables.leaderboard import board_legend, whole_tables
 from rsbench.storage.directory import write_atomically
 
 
-def leaderboard_page(board: Leaderboard, own: Sequence[str] = ()) -> str:
-    figure = Exhibit("time", "time", "Each method's regret against its time.", partial(draw_against_time, board, *own))
+def leaderboard_page(board: Leaderboard, entrants: Sequence[str] = ()) -> str:
+    figure = Exhibit(
+        "time", "time", "Each method's regret against its time.", partial(draw_against_time, board, *entrants)
+    )
     return fill_template(
         "leaderboard.html.jinja",
         title=f"The {board.scores.header.suite} suite",
-        own=own,
-        tables=whole_tables(board, own),
+        entrants=entrants,
+        tables=whole_tables(board, entrants),
         figures=[embed(figure)],
         legend=board_legend(board),
         scripts=scripts("tables.js"),
     )
 
 
-def write_leaderboard_page(board: Leaderboard, own: Sequence[str], path: Path) -> Path:
-    write_atomically(path, leaderboard_page(board, own).encode(errors="replace"))
+def write_leaderboard_page(board: Leaderboard, entrants: Sequence[str], path: Path) -> Path:
+    write_atomically(path, leaderboard_page(board, entrants).encode(errors="replace"))
     return path

@@ -22,8 +22,8 @@ def overview(results: Analysis) -> str:
         lines = leaders.verdict(leaders.leads(Summary.of(results)))
     try:
         shown = {"scenario": results.names[:_SCENARIOS]}
-        found = build_table(results, "scenario", "metric,method", None, None, shown, None, "mean", None, True)
-        table = str(write_table(found, "html", None, None, {}, False))
+        overview_table = build_table(results, "scenario", "metric,method", None, None, shown, None, "mean", None, True)
+        table = str(write_table(overview_table, "html", None, None, {}, False))
     except UsageError as error:
         table = f"<p>{html.escape(str(error))}</p>"
     if len(results.names) > _SCENARIOS:

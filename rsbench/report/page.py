@@ -86,8 +86,8 @@ def render(results: Analysis) -> str:
     summary = Summary.of(results)
     stress = bool(results.manifest.stress)
     families = Family.all_in(summary)
-    found = [] if stress else leaders.leads(summary)
-    verdict, answers = leaders.verdict(found), [leaders.lead_table(summary, found)]
+    leads = [] if stress else leaders.leads(summary)
+    verdict, answers = leaders.verdict(leads), [leaders.lead_table(summary, leads)]
     if stress:
         verdict, answers = stress_legend(results), stress_tables(results)
     elif results.manifest.advice:

@@ -36,9 +36,9 @@ function chooseSlice(first) {
   state.slice = new Map();
   for (const axis of new Set([...(first ? [first] : []), ...sliceAxes()])) {
     const having = (level) => scenarios.filter((scenario) => agrees(scenario, axis, level));
-    const own = scenarios.filter((scenario) => levelOf(scenario, axis) !== null);
-    const pairs = distinct(own.map((scenario) => `${levelOf(scenario, state.axis)} ${levelOf(scenario, axis)}`));
-    if (axis !== first && pairs.length === reach(own)) continue;
+    const varying = scenarios.filter((scenario) => levelOf(scenario, axis) !== null);
+    const pairs = distinct(varying.map((scenario) => `${levelOf(scenario, state.axis)} ${levelOf(scenario, axis)}`));
+    if (axis !== first && pairs.length === reach(varying)) continue;
     const merit = (level) => reach(having(level)) + (level === before.get(axis) ? (first ? Infinity : 0.5) : 0);
     const levels = distinct(scenarios.map((scenario) => levelOf(scenario, axis)));
     const best = axis === first ? before.get(axis) : levels.reduce((a, b) => (merit(b) > merit(a) ? b : a));
@@ -58,7 +58,7 @@ function showSlice() {
       if (!inSlice().length) {
         chooseSlice(axis);
         showSlice();
-        [...byId("slice").querySelectorAll("select")].find((own) => own.name === axis.name).focus();
+        [...byId("slice").querySelectorAll("select")].find((select) => select.name === axis.name).focus();
       }
       draw();
     };
@@ -80,8 +80,8 @@ function seriesOf(rows) {
   const axis = state.axis;
   const scenarios = [...new Set(rows.map((row) => data.scenarios[row.scenario]))];
   const varies = (other) => {
-    const own = scenarios.filter((scenario) => levelOf(scenario, other) !== null);
-    return distinct(own.map((s) => `${levelOf(s, axis)} ${levelOf(s, other)}`)).length > reach(own);
+    const varying = scenarios.filter((scenario) => levelOf(scenario, other) !== null);
+    return distinct(varying.map((s) => `${levelOf(s, axis)} ${levelOf(s, other)}`)).length > reach(varying);
   };
   const open = sliceAxes().filter(varies);
   const series = new Map();
@@ -90,9 +90,9 @@ function seriesOf(rows) {
     const apart = open.filter((other) => levelOf(scenario, other) !== null);
     const words = apart.map((other) => `${other.title} ${other.levels[levelOf(scenario, other)]}`);
     const name = [axis.swept ? axis.series[row.method] : data.methods[row.method].label, ...words].join(", ");
-    const own = axis.swept ? axis.ofMethods[row.method] : levelOf(scenario, axis);
+    const placed = axis.swept ? axis.ofMethods[row.method] : levelOf(scenario, axis);
     if (!series.has(name)) series.set(name, []);
-    series.get(name).push(...(own === null ? [...axis.levels.keys()] : [own]).map((level) => ({ level, row })));
+    series.get(name).push(...(placed === null ? [...axis.levels.keys()] : [placed]).map((level) => ({ level, row })));
   }
   return series;
 }
@@ -170,7 +170,7 @@ function newTable(id, headings, names) {
   const { controls, refresh } = makeInteractive(table, `${id}.csv`);
   byId(id).append(controls, element("div", { className: "scroll" }, table));
   return (rows) => {
-    table.tBodies[0].replaceChildren(...rows.map((own) => element("tr", {}, ...own)));
+    table.tBodies[0].replaceChildren(...rows.map((cells) => element("tr", {}, ...cells)));
     refresh();
   };
 }
@@ -229,9 +229,9 @@ async function showReplications(row) {
 // The controls
 
 function shownRows() {
-  const own = entries.get(state.metric);
+  const ofMetric = entries.get(state.metric);
   const methods = [...data.methods.keys()].filter((method) => state.shown.has(method));
-  return inSlice().flatMap((scenario) => methods.map((method) => own.get(`${scenario.number} ${method}`) ?? []).flat());
+  return inSlice().flatMap((scenario) => methods.map((method) => ofMetric.get(`${scenario.number} ${method}`) ?? []).flat());
 }
 
 function draw() {

@@ -43,7 +43,7 @@ def _with_clean(summary: Summary, axis: str, levels: Levels) -> Levels:
     """The clean scenario is the fraction zero, and a level beside the contaminations."""
     records = summary.results.manifest.scenarios
     family = records[next(iter(levels))].clean_key
-    clean = [k for k, own in enumerate(records) if own.clean_key == family and own.contamination == "none"]
+    clean = [k for k, record in enumerate(records) if record.clean_key == family and record.contamination == "none"]
     level = {"fraction": 0, "contamination": "clean"}.get(axis)
     return (
         levels
@@ -75,9 +75,9 @@ def slices(places: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, 
             )
             if axis in place:
                 groups.setdefault(", ".join(fixed), {})[index] = place[axis]
-        found = [(fixed, levels) for fixed, levels in groups.items() if len(set(levels.values())) == len(levels) > 1]
-        if found:
-            yield axis, found
+        complete = [(fixed, levels) for fixed, levels in groups.items() if len(set(levels.values())) == len(levels) > 1]
+        if complete:
+            yield axis, complete
 
 
 def series_figure(summary: Summary, axis: str, series: Series, metrics: list[str], title: str = "") -> Figure:
@@ -134,20 +134,20 @@ def sweep_exhibits(summary: Summary) -> Iterator[Exhibit]:
 
 def axis_exhibits(summary: Summary) -> Iterator[Exhibit]:
     present = {(index, metric) for (index, _, metric), entry in summary.entries.items() if entry["n_ok"]}
-    for axis, found in slices(_coordinates(summary)):
+    for axis, groups in slices(_coordinates(summary)):
         # Errors on different data sets are in different units, and do not belong on one axis.
         records = summary.results.manifest.scenarios
-        found = [(fixed, levels) for fixed, levels in found if len({records[index].data for index in levels}) == 1]
-        found = [(fixed, _with_clean(summary, axis, levels)) for fixed, levels in found]
-        longest = max((len(levels) for _, levels in found), default=0)
-        chosen = evenly([item for item in found if len(item[1]) == longest or len(found) <= _SLICES], _SLICES)
+        groups = [(fixed, levels) for fixed, levels in groups if len({records[index].data for index in levels}) == 1]
+        groups = [(fixed, _with_clean(summary, axis, levels)) for fixed, levels in groups]
+        longest = max((len(levels) for _, levels in groups), default=0)
+        chosen = evenly([item for item in groups if len(item[1]) == longest or len(groups) <= _SLICES], _SLICES)
         for k, (fixed, levels) in enumerate(chosen):
             metrics = [name for name in summary.metrics if any((index, name) in present for index in levels)][
                 :_MAX_METRICS
             ]
             bars = _bars(records[next(iter(levels))])
             where = f" ({fixed})" if fixed else ""
-            others = f" This is one of {len(found)} such slices of the grid." if len(found) > len(chosen) else ""
+            others = f" This is one of {len(groups)} such slices of the grid." if len(groups) > len(chosen) else ""
             name = _file_name(axis, k)
             if metrics:
                 caption = f"Against {axis}{where}. Bars are {bars}.{others}"

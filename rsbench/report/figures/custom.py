@@ -98,7 +98,11 @@ def _default_axis(cells: list[Cell]) -> str:
         for name in dict.fromkeys(name for cell in cells for name in cell.place)
         if name not in ("scenario", "method")
     ]
-    counts = {name: (is_numeric(found), len(found)) for name in names if len(found := levels(cells, name)) > 1}
+    counts = {
+        name: (is_numeric(axis_levels), len(axis_levels))
+        for name in names
+        if len(axis_levels := levels(cells, name)) > 1
+    }
     return max(counts, key=counts.__getitem__, default="method")
 
 
@@ -108,7 +112,7 @@ def _series(cells: Sequence[Cell], x: str, order: list[Any]) -> Series:
     for cell in cells:
         for level in [cell.place[x]] if x in cell.place else order:
             series.setdefault(cell.place["method"], {})[level] = cell.scenario, cell.label
-    return {name: {level: own[level] for level in order if level in own} for name, own in series.items()}
+    return {name: {level: points[level] for level in order if level in points} for name, points in series.items()}
 
 
 def _draw_boxes(
@@ -186,7 +190,7 @@ def draw_figure(
     x = x or _default_axis(choose_cells(results, [], methods, where))
     split = as_names(facets)
     cells = choose_cells(results, [x, *split], methods, where)
-    is_swept = any(x in own for own in results.swept.values())
+    is_swept = any(x in swept for swept in results.swept.values())
     cells = [
         c
         for c in cells
@@ -215,8 +219,8 @@ def draw_figure(
     figure, panels, columns = _grid(len(groups), width)
     order = levels(cells, x)
     seen = []
-    for k, (panel, (key, own)) in enumerate(zip(panels, groups.items(), strict=True)):
-        series = _series(own, x, order)
+    for k, (panel, (key, panel_cells)) in enumerate(zip(panels, groups.items(), strict=True)):
+        series = _series(panel_cells, x, order)
         if kind == "box":
             seen += _draw_boxes(panel, results, results.metric(metric).name, series, styles, order)
         else:

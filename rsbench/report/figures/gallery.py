@@ -22,9 +22,9 @@ def stress_figure(results: Analysis) -> Figure:
     styles = method_looks(results)
     figure, (errors, broken) = panels(2, 2, 3.6)
     seen = []
-    for label, found in stress["methods"].items():
+    for label, conclusion in stress["methods"].items():
         share, mean, mcse, count, trials = (
-            np.array([point[name] for point in found["curve"]], dtype=float)
+            np.array([point[name] for point in conclusion["curve"]], dtype=float)
             for name in ("fraction", "mean", "mcse", "broken", "trials")
         )
         errors.plot(100 * share, mean, linewidth=1.2, markersize=4, **styles[label])

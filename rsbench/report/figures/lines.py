@@ -57,11 +57,11 @@ def draw_lines(axes: Axes, summary: Summary, metric: str, series: Series, styles
     bounds = next(record.bounds for record in summary.results.manifest.metrics if record.name == metric)
     seen: list[float] = []
     for k, (name, points) in enumerate(series.items()):
-        own = [place for place, level in enumerate(levels) if level in points]
-        entries = [summary.entries.get((*points[levels[place]], metric), {}) for place in own]
+        drawn = [place for place, level in enumerate(levels) if level in points]
+        entries = [summary.entries.get((*points[levels[place]], metric), {}) for place in drawn]
         means = [entry.get("mean", math.nan) for entry in entries]
         lower, upper = np.array([_bar(entry, bounds) for entry in entries]).T
-        x = positions[own] + (
+        x = positions[drawn] + (
             0.0 if numeric or levels == list(series) else 0.6 * (k - (len(series) - 1) / 2) / len(series)
         )
         axes.vlines(x, lower, upper, color=styles[name]["color"], linewidth=1)

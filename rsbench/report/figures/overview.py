@@ -130,17 +130,21 @@ def forest(summary: Summary, reference: str, scenarios: list[int]) -> Figure:
     for panel, index in zip(axes, scenarios, strict=True):
         metric = results.headline[index]
         for row, method in enumerate(others):
-            if found := results.compare(index, method, reference, metric):
-                reach = np.fmax(found["upper"] - found["difference"], found["spread"])
-                clear = found["p_value"] <= 0.05 or abs(found["difference"]) > found["spread"]
+            if comparison := results.compare(index, method, reference, metric):
+                reach = np.fmax(comparison["upper"] - comparison["difference"], comparison["spread"])
+                clear = comparison["p_value"] <= 0.05 or abs(comparison["difference"]) > comparison["spread"]
                 look = {
                     **styles[method],
                     "markerfacecolor": styles[method]["color"] if clear else "white",
                 }
                 panel.hlines(
-                    row, found["difference"] - reach, found["difference"] + reach, color=look["color"], linewidth=1.2
+                    row,
+                    comparison["difference"] - reach,
+                    comparison["difference"] + reach,
+                    color=look["color"],
+                    linewidth=1.2,
                 )
-                panel.plot(found["difference"], row, markersize=5, **look)
+                panel.plot(comparison["difference"], row, markersize=5, **look)
         panel.axvline(0, color="#555555", linewidth=0.8)
         first = panel.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         panel.set_yticks(range(len(others)), [styles[method]["label"] if first else "" for method in others])

@@ -27,9 +27,9 @@ def _ticks(board: Leaderboard) -> tuple[float, ...]:
     return (1, 1.05, 1.1, 1.2, 1.5, 2, 3) if board.is_real else (1, 1.3, 2, 3, 5, 10, 30)
 
 
-def _shown(board: Leaderboard, own: Sequence[str | None]) -> list[str]:
+def _shown(board: Leaderboard, entrants: Sequence[str | None]) -> list[str]:
     """The methods that can fit p > n, and the user's, with the leader first."""
-    return [row.method for row in board.table().itertuples() if not row.tall_only or row.method in own]
+    return [row.method for row in board.table().itertuples() if not row.tall_only or row.method in entrants]
 
 
 def _add_legend(figure: Figure, styles: dict[str, Look], count: int, **look: Any) -> None:
@@ -45,9 +45,9 @@ def _looks(board: Leaderboard, labels: list[str]) -> dict[str, Look]:
 
 def draw_profile(board: Leaderboard, label: str | None = None, *others: str) -> Figure:
     """The share of scenarios within each regret. The leaders and these methods are named, and the rest are grey."""
-    own = (label, *others)
-    order, ticks = _shown(board, own), _ticks(board)
-    styles = _looks(board, [name for place, name in enumerate(order) if place < _LEADERS or name in own])
+    entrants = (label, *others)
+    order, ticks = _shown(board, entrants), _ticks(board)
+    styles = _looks(board, [name for place, name in enumerate(order) if place < _LEADERS or name in entrants])
     figure, (axis,) = panels(1, 1, 3.6)
     count = len(board.regret)
     for name in reversed(order):
@@ -57,7 +57,7 @@ def draw_profile(board: Leaderboard, label: str | None = None, *others: str) -> 
         if name not in styles:
             axis.step(steps, shares, where="post", color=_GREY, linewidth=0.7, zorder=1)
             continue
-        is_own = name in own
+        is_own = name in entrants
         marks: Look = {"markevery": slice(3, -1, 6), "markersize": 4}
         axis.step(steps, shares, where="post", linewidth=1.2 + 1.4 * is_own, zorder=2 + is_own, **marks, **styles[name])
     axis.set(xscale="log", xlim=(ticks[-1] ** -0.005, ticks[-1]), ylim=(0, 1.02))
@@ -69,17 +69,17 @@ def draw_profile(board: Leaderboard, label: str | None = None, *others: str) -> 
     return figure
 
 
-def draw_against_time(board: Leaderboard, *own: str) -> Figure:
+def draw_against_time(board: Leaderboard, *entrant: str) -> Figure:
     """Named are these methods, the leaders, and those that no quicker method beats. The null model is left out."""
-    order = [name for name in _shown(board, own) if name != "null" or name in own]
+    order = [name for name in _shown(board, entrant) if name != "null" or name in entrant]
     table = board.table().set_index("method").loc[order]
-    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *own, YARDSTICK])
+    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *entrant, YARDSTICK])
     styles = _looks(board, table.index[is_named].tolist())
     figure, (axis,) = panels(1, 1, 3.6)
     axis.plot(table["time"][~is_named], table["regret"][~is_named], "o", color=_GREY, markersize=4)
     for name, look in styles.items():
         look["linestyle"] = "none"
-        axis.plot(*table.loc[name, ["time", "regret"]], markersize=10 if name in own else 6, **look)
+        axis.plot(*table.loc[name, ["time", "regret"]], markersize=10 if name in entrant else 6, **look)
     axis.set(xscale="log", yscale="log")
     limits = min(1.0, axis.get_ylim()[0]), axis.get_ylim()[1]
     _regret_axis(axis.yaxis, _ticks(board))

@@ -83,15 +83,15 @@ def _marks(summary: Summary, scenario: int, metric: str, values: dict[str, float
         return _Marks(set(), set())
     sign = 1 if record.better == "lower" else -1
     order = {label: standing(e["n_failed"] + e["n_skipped"], sign * values[label]) for label, e in entries.items()}
-    best = {label for label, own in order.items() if own == min(order.values())}
+    best = {label for label, position in order.items() if position == min(order.values())}
     verdict = None if record.across else results.verdict(scenario, metric, list(order), order)
     return _Marks(best, set(verdict.tied) - best, verdict.needed) if verdict else _Marks(best, set())
 
 
-def _decimals(found: Sequence[tuple[float, float]]) -> int:
+def _decimals(estimates: Sequence[tuple[float, float]]) -> int:
     """Enough for a small error's first digit, and for a typical value's first two."""
-    errors = [error for _, error in found if error > 0]
-    values = [abs(value) for value, _ in found if value]
+    errors = [error for _, error in estimates if error > 0]
+    values = [abs(value) for value, _ in estimates if value]
     wanted = [-math.floor(math.log10(np.quantile(errors, 0.25)))] if errors else []
     wanted += [1 - math.floor(math.log10(np.median(values)))] if values else []
     return int(np.clip(max(wanted, default=0), 0, 8))
@@ -102,7 +102,7 @@ def _telling_decimals(by_scenario: Iterable[Collection[float]], decimals: int) -
     groups = [set(values) for values in by_scenario]
     sizes = [abs(value) for values in groups for value in values if value]
     most = 3 - math.floor(math.log10(np.median(sizes))) if sizes else 0
-    while decimals < min(most, 8) and any(len({round(v, decimals) for v in own}) < len(own) for own in groups):
+    while decimals < min(most, 8) and any(len({round(v, decimals) for v in group}) < len(group) for group in groups):
         decimals += 1
     return decimals
 
@@ -118,7 +118,7 @@ def _ranks(summary: Summary, cells: list[Cell], axes: list[str], order: Conditio
         for cell in cells:
             mean = sign * summary.mean(cell.scenario, cell.label, metric)
             means[cell.scenario].append((math.inf if math.isnan(mean) else mean, cell.place["method"]))
-        places = [(name, place) for own in means.values() for place, (_, name) in enumerate(sorted(own))]
+        places = [(name, place) for mean in means.values() for place, (_, name) in enumerate(sorted(mean))]
         ranks["method"].sort(key=lambda method: np.mean([place for name, place in places if name == method]))
     listed = [name for name in given if "=" in name] if isinstance(given, Sequence) else given
     for axis, wanted in as_conditions(listed).items():
@@ -160,7 +160,9 @@ def _note(
     if results.missing or results.manifest.shard:
         sentences.append("The run is incomplete.")
     return joined(
-        *opening, f", with {explained}." if errors else ".", *(part for own in sentences for part in (" ", own))
+        *opening,
+        f", with {explained}." if errors else ".",
+        *(part for sentence in sentences for part in (" ", sentence)),
     )
 
 
@@ -194,21 +196,23 @@ def build_table(
         )
     down = hidden + down
     places = [digits] * len(summary.metrics) if digits is None or isinstance(digits, int) else list(digits)
-    if len(places) != len(summary.metrics) or not all(own is None or 0 <= own <= 15 for own in places):
+    if len(places) != len(summary.metrics) or not all(place is None or 0 <= place <= 15 for place in places):
         raise UsageError("digits is one number from 0 to 15, or one for each metric")
     entries, needed = {}, 0
     for metric, own_places in zip(summary.metrics, places, strict=True):
-        found = [(cell, pair) for cell in cells if (pair := _statistics(summary, cell, metric, statistic))]
+        filled = [(cell, pair) for cell in cells if (pair := _statistics(summary, cell, metric, statistic))]
         shown: dict[int, dict[str, float]] = {}
-        for cell, (value, _) in found:
+        for cell, (value, _) in filled:
             shown.setdefault(cell.scenario, {})[cell.label] = value
-        decimals = _decimals([pair for _, pair in found]) if own_places is None else own_places
+        decimals = _decimals([pair for _, pair in filled]) if own_places is None else own_places
         if own_places is None:
-            folded = (own.values() for scenario, own in shown.items() if results.manifest.scenarios[scenario].folds)
+            folded = (
+                labels.values() for scenario, labels in shown.items() if results.manifest.scenarios[scenario].folds
+            )
             decimals = _telling_decimals(folded, decimals)
-        marks = {scenario: _marks(summary, scenario, metric, own) for scenario, own in shown.items()}
-        needed = max([needed, *(own.needed or 0 for own in marks.values())])
-        for cell, (value, error) in found:
+        marks = {scenario: _marks(summary, scenario, metric, labels) for scenario, labels in shown.items()}
+        needed = max([needed, *(mark.needed or 0 for mark in marks.values())])
+        for cell, (value, error) in filled:
             place = {**cell.place, "metric": metric}
             counts = summary.entries[cell.scenario, cell.label, metric]
             entries[tuple(map(place.get, down)), tuple(map(place.get, across))] = Entry(

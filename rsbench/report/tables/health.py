@@ -26,12 +26,12 @@ _AUDIT_COLUMNS = {
 
 
 def _slots(results: Analysis, label: str) -> np.ndarray:
-    own = [
+    by_scenario = [
         results.slots(index, label)
         for index, scenario in enumerate(results.manifest.scenarios)
         if label in scenario.methods
     ]
-    return np.concatenate(own)
+    return np.concatenate(by_scenario)
 
 
 def status_table(results: Analysis) -> Table:
@@ -56,16 +56,16 @@ def first_failures(results: Analysis) -> list[str]:
     failures, warnings = [], []
     for label in results.methods:
         slots = _slots(results, label)
-        if (own := slots[failed[slots]]).size:
-            messages = table.texts("message", own)
-            failures.append(f"{label} failed in {plural(own.size, 'fit')}. {_commonest(messages)}")
-        if (own := slots[results.usable[slots] & table.warned[slots]]).size:
-            own_words = (split_message(message)[0] for message in table.texts("message", own))
-            warnings.append(f"{label} warned in {plural(own.size, 'fit')}. {_commonest(own_words)}")
+        if (failed_slots := slots[failed[slots]]).size:
+            messages = table.texts("message", failed_slots)
+            failures.append(f"{label} failed in {plural(failed_slots.size, 'fit')}. {_commonest(messages)}")
+        if (failed_slots := slots[results.usable[slots] & table.warned[slots]]).size:
+            own_words = (split_message(message)[0] for message in table.texts("message", failed_slots))
+            warnings.append(f"{label} warned in {plural(failed_slots.size, 'fit')}. {_commonest(own_words)}")
     for name, broken in table.failed_metrics.items():
-        if name in table.scores and (own := np.flatnonzero(broken)).size:
-            errors = (split_message(message)[1].get(name, message) for message in table.texts("message", own))
-            failures.append(f"The metric {name} raised on {plural(own.size, 'fit')}. {_commonest(errors)}")
+        if name in table.scores and (failed_slots := np.flatnonzero(broken)).size:
+            errors = (split_message(message)[1].get(name, message) for message in table.texts("message", failed_slots))
+            failures.append(f"The metric {name} raised on {plural(failed_slots.size, 'fit')}. {_commonest(errors)}")
     advice = "Debug a fit with rsbench replay, and run failures again with --retry-failed."
     return [*warnings, *failures, *([advice] if failures else [])]
 

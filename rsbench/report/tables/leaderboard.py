@@ -25,16 +25,16 @@ def _ranking(
     top: int | None,
 ) -> Table:
     """A row for each method. With ``top``, only so many leaders, and the user's with their neighbours."""
-    own = [label] if isinstance(label, str) else list(label or ())
+    entrants = [label] if isinstance(label, str) else list(label or ())
     # A method that is nobody's rival shares its place with the one that it beats.
     is_rival = ~(frame["tall_only"] | frame["privileged"])
     frame = frame.assign(is_rival=is_rival).sort_values(["place", "is_rival"], kind="stable", ignore_index=True)
-    marked = frame.index[frame["method"].isin(own)]
+    marked = frame.index[frame["method"].isin(entrants)]
     shown = [row for k, row in frame.iterrows() if top is None or k < top or any(abs(k - marked) <= 1)]
-    found = [{"place": str(row["place"]), "method": board.name(row["method"]), **cells(row)} for row in shown]
-    used = [name for name in found[0] if any(row[name] for row in found)]
-    best = frozenset((k, 1) for k, row in enumerate(shown) if row["method"] in own)
-    return Table(title, used, [[row[name] for name in used] for row in found], best, labels=2)
+    lines = [{"place": str(row["place"]), "method": board.name(row["method"]), **cells(row)} for row in shown]
+    used = [name for name in lines[0] if any(row[name] for row in lines)]
+    best = frozenset((k, 1) for k, row in enumerate(shown) if row["method"] in entrants)
+    return Table(title, used, [[row[name] for name in used] for row in lines], best, labels=2)
 
 
 def _general(frame: pd.DataFrame, label: Own) -> pd.DataFrame:
@@ -63,19 +63,24 @@ def arm_tables(board: Leaderboard, label: Own = None, top: int | None = None) ->
     def arm_table(arm: str) -> Table:
         losses = {"RMSE": board, "robust": board.robust}
         regrets = {
-            f"{loss}, {shape}": own.mean_regret(f"{arm}, {shape}")
-            for loss, own in losses.items()
+            f"{loss}, {shape}": by_loss.mean_regret(f"{arm}, {shape}")
+            for loss, by_loss in losses.items()
             for shape in (TALL, WIDE)
         }
         ranks = board.mean_ranks(arm)
 
         def cells(row: pd.Series) -> dict[str, str]:
             k = board.labels.index(row["method"])
-            found = {
-                loss: with_error(own.mean_regret(arm)[k], own.regret_error(k, arm)) for loss, own in losses.items()
+            regret_of = {
+                loss: with_error(by_loss.mean_regret(arm)[k], by_loss.regret_error(k, arm))
+                for loss, by_loss in losses.items()
             }
-            found["mean rank"] = f"{ranks[k]:.1f}"
-            return found | {name: f"{own[k]:.2f}" for name, own in regrets.items()} | {"time": number(row["time"], 2)}
+            regret_of["mean rank"] = f"{ranks[k]:.1f}"
+            return (
+                regret_of
+                | {name: f"{regret[k]:.2f}" for name, regret in regrets.items()}
+                | {"time": number(row["time"], 2)}
+            )
 
         frame = _general(board.table(), label)
         return _ranking(

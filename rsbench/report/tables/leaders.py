@@ -22,24 +22,24 @@ class Lead:
 def leads(summary: Summary) -> list[Lead]:
     """Each scenario's leader, and the methods that no test puts out."""
     return [
-        Lead(index, metric, found.leader, found.tied, found.undecided, found.needed)
+        Lead(index, metric, outcome.leader, outcome.tied, outcome.undecided, outcome.needed)
         for index, metric in enumerate(summary.results.headline)
-        if (found := summary.verdict(index))
+        if (outcome := summary.verdict(index))
     ]
 
 
-def verdict(found: list[Lead]) -> list[str]:
-    if not found:
+def verdict(all_leads: list[Lead]) -> list[str]:
+    if not all_leads:
         return ["No method has a usable fit to rank."]
-    first = Counter(lead.leader for lead in found)
-    tied = Counter(label for lead in found for label in lead.tied)
+    first = Counter(lead.leader for lead in all_leads)
+    tied = Counter(label for lead in all_leads for label in lead.tied)
     ranked = sorted(first + tied, key=lambda label: (-first[label] - tied[label], -first[label]))
     lines = [
-        f"{label} has the best mean in {first[label]} of {plural(len(found), 'scenario')}"
+        f"{label} has the best mean in {first[label]} of {plural(len(all_leads), 'scenario')}"
         + (f", and is tied with the leader in {tied[label]}." if tied[label] else ".")
         for label in ranked[:3]
     ]
-    if needs := [lead.needed for lead in found if lead.needed]:
+    if needs := [lead.needed for lead in all_leads if lead.needed]:
         lines.append(
             f"In {plural(len(needs), 'scenario')}, the replications are too few for any test to separate some of the "
             f"methods. That takes about {max(needs)}."
@@ -56,10 +56,13 @@ def _listed(summary: Summary, lead: Lead, labels: list[str]) -> str:
     return f"all but {', '.join(rest)}" if rest else "all the others"
 
 
-def lead_table(summary: Summary, found: list[Lead]) -> Table:
-    groups = {"tied with it": "tied", **({"undecided": "undecided"} if any(lead.undecided for lead in found) else {})}
+def lead_table(summary: Summary, all_leads: list[Lead]) -> Table:
+    groups = {
+        "tied with it": "tied",
+        **({"undecided": "undecided"} if any(lead.undecided for lead in all_leads) else {}),
+    }
     rows = []
-    for lead in found:
+    for lead in all_leads:
         trouble = summary.troubles(lead.scenario, lead.leader)
         leader = f"{lead.leader} ({trouble})" if trouble else lead.leader
         name = summary.results.names[lead.scenario]

@@ -90,9 +90,9 @@ class Family:
                 [
                     self.methods[m],
                     " vs ".join(self.levels[s] for s in pair if s >= 0),
-                    *(found.get(name, DASH) for name in metrics),
+                    *(values.get(name, DASH) for name in metrics),
                 ]
-                for (m, *pair), found in sorted(cells.items())
+                for (m, *pair), values in sorted(cells.items())
             ]
             header = [
                 "method",
@@ -104,9 +104,9 @@ class Family:
         return tables
 
     def column_table(self, method: str, most: int | None = None) -> Table:
-        own = self.selection[self.selection["method"] == method]
-        frequencies = own.pivot(index="column", columns="scenario", values="frequency")
-        first = own[own["scenario"] == own["scenario"].min()].sort_values(
+        of_method = self.selection[self.selection["method"] == method]
+        frequencies = of_method.pivot(index="column", columns="scenario", values="frequency")
+        first = of_method[of_method["scenario"] == of_method["scenario"].min()].sort_values(
             ["frequency", "size"], ascending=False, kind="stable"
         )
         shown = [row for row in first.to_dict("records") if frequencies.loc[row["column"]].any()]

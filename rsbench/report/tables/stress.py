@@ -14,14 +14,16 @@ def _percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
-def _breakdown(found: dict[str, Any] | None, last: float) -> str:
-    if not found:
+def _breakdown(breakdown: dict[str, Any] | None, last: float) -> str:
+    if not breakdown:
         return DASH
     beyond = f">{_percent(last)}"
-    if found["lower"] == last:
+    if breakdown["lower"] == last:
         return beyond
-    estimate, upper = (beyond if found[name] is None else _percent(found[name]) for name in ("fraction", "upper"))
-    return f"{estimate} ({_percent(found['lower'])}, {upper}]"
+    estimate, upper = (
+        beyond if breakdown[name] is None else _percent(breakdown[name]) for name in ("fraction", "upper")
+    )
+    return f"{estimate} ({_percent(breakdown['lower'])}, {upper}]"
 
 
 def _error(point: dict[str, Any]) -> str:
@@ -43,11 +45,11 @@ def _attack(point: dict[str, Any]) -> str:
 def stress_tables(results: Analysis) -> list[Table]:
     """The breakdown fractions, the worst errors, and the attacks that cause them."""
     methods = (results.manifest.stress or {})["methods"]
-    curves = {label: found["curve"] for label, found in methods.items() if found["curve"]}
+    curves = {label: conclusion["curve"] for label, conclusion in methods.items() if conclusion["curve"]}
     fractions = [point["fraction"] for point in next(iter(curves.values()), [{"fraction": 0.0}])]
     rows = [
-        [label, *(_breakdown(found["breakdown"].get(name), fractions[-1]) for name in ("any", *DIRECTIONS))]
-        for label, found in methods.items()
+        [label, *(_breakdown(conclusion["breakdown"].get(name), fractions[-1]) for name in ("any", *DIRECTIONS))]
+        for label, conclusion in methods.items()
     ]
     notes = [
         f"{label}: no usable fit with coefficients on the clean design" for label in methods if label not in curves
@@ -66,7 +68,11 @@ def stress_tables(results: Analysis) -> list[Table]:
 
 def stress_legend(results: Analysis) -> list[str]:
     stress = results.manifest.stress or {}
-    files = [command(results.directory / found["study"]) for found in stress["methods"].values() if found["study"]]
+    files = [
+        command(results.directory / conclusion["study"])
+        for conclusion in stress["methods"].values()
+        if conclusion["study"]
+    ]
     return [
         f"Design: {', '.join(constants(results.manifest))}.",
         f"A fit is broken if it fails, or its MSE is over both half the null model's ({number(stress['null_error'])}) "

@@ -51,7 +51,7 @@ class Summary:
             for label, entry in entries.items()
             if sign and entry and entry["n_ok"]
         }
-        return [label for label, own in standings.items() if own == min(standings.values())]
+        return [label for label, standing in standings.items() if standing == min(standings.values())]
 
     def verdict(self, scenario: int) -> Verdict | None:
         """By the scenario's first metric."""
@@ -62,16 +62,18 @@ class Summary:
 
     def best_set(self, scenario: int) -> list[str]:
         """The methods that no test puts out, with the leader first."""
-        found = self.verdict(scenario)
-        return [found.leader, *found.tied, *found.undecided] if found else []
+        verdict = self.verdict(scenario)
+        return [verdict.leader, *verdict.tied, *verdict.undecided] if verdict else []
 
-    def _verdict_text(self, scenario: int, found: Verdict) -> str:
-        tied = f", tied with {', '.join(found.tied)}" if found.tied else ""
-        text = f"Best by {self.results.headline[scenario]}: {found.leader}{tied}."
-        others = ", ".join(found.undecided)
-        if found.needed:
-            count = plural(found.samples, "fold" if self.results.manifest.scenarios[scenario].folds else "replication")
-            return f"{text} With {count}, no test could separate it from {others}. That takes about {found.needed}."
+    def _verdict_text(self, scenario: int, verdict: Verdict) -> str:
+        tied = f", tied with {', '.join(verdict.tied)}" if verdict.tied else ""
+        text = f"Best by {self.results.headline[scenario]}: {verdict.leader}{tied}."
+        others = ", ".join(verdict.undecided)
+        if verdict.needed:
+            count = plural(
+                verdict.samples, "fold" if self.results.manifest.scenarios[scenario].folds else "replication"
+            )
+            return f"{text} With {count}, no test could separate it from {others}. That takes about {verdict.needed}."
         return f"{text} Too erratic to rule out: {others}." if others else text
 
     def _lacks_coefficients(self, scenario: int, method: str) -> bool:
@@ -93,16 +95,18 @@ class Summary:
     def troubles(self, scenario: int, method: str) -> str:
         """What kept fits out of a method's means, and how many of those in them were doubtful."""
         entries = [self.entries.get((scenario, method, metric.name)) for metric in self.results.manifest.metrics]
-        found = [entry for entry in entries if entry]
+        present = [entry for entry in entries if entry]
         counts = {
-            "failed": max((entry["n_failed"] - entry["n_metric_failed"] for entry in found), default=0),
-            "not applicable": min((entry["n_skipped"] for entry in found), default=0),
-            "not converged (included)": max((entry["n_unconverged"] for entry in found), default=0),
-            "warned (included)": max((entry["n_warned"] for entry in found), default=0),
+            "failed": max((entry["n_failed"] - entry["n_metric_failed"] for entry in present), default=0),
+            "not applicable": min((entry["n_skipped"] for entry in present), default=0),
+            "not converged (included)": max((entry["n_unconverged"] for entry in present), default=0),
+            "warned (included)": max((entry["n_warned"] for entry in present), default=0),
         }
         phrases = [f"{count} {what}" for what, count in counts.items() if count]
-        phrases += [f"the metric {e['metric']} raised in {e['n_metric_failed']}" for e in found if e["n_metric_failed"]]
-        if len(found) < len(entries) and self._lacks_coefficients(scenario, method):
+        phrases += [
+            f"the metric {e['metric']} raised in {e['n_metric_failed']}" for e in present if e["n_metric_failed"]
+        ]
+        if len(present) < len(entries) and self._lacks_coefficients(scenario, method):
             phrases.append("no coefficient metrics, since it has no coef_ and its predictions are not linear in X")
         return ", ".join(phrases)
 
@@ -127,9 +131,11 @@ class Summary:
         }
         notes = [f"{method}: {troubles}" for method in methods if (troubles := self.troubles(scenario, method))]
         tied: set[tuple[int, int]] = set()
-        if len(methods) > 1 and (found := self.verdict(scenario)):
-            notes.insert(0, self._verdict_text(scenario, found))
-            tied = {(methods.index(label), 1 + metrics.index(self.results.headline[scenario])) for label in found.tied}
+        if len(methods) > 1 and (verdict := self.verdict(scenario)):
+            notes.insert(0, self._verdict_text(scenario, verdict))
+            tied = {
+                (methods.index(label), 1 + metrics.index(self.results.headline[scenario])) for label in verdict.tied
+            }
         return Table(
             self.heading(scenario), ["method", *metrics], rows, frozenset(best), notes, 1, frozenset(tied - best)
         )

@@ -34,13 +34,13 @@ def _value(measure: str, value: float) -> str:
 
 
 def _half_range(record: Record, measure: str) -> float | None:
-    low, high = next((own.bounds for own in record.metrics if own.name == measure), None) or (None, None)
+    low, high = next((metric.bounds for metric in record.metrics if metric.name == measure), None) or (None, None)
     return None if low is None or high is None else (high - low) / 2
 
 
 def _changes(record: Record, row: Any) -> tuple[str, str]:
     """The change and its interval, in the direction of the value and not of its merit."""
-    sign = -1 if any(own.name == row.measure and own.better == "higher" for own in record.metrics) else 1
+    sign = -1 if any(metric.name == row.measure and metric.better == "higher" for metric in record.metrics) else 1
     values = [sign * row.change + 0.0, *sorted((sign * row.lower + 0.0, sign * row.upper + 0.0))]
     if row.measure == FAILURES:
         return f"{row.new - row.old:+.0f}", DASH
@@ -69,9 +69,13 @@ def change_table(record: Record, link: Link) -> Table:
     stressed = frozenset((k, 2) for k, row in enumerate(rows) if row[2] != NO_WORSE)
     new = link.fits[link.fits["contestant"] == NEW]
     notes = [f"From {plural(len(new), 'sample')} in {plural(new['round'].nunique(), 'round')} of fresh processes."]
-    for scenario, own in link.fits[link.fits["status"] != Status.OK.value].groupby("scenario"):
-        last = own.sort_values("contestant", ascending=False, kind="stable").iloc[-1]
-        who = "both" if own["contestant"].nunique() > 1 else (link.new if last["contestant"] == NEW else link.old).name
+    for scenario, failures in link.fits[link.fits["status"] != Status.OK.value].groupby("scenario"):
+        last = failures.sort_values("contestant", ascending=False, kind="stable").iloc[-1]
+        who = (
+            "both"
+            if failures["contestant"].nunique() > 1
+            else (link.new if last["contestant"] == NEW else link.old).name
+        )
         notes.append(
             f"Fits are missing in {record.scenarios[scenario]}, for {who} ({last['status']}: {last['message']})."
         )
@@ -81,17 +85,19 @@ def change_table(record: Record, link: Link) -> Table:
 
 def findings(record: Record, link: Link, verdicts: tuple[str, ...] = (WORSE, BETTER)) -> list[str]:
     """A sentence for each measure that has changed, on the scenario where it has changed most."""
-    found = []
+    sentences = []
     changed = link.changes[link.changes["verdict"].isin(verdicts)]
     for (_, verdict), rows in changed.groupby(["measure", "verdict"], sort=False):
-        own = rows[rows["scenario"] != ALL] if len(rows) > 1 else rows
-        row = next(own.loc[[own["change"].abs().idxmax()]].itertuples())
+        shown = rows[rows["scenario"] != ALL] if len(rows) > 1 else rows
+        row = next(shown.loc[[shown["change"].abs().idxmax()]].itertuples())
         change, interval = _changes(record, row)
         details = f"{_value(row.measure, row.old)} to {_value(row.measure, row.new)}, {change}"
         details += f", 95% interval {interval}" if interval != DASH else ""
-        others = f" So too in {plural(len(own) - 1, 'other scenario')}." if len(own) > 1 else ""
-        found.append(f"{verdict.capitalize()}: {row.measure} in {_scenario(record, row.scenario)} ({details}).{others}")
-    return sorted(found, key=lambda line: not line.startswith("Worse"))[:_MOST_SENTENCES]
+        others = f" So too in {plural(len(shown) - 1, 'other scenario')}." if len(shown) > 1 else ""
+        sentences.append(
+            f"{verdict.capitalize()}: {row.measure} in {_scenario(record, row.scenario)} ({details}).{others}"
+        )
+    return sorted(sentences, key=lambda line: not line.startswith("Worse"))[:_MOST_SENTENCES]
 
 
 def _gate_lines(record: Record) -> list[str]:
@@ -139,9 +145,11 @@ def commit_table(record: Record) -> Table:
             changes = links[commit].changes
             cells = [links[commit].verdict]
             for measure in filter(None, (TIME, MEMORY, metric)):
-                own = changes[changes["measure"] == measure]
-                own = own[own["scenario"] == ALL] if ALL in set(own["scenario"]) else own
-                largest = own.loc[own["change"].abs().nlargest(1).index]
+                of_measure = changes[changes["measure"] == measure]
+                of_measure = (
+                    of_measure[of_measure["scenario"] == ALL] if ALL in set(of_measure["scenario"]) else of_measure
+                )
+                largest = of_measure.loc[of_measure["change"].abs().nlargest(1).index]
                 cells.append(next((_changes(record, row)[0] for row in largest.itertuples()), DASH))
         elif commit in record.broken or commit == record.links[0].old:
             cells = ["passed over" if commit in record.broken else "first", *[DASH] * (2 + bool(metric))]
@@ -173,9 +181,16 @@ def curve_lines(record: Record) -> Iterator[str]:
     if record.curves.loc[record.curves["is_tracked"], "setting"].nunique() < 2:
         return
     metric = record.error_metric(record.curves)
-    sign = -1 if any(own.name == metric and own.better == "higher" for own in record.metrics) else 1
+    sign = (
+        -1
+        if any(record_metric.name == metric and record_metric.better == "higher" for record_metric in record.metrics)
+        else 1
+    )
     for old, new in itertools.pairwise(names):
-        pairs = [(own[own["curve"] == old], own[own["curve"] == new]) for _, own in points.groupby("scenario")]
+        pairs = [
+            (in_scenario[in_scenario["curve"] == old], in_scenario[in_scenario["curve"] == new])
+            for _, in_scenario in points.groupby("scenario")
+        ]
         ratios = [ratio for pair in pairs if not math.isnan(ratio := time_at_equal_error(*pair, sign))]
         if not ratios:
             yield f"The curves of {old} and {new} have no {metric} in common."
