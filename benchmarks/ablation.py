@@ -28,8 +28,10 @@ def _doubting(change: Callable[[Any, Any], tuple[Any, Any]]) -> AbstractContextM
     return patch.object(posterior, "find_doubts", lambda problem: change(*suspects.find_doubts(problem)))
 
 
-def _no_cells(kinds: Any, found: Any) -> tuple[Any, Any]:
-    return kinds, found._replace(**{name: getattr(found, name)[:0] for name in ("rows", "columns", "values", "excess")})
+def _no_cells(kinds: Any, suspects: Any) -> tuple[Any, Any]:
+    return kinds, suspects._replace(
+        **{name: getattr(suspects, name)[:0] for name in ("rows", "columns", "values", "excess")}
+    )
 
 
 def _first_starts(count: int) -> AbstractContextManager[Any]:
@@ -41,14 +43,14 @@ def _first_starts(count: int) -> AbstractContextManager[Any]:
 
 PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "Nothing": nullcontext,
-    "Rows that are astray": lambda: _doubting(lambda kinds, found: (np.full_like(kinds, TAIL), found)),
+    "Rows that are astray": lambda: _doubting(lambda kinds, suspects: (np.full_like(kinds, TAIL), suspects)),
     "A chance of their own for outer rows": lambda: _doubting(
-        lambda own, found: (np.where(own == OUTER, INNER, own), found)
+        lambda kinds, suspects: (np.where(kinds == OUTER, INNER, kinds), suspects)
     ),
     "Wrong cells": lambda: _doubting(_no_cells),
     "Trust in long tails": lambda: patch.object(suspects, "long_tails", lambda X: (np.zeros(0, int), np.zeros(0, int))),
     "The robust starts": lambda: _first_starts(2),
-    "Pruning": lambda: patch.object(auto, "prune", lambda found, slack: found.coef),
+    "Pruning": lambda: patch.object(auto, "prune", lambda posterior, slack: posterior.coef),
 }
 
 
@@ -85,7 +87,9 @@ def main() -> None:
         cells: list[str] = []
         with without():
             for name, scenarios in groups.items():
-                errors = np.array([np.mean([_error(own, k) for k, own in enumerate(drawn)]) for drawn in scenarios])
+                errors = np.array(
+                    [np.mean([_error(sample, k) for k, sample in enumerate(drawn)]) for drawn in scenarios]
+                )
                 logs = np.log(errors / whole.setdefault(name, errors))
                 mean = np.exp(logs.mean())
                 cells += f"{mean:.2f} ({mean * logs.std(ddof=1) / np.sqrt(logs.size):.2f})", f"{np.exp(logs.max()):.1f}"

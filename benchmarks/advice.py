@@ -32,9 +32,9 @@ def trial(sample: rsbench.Sample, contaminations: str) -> dict[str, float | str]
         return {"advised": "nothing", "rmse": rmse, "robust": robust}
     table = model.predictions(X)
     rmse, robust = _errors(y - table["prediction"].to_numpy()) / _errors(y - auto.predict(X))
-    found = {"advised": model.method, "rmse": rmse, "robust": robust, "far": table["far"].mean()}
+    outcome = {"advised": model.method, "rmse": rmse, "robust": robust, "far": table["far"].mean()}
     is_bounded = np.isfinite(table["lower"]).all()
-    return found | ({"coverage": np.mean((table["lower"] <= y) & (y <= table["upper"]))} if is_bounded else {})
+    return outcome | ({"coverage": np.mean((table["lower"] <= y) & (y <= table["upper"]))} if is_bounded else {})
 
 
 def main() -> None:

@@ -20,8 +20,8 @@ YARDSTICKS = ("null", "lasso-cv")
 def all_methods() -> list[str]:
     """Without the oracles, the splines and the wrappers of R packages."""
     registry = load_registry()
-    own = [name for name in registry.entries["methods"] if registry.origins["methods", name].built_in]
-    return [name for name in own if not name.startswith(("r-", "oracle")) and "spline" not in name]
+    built_in = [name for name in registry.entries["methods"] if registry.origins["methods", name].built_in]
+    return [name for name in built_in if not name.startswith(("r-", "oracle")) and "spline" not in name]
 
 
 def study(methods: Sequence[str], replications: int, seed: int, files: Sequence[Path] = ()) -> dict[str, Any]:
@@ -54,8 +54,8 @@ def judge(results: rsbench.Results) -> pd.DataFrame:
         "warned": (fits["status"] == "not converged") | (fits["message"].fillna("") != ""),
     }
     names = [
-        Path(own["file"]).name.split(".")[0] if "file" in own else "{kind}, {n} by {p}".format(**own)
-        for own in results.settings
+        Path(setting["file"]).name.split(".")[0] if "file" in setting else "{kind}, {n} by {p}".format(**setting)
+        for setting in results.settings
     ]
     verdict = np.select(list(verdicts.values()), list(verdicts), "silent")
     fits = fits.assign(input=np.take(names, fits["scenario"]), verdict=verdict, of_null=fits["mae"] / null)
@@ -77,10 +77,10 @@ def main() -> None:
     fits = judge(rsbench.run(planned, options.out, plugins=hard_inputs.__file__, **limits))
     verdicts = ["sensible", "warned", "declined", "silent", "failed"]
     print_header("Method", *map(str.title, verdicts), "Sensible, with a warning", "Longest, s")
-    for method, own in fits.groupby("method", sort=False):
-        needless = (own["verdict"] == "sensible") & (own["message"].fillna("") != "")
-        counts = [(own["verdict"] == verdict).sum() for verdict in verdicts]
-        print_row(f"`{method}`", *counts, needless.sum(), f"{own['seconds'].max():.1f}")
+    for method, of_method in fits.groupby("method", sort=False):
+        needless = (of_method["verdict"] == "sensible") & (of_method["message"].fillna("") != "")
+        counts = [(of_method["verdict"] == verdict).sum() for verdict in verdicts]
+        print_row(f"`{method}`", *counts, needless.sum(), f"{of_method['seconds'].max():.1f}")
     faults = fits[fits["verdict"].isin(["silent", "failed"])]
     print()
     print(faults[["method", "input", "replication", "status", "size", "of_null"]].round(2).to_string(index=False))

@@ -49,7 +49,7 @@ def ranking(rng: np.random.Generator, trials: int) -> None:
                 worse = alike * np.r_[np.ones(count - 1), 3]
                 erratic = worse.copy()
                 erratic[0, -1] = 1e7
-                sets = [best_set(own).beaten_by for own in (alike, spaced, worse, erratic)]
+                sets = [best_set(losses).beaten_by for losses in (alike, spaced, worse, erratic)]
                 wrong += sets[0] != [None] * count, sets[1][0] is not None, sets[2][-1] is None, sets[3][-1] is None
             print_row(law, count, *(f"{share:.1%}" for share in wrong / trials))
 
@@ -58,13 +58,13 @@ def rare_failures(rng: np.random.Generator, trials: int) -> None:
     """A steady method, and one that is 15% better but a hundred times worse on 2% of the samples."""
     print_header("Replications", "The steady one is put out", "No breakdown occurred", "A run may miss a rate of")
     for count in (30, 100, 300, 1000):
-        found = []
+        verdicts = []
         for _ in range(trials):
             breaks = rng.random(count) < 0.02
             drawn = losses(rng, "normal", (count, 2))
             drawn[:, 1] *= 0.85 * np.where(breaks, 100, 1)
-            found.append((best_set(drawn).beaten_by[0] is not None, not breaks.any()))
-        print_row(f"{count:,}", *(f"{share:.1%}" for share in (*np.mean(found, axis=0), rarest_seen(count))))
+            verdicts.append((best_set(drawn).beaten_by[0] is not None, not breaks.any()))
+        print_row(f"{count:,}", *(f"{share:.1%}" for share in (*np.mean(verdicts, axis=0), rarest_seen(count))))
 
 
 def _verdict(ours: Array, theirs: Array, with_error: bool) -> str:
@@ -83,7 +83,7 @@ def verification(rng: np.random.Generator, trials: int) -> None:
             for _ in range(trials):
                 ours, theirs = (losses(rng, law, (REPLICATIONS, 1))[:, 0] for _ in range(2))
                 wild = np.r_[1e7, 10 * ours[1:]]
-                right, off, exploded = (_verdict(own, theirs, with_error) for own in (ours, 3 * ours, wild))
+                right, off, exploded = (_verdict(errors, theirs, with_error) for errors in (ours, 3 * ours, wild))
                 passed = off in ("ok", "beyond 3 SE")
                 counts += (
                     right == "discrepancy",
@@ -114,13 +114,13 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
     for law, relative in cases:
         if law in LAWS:
             bounds = None if law == "normal" else (0.0, None)
-            found = [stop_and_cover(losses(rng, law, (cap, 1))[:, 0], 1.0, relative, bounds) for _ in range(trials)]
+            runs = [stop_and_cover(losses(rng, law, (cap, 1))[:, 0], 1.0, relative, bounds) for _ in range(trials)]
         else:
             rate = float(law)
-            found = [
+            runs = [
                 stop_and_cover((rng.random(cap) < rate).astype(float), rate, relative, (0, 1)) for _ in range(trials)
             ]
-        counts, covered = np.array(found).T
+        counts, covered = np.array(runs).T
         print_row(
             law if law in LAWS else f"a rate of {law}", relative, f"{np.median(counts):,.0f}", f"{covered.mean():.1%}"
         )
@@ -134,7 +134,7 @@ def places(rng: np.random.Generator, trials: int) -> None:
     header = "Overall: range misses", "Its mean width", "In a part: range misses", "Its mean width"
     print_header("Replications", *header, "A scenario's best is beaten")
     for count in (10, scores.replications):
-        found = []
+        trials_places = []
         for _ in range(trials):
             drawn = rng.integers(scores.replications, size=count)
             board = Leaderboard(replace(scores, outcomes=scores.outcomes[:, drawn], risk=scores.risk[:, drawn]))
@@ -143,9 +143,9 @@ def places(rng: np.random.Generator, trials: int) -> None:
             for group in (OVERALL, parts[rng.integers(len(parts))]):
                 best, worst = board.place_range(method, group)
                 row += not best <= truth.places(group)[method] <= worst, worst - best + 1
-            found.append([*row, is_beaten(board.risk[scenario], int(truth.means[scenario].argmin()))])
+            trials_places.append([*row, is_beaten(board.risk[scenario], int(truth.means[scenario].argmin()))])
         shapes = (".1%", ".1f", ".1%", ".1f", ".1%")
-        print_row(count, *map(format, np.mean(found, axis=0), shapes))
+        print_row(count, *map(format, np.mean(trials_places, axis=0), shapes))
 
 
 def quick_looks(rng: np.random.Generator, trials: int) -> None:
@@ -156,7 +156,7 @@ def quick_looks(rng: np.random.Generator, trials: int) -> None:
         "Samples", "Mean error of the regret", "Its spread", "Within two standard errors", "Mean error in place"
     )
     for count in (2, 5, 10):
-        found = []
+        looks = []
         for method in np.resize(np.flatnonzero(~truth.tall_only), trials):
             order = rng.permutation(scores.replications)
             drawn = replace(scores, outcomes=scores.outcomes[:, order], risk=scores.risk[:, order])
@@ -165,8 +165,8 @@ def quick_looks(rng: np.random.Generator, trials: int) -> None:
             board = Leaderboard(drawn.part([*others, label], count), drawn.part(others, scores.replications))
             gap = board.mean_regret(OVERALL)[-1] - (whole := truth.mean_regret(OVERALL)[method])
             moved = abs(board.places(OVERALL)[-1] - truth.places(OVERALL)[method])
-            found.append([gap / whole, abs(gap) <= 2 * board.regret_error(-1, OVERALL), moved])
-        gaps, within, moves = np.transpose(found)
+            looks.append([gap / whole, abs(gap) <= 2 * board.regret_error(-1, OVERALL), moved])
+        gaps, within, moves = np.transpose(looks)
         print_row(count, f"{gaps.mean():+.1%}", f"{gaps.std():.1%}", f"{within.mean():.0%}", f"{moves.mean():.1f}")
 
 

@@ -67,7 +67,7 @@ _TOLERANCES, _SLACK = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7), 1e-4
 
 def _objectives(name: str, ours: Any, X: Array, y: Array, slopes: Array, intercepts: Array | float) -> Array:
     r = y - np.reshape(intercepts, (-1, 1)) - slopes @ X.T
-    losses = np.array([mean_loss(name, ours, own) for own in r])
+    losses = np.array([mean_loss(name, ours, row) for row in r])
     share = getattr(ours, "l1_ratio", 1.0)
     return losses + ours.lambdas_ * (share * np.abs(slopes) + (1 - share) * slopes**2 / 2).sum(axis=1)
 
@@ -76,7 +76,7 @@ def _race(name: str, peer: Peer, n: int, samples: int) -> list[tuple[float, floa
     """For each sample: our seconds, the peer's, and the largest ratio of its objective to ours."""
     ours = rsbench.make_method(name, tuning="bic", extend=False)
     tolerances = list(_TOLERANCES)
-    found: list[tuple[float, float, float]] = []
+    timings: list[tuple[float, float, float]] = []
     for seed in (0, *range(samples)):
         sample = draw_wide(n, 1000, seed)
         X = np.asfortranarray((sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0))
@@ -89,11 +89,11 @@ def _race(name: str, peer: Peer, n: int, samples: int) -> list[tuple[float, floa
             theirs = time.perf_counter() - start
             ratio = float(np.max(_objectives(name, ours, X, y, *path) / reached))
             # The first pass warms both up, and settles the tolerance.
-            if found or ratio <= 1 + _SLACK or len(tolerances) == 1:
+            if timings or ratio <= 1 + _SLACK or len(tolerances) == 1:
                 break
             tolerances.pop(0)
-        found.append((mine, theirs, ratio))
-    return found[1:]
+        timings.append((mine, theirs, ratio))
+    return timings[1:]
 
 
 def against_python_peers(samples: int) -> None:

@@ -57,9 +57,9 @@ def main() -> None:
     errors = fits.pivot(index="scenario", columns="method", values=study["metrics"][0])
     for name in dict.fromkeys(entry["name"] for entry in study["methods"]):
         entries = variants(name, suite)
-        own = errors[[entry["label"] for entry in entries]].dropna(how="all")
+        by_rule = errors[[entry["label"] for entry in entries]].dropna(how="all")
         # A rule that gives no fit where another does is charged the worst of them.
-        means = np.log(own.apply(lambda row: row.fillna(row.max()), axis=1)).mean().to_numpy()
+        means = np.log(by_rule.apply(lambda row: row.fillna(row.max()), axis=1)).mean().to_numpy()
         ratio = np.exp(means.min() - means[0])
         if ratio < 1 - _GAIN:
             fields = ", ".join(f'{key} = "{value}"' for key, value in entries[means.argmin()].items())

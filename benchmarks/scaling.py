@@ -28,7 +28,7 @@ def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[
     """For each sample: seconds, and megabytes at the peak, above the start and in all. It needs Linux."""
     warnings.simplefilter("ignore")
     recipe = make_recipe(load_registry().get("methods", name), params)
-    found = list[tuple[float, float, float] | None]()
+    timings = list[tuple[float, float, float] | None]()
     with threadpool_limits(1):
         for sample in [samples[0], *samples]:
             Path("/proc/self/clear_refs").write_text("5")
@@ -36,11 +36,11 @@ def measure(name: str, params: dict[str, float], samples: list[Sample]) -> list[
             try:
                 times = [fit_sample(recipe, sample, 0)[1]]
             except NotApplicable:
-                found.append(None)
+                timings.append(None)
                 continue
             times += [fit_sample(recipe, sample, 0)[1] for _ in range(2 if times[0] < 0.5 else 0)]
-            found.append((float(np.median(times)), (kilobytes("VmHWM") - before) / 1e3, kilobytes("VmHWM") / 1e3))
-    return found[1:]
+            timings.append((float(np.median(times)), (kilobytes("VmHWM") - before) / 1e3, kilobytes("VmHWM") / 1e3))
+    return timings[1:]
 
 
 def _fresh(name: str, samples: list[Sample], **params: float) -> list[tuple[float, float, float] | None]:
@@ -49,8 +49,8 @@ def _fresh(name: str, samples: list[Sample], **params: float) -> list[tuple[floa
         return pool.submit(measure, name, params, bare).result()
 
 
-def _cell(found: tuple[float, float, float] | None) -> str:
-    return f"{1e3 * found[0]:,.{1 if found[0] < 0.1 else 0}f} ({max(found[1], 0):.0f})" if found else ""
+def _cell(timing: tuple[float, float, float] | None) -> str:
+    return f"{1e3 * timing[0]:,.{1 if timing[0] < 0.1 else 0}f} ({max(timing[1], 0):.0f})" if timing else ""
 
 
 def narrow() -> None:
@@ -60,10 +60,10 @@ def narrow() -> None:
     for name, entry in registry.entries["methods"].items():
         if registry.origins["methods", name].package == "rsbench" and not entry.unavailable:
             curved = [contamination.vertical(curves.curve(rng, n), rng) for n in (200, 2000)]
-            found = _fresh(
+            timings = _fresh(
                 name, [*curved, draw(200, 120, 0)] if "spline" in name else [draw(*size, 0) for size in _SIZES]
             )
-            print_row(f"`{name}`", *map(_cell, found))
+            print_row(f"`{name}`", *map(_cell, timings))
 
 
 def wide() -> None:
@@ -85,10 +85,10 @@ def main() -> None:
             print()
     if options.data:
         fold = folds.observed(datasets.superconductivity(options.data), 0, 0)
-        (found,) = _fresh(
+        (timing,) = _fresh(
             "d-mm", [contamination.vertical(fold, np.random.default_rng(0))], n_lambdas=250, min_ratio=1e-6
         )
-        print(f"d-mm on one superconductivity fold, ms (MB added): {_cell(found)}")
+        print(f"d-mm on one superconductivity fold, ms (MB added): {_cell(timing)}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
 @dataclass(frozen=True)
 class Race:
-    """``params`` go to both methods, and ``own`` to ours alone."""
+    """``params`` go to both methods, and ``ours_alone`` to ours alone."""
 
     method: str
     original: str
@@ -31,7 +31,7 @@ class Race:
     p: int
     samples: int
     params: dict[str, Any] = field(default_factory=dict)
-    own: dict[str, Any] = field(default_factory=dict)
+    ours_alone: dict[str, Any] = field(default_factory=dict)
 
 
 # A training fold of the superconductivity data.
@@ -40,7 +40,7 @@ RACES = (
     Race("d-mm", "r-rlm-mm", 200, 12, 101),
     Race("mm", "r-rlm-mm", 200, 48, 9),
     Race("mm", "r-rlm-mm", 400, 192, 3),
-    Race("d-mm", "r-rlm-mm", _REAL_ROWS, 81, 3, own={"n_lambdas": 250, "min_ratio": 1e-6}),
+    Race("d-mm", "r-rlm-mm", _REAL_ROWS, 81, 3, ours_alone={"n_lambdas": 250, "min_ratio": 1e-6}),
     Race("lts", "r-ltsreg", 200, 12, 31),
     Race("sparse-lts", "r-sparse-lts", 200, 12, 9),
     Race("sparse-lts", "r-sparse-lts", 200, 240, 3),
@@ -49,8 +49,8 @@ RACES = (
     Race("median-scad", "r-rqpen", 200, 240, 9),
     Race("huber-penalized", "r-hqreg", 200, 12, 31),
     Race("huber-penalized", "r-hqreg", 200, 240, 31),
-    Race("adapense", "r-adapense", 200, 12, 9, own={"tol": 1e-6, "standardize": False}),
-    Race("pense", "r-pense", 200, 12, 5, own={"tol": 1e-6}),
+    Race("adapense", "r-adapense", 200, 12, 9, ours_alone={"tol": 1e-6, "standardize": False}),
+    Race("pense", "r-pense", 200, 12, 5, ours_alone={"tol": 1e-6}),
     Race("rlars-mm", "r-rlars", 100, 200, 5),
     Race("lasso-cv", "r-glmnet", 100, 200, 9),
     Race("enet-cv", "r-glmnet", 100, 200, 9, {"l1_ratio": 0.5}),
@@ -85,7 +85,7 @@ def against_r(data: str | None, only: list[str] | None) -> None:
         if (only and race.method not in only) or (race.n == _REAL_ROWS and data is None):
             continue
         samples = list(_samples(race, data))
-        ours = _median_seconds(rsbench.make_method(race.method, **race.params, **race.own), samples, warm=True)
+        ours = _median_seconds(rsbench.make_method(race.method, **race.params, **race.ours_alone), samples, warm=True)
         against = ["not installed", ""]
         if not entries[race.original].unavailable():
             theirs = _median_seconds(rsbench.make_method(race.original, **race.params), samples, warm=False)

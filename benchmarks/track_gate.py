@@ -99,14 +99,14 @@ def _solver(starts: int = _STARTS, penalty: float = _PENALTY, comment: str = "")
 
 
 def _samples(study: dict[str, Any], count: int) -> Samples:
-    found: Samples = []
+    collected: Samples = []
     for source in plan_scenarios(study, load_registry()).sources:
         drawn = [source.draw(k, {}) for k in range(count)]
         truth = drawn[0].truth
         assert truth is not None and truth.beta is not None
         cov = np.array([truth.times_cov(row) for row in np.eye(truth.beta.size)])
-        found.append([(sample.X, sample.y, truth.beta, cov) for sample in drawn])
-    return found
+        collected.append([(sample.X, sample.y, truth.beta, cov) for sample in drawn])
+    return collected
 
 
 def _worse_penalty(samples: Samples) -> float:
@@ -115,8 +115,8 @@ def _worse_penalty(samples: Samples) -> float:
     def errors(penalty: float) -> np.ndarray:
         names: dict[str, Any] = {}
         exec(_solver(1, penalty), names)
-        gaps = [[(names["fit"](X, y)[1:] - beta, cov) for X, y, beta, cov in own] for own in samples]
-        return np.array([np.mean([gap @ cov @ gap for gap, cov in own]) for own in gaps])
+        gaps = [[(names["fit"](X, y)[1:] - beta, cov) for X, y, beta, cov in version] for version in samples]
+        return np.array([np.mean([gap @ cov @ gap for gap, cov in step]) for step in gaps])
 
     before = errors(_PENALTY)
     return round(brentq(lambda penalty: np.mean(errors(penalty) / before) - 1.25, _PENALTY, 2, xtol=1e-3), 3)

@@ -56,13 +56,13 @@ def against_glmnet(samples: int, only: list[str] | None) -> None:
         seconds(model, warm_up.X, warm_up.y, 0)
         cells = []
         for scheme in SCHEMES:
-            found = []
+            ratios = []
             for seed in range(samples):
                 sample = draw_wide(n, p, seed, scheme)
                 took = seconds(model, sample.X, sample.y, seed)
                 reached = objective(name, model, sample.X, sample.y)
-                found.append((took / _unit(n, p, seed, scheme), 1e3 * took, reached, _error(model.coef_, sample)))
-            units, milliseconds, reached, error = np.median(found, axis=0)
+                ratios.append((took / _unit(n, p, seed, scheme), 1e3 * took, reached, _error(model.coef_, sample)))
+            units, milliseconds, reached, error = np.median(ratios, axis=0)
             cells += [f"**{units:.2f}**", f"{milliseconds:.0f}", f"{reached:.4g}", f"{error:.2f}"]
         print_row(f"`{name}`", n, f"{p:,}", *cells)
 

@@ -74,8 +74,8 @@ def _study_parts() -> Iterator[str]:
     for kind, function in (("designs", "generate"), ("contaminations", "apply")):
         yield f"## {kind.capitalize()}"
         for name, entry in entries[kind].items():
-            own = entry_parameters(entry).values()
-            shown = [f"`{p.name}`" if p.default is REQUIRED else f"`{p.name} = {p.default!r}`" for p in own]
+            parameters = entry_parameters(entry).values()
+            shown = [f"`{p.name}`" if p.default is REQUIRED else f"`{p.name} = {p.default!r}`" for p in parameters]
             yield f"### {name}\n\n{entry.about}. {inspect.getdoc(getattr(entry, function)) or ''}"
             yield f"Parameters: {', '.join(shown)}." if shown else ""
     for kind in ("metrics", "studies"):

@@ -33,14 +33,16 @@ def _parameters(kind: str, entry: Any) -> str:
     if kind in (Kind.metrics, Kind.studies):
         return ""
     try:
-        found = method_parameters(entry) if kind == Kind.methods else entry_parameters(entry)
+        parameters = method_parameters(entry) if kind == Kind.methods else entry_parameters(entry)
     except Exception as error:
         return f"its parameters cannot be read: {describe(error)}"
     shown = {
-        name: repr(parameter.default).replace(" ", "") for name, parameter in found.items() if name != "random_state"
+        name: repr(parameter.default).replace(" ", "")
+        for name, parameter in parameters.items()
+        if name != "random_state"
     }
     return " ".join(
-        f"{name}(required)" if found[name].default is REQUIRED else f"{name}={text}"
+        f"{name}(required)" if parameters[name].default is REQUIRED else f"{name}={text}"
         for name, text in shown.items()
         if len(text) < 60 and name not in ("code", "arguments", "source_files")
     )
@@ -105,23 +107,23 @@ def check(
     from rsbench.report.tables.cells import Table
     from rsbench.report.tables.terminal import show
 
-    found = rsbench.check(method, plugins or ())
+    report = rsbench.check(method, plugins or ())
     tables = [
         Table(
             title,
             ["check", "result", ""],
-            [[f.name, f.outcome, f.detail] for f in found.findings if f.kind == kind],
+            [[f.name, f.outcome, f.detail] for f in report.findings if f.kind == kind],
             labels=3,
         )
         for kind, title in (("contract", "Contract"), ("behaviour", "Behaviour, for information"))
     ]
-    failed = len(found.failures)
+    failed = len(report.failures)
     show(
         tables,
         [
-            f"{found.method} fails {plural(failed, 'contract check')}."
+            f"{report.method} fails {plural(failed, 'contract check')}."
             if failed
-            else f"{found.method} keeps the contract."
+            else f"{report.method} keeps the contract."
         ],
     )
     raise Exit(1 if failed else 0)

@@ -47,12 +47,12 @@ def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> list[str
 
     board, labels = standing._board, standing.methods
     each = {board.name(label): standing.of(label) for label in labels}
-    shown = [tables.scenario_table(name, own.scenarios.nlargest(_WORST, "ratio")) for name, own in each.items()]
+    shown = [tables.scenario_table(name, ranked.scenarios.nlargest(_WORST, "ratio")) for name, ranked in each.items()]
     if board.is_real:
         shown += tables.arm_tables(board, labels, _LEADERS)
     else:
         shown += [tables.selection_table(board, labels, _LEADERS), tables.board_table(board, labels, _LEADERS)]
-    shown += [tables.standing_table(name, own.places) for name, own in each.items()]
+    shown += [tables.standing_table(name, ranked.places) for name, ranked in each.items()]
     rerun = ["rsbench", "run", str(standing.worst), *(word for path in plugins for word in ("--plugin", path))]
     beaten = "'Beaten' means behind that rival in every split." if board.is_real else "So has each 'beaten'."
     lines = [
@@ -65,7 +65,7 @@ def _show_standing(standing: "rsbench.Standing", plugins: list[str]) -> list[str
     show(shown, lines)
     for line in first_failures(standing.results):
         say(line)
-    return [_verdict(own) for own in each.values()]
+    return [_verdict(ranked) for ranked in each.values()]
 
 
 def _rank_on_both(methods: list[str], out: Path | None, plugins: list[str], **settings: Any) -> list[str]:

@@ -65,7 +65,7 @@ def _export(results: "rsbench.Results", row: "Row", label: str, file: Path) -> N
     print(printable(f"In R, run this and then your function:\n  {reading}; set.seed({seed})"))
 
 
-def _fit_again(found: "Replay", debug: bool) -> None:
+def _fit_again(replayed: "Replay", debug: bool) -> None:
     import faulthandler
     import pdb
     import traceback
@@ -73,10 +73,10 @@ def _fit_again(found: "Replay", debug: bool) -> None:
     from rsbench.execution.fitting.one_fit import score, widened
     from rsbench.storage.fit_row import pack
 
-    row = found.stored
+    row = replayed.stored
     faulthandler.enable(sys.__stderr__ or 2)
     try:
-        fit, seconds = found.fit()
+        fit, seconds = replayed.fit()
     except NotApplicable as reason:
         print(printable(f"not applicable: {reason}"))
         return
@@ -85,8 +85,8 @@ def _fit_again(found: "Replay", debug: bool) -> None:
         if debug:
             pdb.post_mortem()
         raise Exit(1) from None
-    metrics = list(found.plan.scorers.values())
-    values, errors = score(fit, found.sample, metrics)
+    metrics = list(replayed.plan.scorers.values())
+    values, errors = score(fit, replayed.sample, metrics)
     print(f"Fitted in {seconds:.3g} s.")
     if fit.coef is not None:
         print(f"intercept: {fit.intercept:.6g}\ncoef: {' '.join(f'{value:.6g}' for value in fit.coef)}")
@@ -94,7 +94,9 @@ def _fit_again(found: "Replay", debug: bool) -> None:
         if metric.name in errors or value == value:
             print(printable(f"{metric.name}: {errors.get(metric.name) or f'{value:.6g}'}"))
     if row.coef:
-        verb = "are identical to" if row.coef == pack(fit.intercept, widened(fit.coef, found.sample)) else "differ from"
+        verb = (
+            "are identical to" if row.coef == pack(fit.intercept, widened(fit.coef, replayed.sample)) else "differ from"
+        )
         print(f"The coefficients {verb} the stored ones.")
 
 
@@ -124,6 +126,6 @@ def replay(
     elif export:
         _export(results, *find_fit(results, scenario, replication, method), export)
     else:
-        found = find_replay(results, scenario, replication, method, plugins or ())
-        _introduce(results, f"Replaying {found.label} on", found.stored)
-        _fit_again(found, debug)
+        replayed = find_replay(results, scenario, replication, method, plugins or ())
+        _introduce(results, f"Replaying {replayed.label} on", replayed.stored)
+        _fit_again(replayed, debug)

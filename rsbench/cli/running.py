@@ -36,19 +36,18 @@ def _conclude(results: "rsbench.Results", no_report: bool) -> None:
         print(printable(f"Report: {rsbench.load(results.directory).report()}"))
 
 
-def _show_estimate(found: "Estimate", workers: int | None, capped: bool) -> None:
+def _show_estimate(estimate: "Estimate", workers: int | None, capped: bool) -> None:
     from rsbench.core.messages import duration
 
     most = "at most " if capped else ""
-    print(
-        f"{plural(found.scenarios, 'scenario')}, {most}{plural(found.planned, 'fit')}: {found.to_compute:,} to compute."
-    )
-    if found.to_compute:
-        about = "at least" if found.cut_short else "about"
-        spread = f", or {duration(found.seconds / workers)} on {workers} workers" if workers and workers > 1 else ""
+    planned = f"{plural(estimate.scenarios, 'scenario')}, {most}{plural(estimate.planned, 'fit')}"
+    print(f"{planned}: {estimate.to_compute:,} to compute.")
+    if estimate.to_compute:
+        about = "at least" if estimate.cut_short else "about"
+        spread = f", or {duration(estimate.seconds / workers)} on {workers} workers" if workers and workers > 1 else ""
         print(
-            f"Estimated time: {about} {duration(found.seconds)} on one core{spread}, "
-            f"from a pilot of {plural(found.piloted, 'scenario')}."
+            f"Estimated time: {about} {duration(estimate.seconds)} on one core{spread}, "
+            f"from a pilot of {plural(estimate.piloted, 'scenario')}."
         )
 
 

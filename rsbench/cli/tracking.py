@@ -67,7 +67,7 @@ def track(
 ) -> None:
     """Find whether a commit made a method slower or worse. With --against, exits with 1 on a regression."""
     try:
-        found = rsbench.track(
+        tracked = rsbench.track(
             method,
             out,
             against=against,
@@ -86,10 +86,10 @@ def track(
     from rsbench.report.tables import terminal, tracking
 
     if form == Format.markdown:
-        sys.stdout.write(printable(found.markdown()))
-        say(f"Page: {found.page}")
+        sys.stdout.write(printable(tracked.markdown()))
+        say(f"Page: {tracked.page}")
     else:
-        record = found._record
+        record = tracked._record
         lines = [tracking.rule(record), "", *tracking.conclusions(record), *tracking.curve_lines(record)]
-        terminal.show([tracking.main_table(record)], [*lines, f"Page: {found.page}"])
-    raise Exit(1 if against and found.regressed else 0)
+        terminal.show([tracking.main_table(record)], [*lines, f"Page: {tracked.page}"])
+    raise Exit(1 if against and tracked.regressed else 0)

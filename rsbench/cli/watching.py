@@ -23,7 +23,7 @@ def status(
     tables = []
     for name in dict.fromkeys(run.name for run in runs if run.counts.size):
         counts = pd.concat([run.counts[columns] for run in runs if run.name == name]).groupby(level=0, sort=False).sum()
-        rows = [[label, *(f"{int(count):,}" for count in own)] for label, *own in counts.itertuples()]
+        rows = [[label, *(f"{int(count):,}" for count in numbers)] for label, *numbers in counts.itertuples()]
         tables.append(Table(f"Fits of {name}", ["method", *columns], rows))
     lines = [f"{run.directory}: {run.state}." for run in runs]
     for (name, count), absent in absent_shards(runs).items():

@@ -90,19 +90,19 @@ def method_parameters(method: Method) -> dict[str, Parameter]:
     target = method.estimator
     if is_instance(target):
         values = target.get_params() if hasattr(target, "get_params") else {}
-        found = {name: Parameter(name, value, Any, None) for name, value in values.items()}
+        parameters = {name: Parameter(name, value, Any, None) for name, value in values.items()}
     elif not callable(target):
         raise UsageError(f"{target!r:.80} is not a regressor or a function of X and y")
     elif _is_fit_function(target):
-        found = {
+        parameters = {
             name: p for name, p in list(parameters_of(target).items())[2:] if name not in (*_SUPPLIED, *method.needs)
         }
     else:
-        found = dict(parameters_of(target))
+        parameters = dict(parameters_of(target))
     for name, value in method.params.items():
-        old = found.get(name, Parameter(name, value, Any, None))
-        found[name] = Parameter(name, value, old.annotation, old.adapter)
-    return found
+        old = parameters.get(name, Parameter(name, value, Any, None))
+        parameters[name] = Parameter(name, value, old.annotation, old.adapter)
+    return parameters
 
 
 @dataclass(frozen=True, eq=False)

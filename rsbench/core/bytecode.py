@@ -27,15 +27,15 @@ def steps(code: CodeType) -> list[tuple[str, Any]]:
 
     A constant or a name is given by value, since a docstring moves the others along in their tables.
     """
-    found: list[tuple[str, Any]] = []
+    instructions: list[tuple[str, Any]] = []
     for step in next(_listings(code)):
         if step.opname == "STORE_NAME" and step.argval in ("__doc__", "__firstlineno__"):
-            found.pop()
+            instructions.pop()
         elif step.opcode in dis.hasconst:
-            found.append((step.opname, code.co_consts[step.arg or 0]))
+            instructions.append((step.opname, code.co_consts[step.arg or 0]))
         else:
-            found.append((step.opname, step.argrepr if step.opcode in dis.hasname else step.arg))
-    return found
+            instructions.append((step.opname, step.argrepr if step.opcode in dis.hasname else step.arg))
+    return instructions
 
 
 def global_chains(code: CodeType) -> list[tuple[str, ...]]:

@@ -75,8 +75,8 @@ def _machine_code(module: str | None) -> str:
 class _Reader:
     """Functions, classes and modules are numbered as they are met and read in turn, so they may refer to each other."""
 
-    def __init__(self, own: Collection[str], home: str = "") -> None:
-        self.own = own
+    def __init__(self, plugin_packages: Collection[str], home: str = "") -> None:
+        self.plugin_packages = plugin_packages
         self.home = home
         self.reading = Reading()
         self._waiting: deque[Any] = deque()
@@ -110,7 +110,9 @@ class _Reader:
         name = name if isinstance(name, str) else "builtins"
         package = name.partition(".")[0]
         self.reading.packages.add(package)
-        return package not in self.own and is_library(name, file or getattr(sys.modules.get(name), "__file__", None))
+        return package not in self.plugin_packages and is_library(
+            name, file or getattr(sys.modules.get(name), "__file__", None)
+        )
 
     def _by_name(self, module: str | None, name: str) -> str:
         self.reading.names.add(name)
@@ -178,7 +180,7 @@ class _Reader:
         return [(self.of(key), self.of(item)) for key, item in ordered]
 
     def _alone(self, value: Any) -> str:
-        return getattr(value, "__qualname__", "") + _Reader(self.own, self.home).of(value)
+        return getattr(value, "__qualname__", "") + _Reader(self.plugin_packages, self.home).of(value)
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype.names:
@@ -284,9 +286,9 @@ class _Reader:
         )
 
 
-def read_code(value: Any, own: Collection[str] = (), home: str = "") -> Reading:
-    """``own`` names installed packages to enter all the same, such as those of plugins.
+def read_code(value: Any, plugin_packages: Collection[str] = (), home: str = "") -> Reading:
+    """``plugin_packages`` are entered, although they are installed.
 
     With a ``home``, the paths near that folder count only as seen from it.
     """
-    return _Reader(own, home).read(value)
+    return _Reader(plugin_packages, home).read(value)

@@ -26,9 +26,9 @@ def _slopes(predict: Predict, center: Array, steps: Array) -> Array:
         points = np.tile(center, (columns.size + 1, 1))
         points[np.arange(columns.size), columns] += steps[columns]
         values = predict(points)
-        own = values[:-1] - values[-1]
+        differences = values[:-1] - values[-1]
         # Rounding must not select a column.
-        changes[columns] = np.where(np.abs(own) <= 1e-13 * np.abs(values).max(), 0.0, own)
+        changes[columns] = np.where(np.abs(differences) <= 1e-13 * np.abs(values).max(), 0.0, differences)
     return changes / ((center + steps) - center)
 
 

@@ -79,14 +79,14 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
         hints = typing.get_type_hints(function.__init__ if inspect.isclass(function) else function, include_extras=True)
     except (NameError, TypeError):
         hints = {}
-    found = {}
+    parameters = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             annotation = hints.get(name, Any)
-            found[name] = Parameter(
+            parameters[name] = Parameter(
                 name, parameter.default, annotation, _adapter(annotation), parameter.kind is parameter.KEYWORD_ONLY
             )
-    return found
+    return parameters
 
 
 def takes_any_keyword(function: Callable[..., Any]) -> bool:

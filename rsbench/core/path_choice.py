@@ -28,4 +28,4 @@ def validation_errors(path: Array, X: Array, y: Array) -> Array:
 def oracle_errors(path: Array, truth: Truth) -> Array:
     """Each fit's `mse` or, if the truth has no covariance, its `sse`. `path` has a row for each, intercept first."""
     errors = path[:, 1:] - np.asarray(truth.beta)
-    return np.array([own @ (own if truth.cov is None else truth.times_cov(own)) for own in errors])
+    return np.array([row @ (row if truth.cov is None else truth.times_cov(row)) for row in errors])

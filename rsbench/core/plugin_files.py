@@ -105,16 +105,16 @@ def _modules_in(folder: Path, package: str) -> Iterator[tuple[str, Source]]:
 
 
 def _siblings_of(plugin: Source) -> dict[str, Source]:
-    found: dict[str, Source] = {}
+    siblings: dict[str, Source] = {}
     waiting = _imported_packages(plugin)
     tried: set[str] = set()
     while waiting:
         package = waiting.pop()
         tried.add(package)
         for name, source in dict(_modules_in(Path(plugin.path).parent, package)).items():
-            found[name] = source
+            siblings[name] = source
             waiting |= _imported_packages(source) - tried
-    return found
+    return siblings
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ class PluginFile(Source):
                 f"function(x, y) coef({name}::fit(x, y))"
             )
         try:
-            own = Source(str(Path(path).resolve()), Path(path).read_bytes())
-            return cls(own.path, own.source, tuple(sorted(_siblings_of(own).items())))
+            source = Source(str(Path(path).resolve()), Path(path).read_bytes())
+            return cls(source.path, source.source, tuple(sorted(_siblings_of(source).items())))
         except OSError as error:
             raise UsageError(f"cannot read the plugin file {error.filename or path}: {error.strerror}") from None
 
@@ -143,8 +143,8 @@ class PluginFile(Source):
     @property
     def imports(self) -> set[str]:
         """The top-level packages that it or its siblings import, other than those siblings."""
-        found = set().union(*map(_imported_packages, (self, *dict(self.siblings).values())))
-        return found - dict(self.siblings).keys()
+        packages = set().union(*map(_imported_packages, (self, *dict(self.siblings).values())))
+        return packages - dict(self.siblings).keys()
 
     @property
     def is_python(self) -> bool:

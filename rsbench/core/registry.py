@@ -65,7 +65,7 @@ class Registry:
     problems: list[str] = field(default_factory=list)
     files: list[PluginFile] = field(default_factory=list)
     # The top-level packages of installed plugins. Their code is read like a script's, wherever it is installed.
-    own: frozenset[str] = frozenset()
+    plugin_packages: frozenset[str] = frozenset()
     _managers: list[pluggy.PluginManager] = field(default_factory=list)
 
     def get(self, kind: str, name: str) -> Any:
@@ -85,15 +85,15 @@ class Registry:
         _check_hooks(manager, module, origin.package)
         try:
             manager.register(module)
-            found = {kind: getattr(manager.hook, hook)() for kind, hook in zip(KINDS, _HOOKS, strict=True)}
-            found = {
-                kind: [entry for result in results for entry in _listed(result)] for kind, results in found.items()
+            registered = {kind: getattr(manager.hook, hook)() for kind, hook in zip(KINDS, _HOOKS, strict=True)}
+            registered = {
+                kind: [entry for result in results for entry in _listed(result)] for kind, results in registered.items()
             }
         except Exception as error:
             self.report(origin, error)
             return
         self._managers.append(manager)
-        self._enter(found, origin)
+        self._enter(registered, origin)
 
     def add_foreign(self, file: PluginFile, origin: Origin) -> None:
         """A file in another language, which some installed plugin must know."""
@@ -106,8 +106,8 @@ class Registry:
                 return
         raise UsageError(f"no installed plugin reads files like {path.name}")
 
-    def _enter(self, found: dict[str, list[Any]], origin: Origin) -> None:
-        for kind, entries in found.items():
+    def _enter(self, registered: dict[str, list[Any]], origin: Origin) -> None:
+        for kind, entries in registered.items():
             for entry in entries:
                 if not isinstance(entry, KINDS[kind]):
                     raise UsageError(
@@ -170,7 +170,7 @@ def load_registry(plugins: Iterable[str | PathLike[str]] | None = None) -> Regis
     points = sorted(metadata.entry_points(group="rsbench"), key=lambda point: point.name)
     if plugins is not None:
         prepare_to_load(files.values())
-    registry.own = frozenset(point.module.partition(".")[0] for point in points) - BUILT_IN
+    registry.plugin_packages = frozenset(point.module.partition(".")[0] for point in points) - BUILT_IN
     sources: list[tuple[Any, Origin]] = [(p, Origin(p.dist.name, p.dist.version)) for p in points if p.dist]
     sources += [(file, Origin(Path(file.path).name, file.digest, file)) for file in files.values()]
     for source, origin in sources:

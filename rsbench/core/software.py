@@ -39,11 +39,13 @@ def is_library(name: str, file: str | None) -> bool:
 @lru_cache(maxsize=64)
 def _installed_in(folder: str, changed: int) -> list[tuple[metadata.Distribution, set[str]]]:
     """Each distribution with its top-level packages. ``packages_distributions`` takes seconds to say the same."""
-    found = []
+    distributions = []
     for distribution in metadata.distributions(path=[folder]):
         declared = (distribution.read_text("top_level.txt") or "").split()
-        found.append((distribution, set(declared or _TOP_LEVEL.findall(distribution.read_text("RECORD") or ""))))
-    return found
+        distributions.append(
+            (distribution, set(declared or _TOP_LEVEL.findall(distribution.read_text("RECORD") or "")))
+        )
+    return distributions
 
 
 def providers_of(package: str) -> list[str]:
@@ -61,15 +63,15 @@ def distributions_of(packages: Iterable[str], others: Iterable[str] = ()) -> set
     waiting = [name for package in set(packages) - BUILT_IN - sys.stdlib_module_names for name in providers_of(package)]
     waiting += others
     skipped = {"rsbench"} - set(others)
-    found: set[str] = set()
+    distributions: set[str] = set()
     while waiting:
         with suppress(metadata.PackageNotFoundError, ValueError):
             about = metadata.metadata(waiting.pop())
-            if about["Name"] not in found | skipped:
-                found.add(about["Name"])
+            if about["Name"] not in distributions | skipped:
+                distributions.add(about["Name"])
                 needed = [line for line in about.get_all("Requires-Dist") or () if "extra" not in line]
                 waiting += [re.split(r"[^\w.-]", line)[0] for line in needed]
-    return found
+    return distributions
 
 
 def version_of(name: str) -> str:

@@ -38,10 +38,12 @@ def wheel_of(name: str, packages: Iterable[str]) -> tuple[str, bytes] | None:
     if not files or any(place.endswith(_COMPILED) for place in files):
         return None
     stem = f"{re.sub(r'[-.]', '_', distribution.metadata['Name'].lower())}-{distribution.version}"
-    about = {own: distribution.read_text(own) for own in ("METADATA", "entry_points.txt", "licenses/LICENSE")}
+    about = {file: distribution.read_text(file) for file in ("METADATA", "entry_points.txt", "licenses/LICENSE")}
     about["WHEEL"] = "Wheel-Version: 1.0\nGenerator: rsbench\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
-    files |= {f"{stem}.dist-info/{own}": text.encode() for own, text in about.items() if text}
-    digests = {place: base64.urlsafe_b64encode(hashlib.sha256(own).digest()).decode() for place, own in files.items()}
+    files |= {f"{stem}.dist-info/{file}": text.encode() for file, text in about.items() if text}
+    digests = {
+        place: base64.urlsafe_b64encode(hashlib.sha256(content).digest()).decode() for place, content in files.items()
+    }
     lines = [f'"{place}",sha256={digest.rstrip("=")},{len(files[place])}\n' for place, digest in digests.items()]
     files[f"{stem}.dist-info/RECORD"] = "".join((*lines, f"{stem}.dist-info/RECORD,,\n")).encode()
     buffer = io.BytesIO()

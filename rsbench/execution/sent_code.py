@@ -86,9 +86,9 @@ def _copy(value: Any, variables: Variables) -> bytes | None:
     return None
 
 
-def _use_fresh_machine_code(reading: Reading, own: Collection[str]) -> None:
+def _use_fresh_machine_code(reading: Reading, plugin_packages: Collection[str]) -> None:
     for kernel in reading.kernels:
-        refresh_kernel(kernel, read_code(kernel, own).digest)
+        refresh_kernel(kernel, read_code(kernel, plugin_packages).digest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,19 +105,19 @@ class Parcel:
     names: dict[str, list[str]]
     digest: str
     copy: bytes | None
-    own: frozenset[str]
+    plugin_packages: frozenset[str]
 
     @classmethod
-    def of(cls, value: Any, what: str, own: frozenset[str] = frozenset()) -> "Parcel":
-        variables = read_code(value, own).variables
+    def of(cls, value: Any, what: str, plugin_packages: frozenset[str] = frozenset()) -> "Parcel":
+        variables = read_code(value, plugin_packages).variables
         names = {module: list(values) for module, values in variables.items()}
         copy = _copy(value, variables) if variables else None
-        return cls(freeze(value, what), names, read_code(variables, own).digest, copy, own)
+        return cls(freeze(value, what), names, read_code(variables, plugin_packages).digest, copy, plugin_packages)
 
     def _is_as_imported(self) -> bool:
         variables = {module: {name: _variable(module, name) for name in names} for module, names in self.names.items()}
-        reading = read_code(variables, self.own)
-        _use_fresh_machine_code(reading, self.own)
+        reading = read_code(variables, self.plugin_packages)
+        _use_fresh_machine_code(reading, self.plugin_packages)
         return reading.digest == self.digest
 
     def open(self) -> Any:

@@ -20,8 +20,8 @@ SUPPLIED = ("rng", "replication", "seed", "data")
 def entry_parameters(entry: Design | Contamination) -> dict[str, Parameter]:
     if isinstance(entry, Contamination):
         return dict(list(parameters_of(entry.apply).items())[2:])
-    own = {name: p for name, p in parameters_of(entry.generate).items() if name not in SUPPLIED}
-    return {**(parameters_of(entry.load) if entry.load else {}), **own}
+    parameters = {name: p for name, p in parameters_of(entry.generate).items() if name not in SUPPLIED}
+    return {**(parameters_of(entry.load) if entry.load else {}), **parameters}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +89,13 @@ def _axis(parameter: Parameter, value: Any) -> list[Any]:
 
 def _following(tables: Any, registry: Registry) -> tuple[Axes, ...]:
     """The value of a contamination's key ``also``: one name or table, or a list of them."""
-    found = []
+    later = []
     for table in tables if isinstance(tables, list) else [tables]:
         table = {"name": table} if isinstance(table, str) else table
         if not isinstance(table, Mapping) or "also" in table or isinstance(table.get("name"), list):
             raise UsageError("also takes a contamination with one name, or a list of those, and none with its own also")
-        found += read_axes("contaminations", table, registry)
-    return tuple(found)
+        later += read_axes("contaminations", table, registry)
+    return tuple(later)
 
 
 def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str | None = None) -> list[Axes]:
@@ -105,21 +105,26 @@ def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str
     if not names or not all(isinstance(name, str) for name in (names if isinstance(names, list) else [names])):
         near = next((f" Did you mean it for '{key}'?" for key in given if "'name'" in suggest(key, ["name"])), "")
         raise UsageError(f"each {singular(kind)} needs the key 'name', with text as its value.{near}")
-    found = []
+    axes_read = []
     for name in names if isinstance(names, list) else [names]:
         entry = registry.get(kind, name)
         known = entry_parameters(entry)
-        own = {**given, "path": data} if data and "path" in known else given
+        with_data = {**given, "path": data} if data and "path" in known else given
         combines = kind == "contaminations" and "also" not in known
         try:
-            check_names([key for key in own if not (combines and key == "also")], known)
+            check_names([key for key in with_data if not (combines and key == "also")], known)
             for new, old in getattr(entry, "replaces", {}).items():
-                if new in own and old in own:
+                if new in with_data and old in with_data:
                     raise UsageError(f"{new} replaces {old}, so give only one of them")
-            values = {key: _axis(p, own.get(key, p.default)) for key, p in known.items()}
-            found.append(
-                Axes(entry, values, frozenset(own), _following(own.get("also", []) if combines else [], registry))
+            values = {key: _axis(p, with_data.get(key, p.default)) for key, p in known.items()}
+            axes_read.append(
+                Axes(
+                    entry,
+                    values,
+                    frozenset(with_data),
+                    _following(with_data.get("also", []) if combines else [], registry),
+                )
             )
         except UsageError as error:
             raise UsageError(f"{singular(kind)} '{name}': {error}") from None
-    return found
+    return axes_read

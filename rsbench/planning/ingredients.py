@@ -40,15 +40,15 @@ def _software(reading: Reading, origin: Origin | None, registry: Registry) -> di
 def _loaded_versions(reading: Reading) -> dict[str, str]:
     """A library that was upgraded after it was imported still runs the old code in this process."""
     packages = reading.packages - BUILT_IN - sys.stdlib_module_names
-    found = {name: getattr(sys.modules.get(name), "__dict__", {}).get("__version__") for name in packages}
-    return {name: version for name, version in found.items() if isinstance(version, str)}
+    loaded = {name: getattr(sys.modules.get(name), "__dict__", {}).get("__version__") for name in packages}
+    return {name: version for name, version in loaded.items() if isinstance(version, str)}
 
 
 def _home(target: Any, origin: Origin | None) -> str:
     """The folder of the file that defines an entry, if it may find other files from there."""
     if origin and origin.file:
         sources = [origin.file, *(sibling for _, sibling in origin.file.siblings)]
-        looks_around = not origin.file.is_python or any(b"__file__" in own.source for own in sources)
+        looks_around = not origin.file.is_python or any(b"__file__" in source.source for source in sources)
         return str(Path(origin.file.path).parent) if looks_around else ""
     with suppress(AttributeError, KeyError, OSError, TypeError):
         module = sys.modules[target.__module__]
@@ -65,12 +65,12 @@ def outside_software(model: Any) -> dict[str, str]:
 
 def _named_regressors(params: Mapping[str, Any]) -> list[Any]:
     """The classes that parameters name by their import paths."""
-    found = []
+    classes = []
     for value in params.values():
         if isinstance(value, str) and "." in value and value.replace(":", ".").replace(".", "_").isidentifier():
             with suppress(UsageError):
-                found.append(import_regressor(value))
-    return found
+                classes.append(import_regressor(value))
+    return classes
 
 
 def method_ingredients(
@@ -88,7 +88,7 @@ def method_ingredients(
     # Of an estimator, only the unfitted clone will run.
     code = model if is_instance(method.estimator) else (method.estimator, params)
     home = _home(method.estimator, origin)
-    reading = read_code((code, named, tuple(method.needs)), registry.own, home)
+    reading = read_code((code, named, tuple(method.needs)), registry.plugin_packages, home)
     software |= _software(reading, origin, registry)
     key = content_key(method.name if origin else None, version, reading.digest, software, _loaded_versions(reading))
     return Ingredients(
@@ -103,7 +103,7 @@ def entry_ingredients(kind: str, entry: Any, function: Any, registry: Registry) 
     if origin.built_in:
         return Ingredients(key="", version=version)
     home = _home(function, origin)
-    reading = read_code((function, getattr(entry, "needs", ())), registry.own, home)
+    reading = read_code((function, getattr(entry, "needs", ())), registry.plugin_packages, home)
     software = _software(reading, origin, registry)
     key = content_key(reading.digest, software, _loaded_versions(reading))
     return Ingredients(key=key, version=version, code=reading.digest, software=software, home=home)

@@ -113,38 +113,40 @@ def plan_methods(
     known: dict[str, PlannedMethod] = {}
 
     def labels(entries: Sequence[Any], by_label: bool) -> list[str]:
-        found = []
+        resolved = []
         for entry in entries:
             named = [m for m in known.values() if isinstance(entry, str) and entry in (m.record.label, m.record.family)]
             for method in named if by_label and named else [_plan_variant(v, registry) for v in variants(entry)]:
                 label = method.record.label
-                if label in found or known.setdefault(label, method).record.key != method.record.key:
+                if label in resolved or known.setdefault(label, method).record.key != method.record.key:
                     raise UsageError(f"two methods have the label '{label}'; give each its own label")
-                found.append(label)
-        return found
+                resolved.append(label)
+        return resolved
 
     if chosen is None:
         common = labels(study.methods, by_label=False)
         per_grid = [labels(grid.methods, by_label=True) if grid.methods else common for grid in study.grid]
     else:
         listed = [entry for grid in study.grid for entry in grid.methods or () if isinstance(entry, Mapping)]
-        own: dict[Any, Any] = {}
+        listed_by_label: dict[Any, Any] = {}
         for entry in reversed([*study.methods, *listed]):
-            own |= {label_of(variant.entry): variant for variant in variants(entry)} | {label_of(entry): entry}
+            listed_by_label |= {label_of(variant.entry): variant for variant in variants(entry)} | {
+                label_of(entry): entry
+            }
         for entry in chosen:
             if (
                 isinstance(entry, str)
-                and entry not in own
+                and entry not in listed_by_label
                 and entry not in registry.entries["methods"]
                 and "." not in entry
             ):
-                valid = [*filter(lambda label: isinstance(label, str), own), *registry.entries["methods"]]
+                valid = [*filter(lambda label: isinstance(label, str), listed_by_label), *registry.entries["methods"]]
                 raise UsageError(
                     f"unknown method '{entry}'. {suggest(entry, valid)} {' '.join(registry.problems)}".strip()
                 )
-        per_grid = [labels([own.get(e, e) if isinstance(e, str) else e for e in chosen], by_label=False)] * len(
-            study.grid
-        )
+        per_grid = [
+            labels([listed_by_label.get(e, e) if isinstance(e, str) else e for e in chosen], by_label=False)
+        ] * len(study.grid)
     if study.skip_unavailable and chosen is None:
         for label, method in known.items():
             if method.record.unavailable:

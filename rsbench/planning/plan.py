@@ -57,7 +57,7 @@ class Plan:
     library: Library
     origins: set[Origin]
     ingredients: dict[str, Ingredients]
-    own: frozenset[str]
+    plugin_packages: frozenset[str]
     keeps_paths: bool = False
     functions: dict[str, Any] = field(default_factory=dict)
 
@@ -171,7 +171,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     for designs, schemes in grids:
         origins |= {registry.origins["designs", axes.entry.name] for axes in designs}
         origins |= {
-            registry.origins["contaminations", own.entry.name] for axes in schemes for own in (axes, *axes.also)
+            registry.origins["contaminations", scheme.entry.name] for axes in schemes for scheme in (axes, *axes.also)
         }
     ingredients = identities.ingredients | {f"method {method.record.label}": method.ingredients for method in methods}
     return Plan(
@@ -185,7 +185,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
         library,
         origins,
         ingredients,
-        registry.own,
+        registry.plugin_packages,
         functions=identities.functions,
     )
 

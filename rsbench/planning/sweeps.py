@@ -47,9 +47,9 @@ def variants(entry: Any) -> list[Variant]:
             raise UsageError(f"method '{family}': the sweep of {parameter} must be a list of one or more values")
     if math.prod(map(len, sweep.values())) > MAX_VARIANTS:
         raise UsageError(f"method '{family}': its sweep makes more than the limit of {MAX_VARIANTS:,} methods")
-    found = []
+    expanded = []
     for values in itertools.product(*sweep.values()):
         swept = dict(zip(sweep, values, strict=True))
         label = " ".join([family, *(f"{parameter}={_text(value)}" for parameter, value in swept.items())])
-        found.append(Variant({**fixed, **swept, "label": label}, family, swept))
-    return found
+        expanded.append(Variant({**fixed, **swept, "label": label}, family, swept))
+    return expanded

@@ -51,7 +51,7 @@ class Spread:
         slots = slots[np.isin(table.status[slots], [STATUSES.index(status) for status in USABLE])]
         slots = slots[:_ENOUGH_REPLICATIONS]
         coef = [np.frombuffer(row.coef) for row in (table.rows(slots) if slots.size else ()) if row.coef]
-        comparable = np.array([own for own in coef if own.size == coef[0].size], ndmin=2)
+        comparable = np.array([vector for vector in coef if vector.size == coef[0].size], ndmin=2)
         return cls(_spread(comparable), [_spread(table.scores[name][slots, None]) for name in metrics])
 
 

@@ -51,7 +51,10 @@ class Part:
 
     def scored_rows(self, slots: Integers, metrics: list[str]) -> list[Row]:
         scores = np.array([self.table.scores[name][slots] for name in metrics]).reshape(-1, slots.size).T.tolist()
-        return [row._replace(scores=tuple(own)) for row, own in zip(self.table.rows(slots), scores, strict=True)]
+        return [
+            row._replace(scores=tuple(row_scores))
+            for row, row_scores in zip(self.table.rows(slots), scores, strict=True)
+        ]
 
 
 def _other_versions(left: dict[str, str], right: dict[str, str]) -> list[str]:
@@ -63,11 +66,13 @@ def what_differs(left: Ingredients | None, right: Ingredients | None) -> str:
     """For two entries of one name whose keys differ."""
     if left is None or right is None:
         return "its code, version, parameters or libraries"
-    found = _other_versions(
+    differences = _other_versions(
         {"its version": left.version, **left.software}, {"its version": right.version, **right.software}
     )
-    found += [f"its parameter {name}" for name, own in left.params.items() if right.params.get(name, own) != own]
-    return ", and in ".join(found[:3]) or "its code, or a value that it reads"
+    differences += [
+        f"its parameter {name}" for name, value in left.params.items() if right.params.get(name, value) != value
+    ]
+    return ", and in ".join(differences[:3]) or "its code, or a value that it reads"
 
 
 def join_files(parts: list[Part]) -> Files:
@@ -75,7 +80,7 @@ def join_files(parts: list[Part]) -> Files:
     joined: Files = {}
     homes: dict[tuple[str, str], Part] = {}
     for part in parts:
-        entries = {own.key: name for name, own in part.manifest.ingredients.items()}
+        entries = {entry.key: name for name, entry in part.manifest.ingredients.items()}
         for owner, records in (item for files in part.files for item in files.items()):
             for name, record in records.items():
                 first = joined.setdefault(owner, {}).setdefault(name, record)

@@ -23,8 +23,8 @@ class Scrubber:
 
     def __init__(self, moved: Mapping[str, str], folders: list[str]) -> None:
         self._moved = moved
-        own = sorted({folder for folder in folders if len(Path(folder).parts) > 1}, key=len, reverse=True)
-        forms = [re.escape(form) for folder in own for form in (folder, json.dumps(folder)[1:-1])]
+        roots = sorted({folder for folder in folders if len(Path(folder).parts) > 1}, key=len, reverse=True)
+        forms = [re.escape(form) for folder in roots for form in (folder, json.dumps(folder)[1:-1])]
         self._known = re.compile(rf"(?<![\w.])(?:{'|'.join(forms) or '(?!)'})(?:[\\/]+|(?![\w.-]))")
 
     def text(self, text: str) -> str:
@@ -32,9 +32,9 @@ class Scrubber:
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {self(key): self(own) for key, own in value.items()}
+            return {self(key): self(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
-            return [self(own) for own in value]
+            return [self(item) for item in value]
         return self.text(value) if isinstance(value, str) else value
 
 

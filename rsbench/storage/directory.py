@@ -212,12 +212,12 @@ class Store:
 
     def files_by_run(self) -> dict[int, Files]:
         """The files that each run's fits opened. Each part holds those that were known by then, so the last counts."""
-        found = {}
+        by_run = {}
         for _, _, path in self._parts():
             with suppress(OSError, ValueError):
                 noted = pq.read_schema(path).metadata or {}
-                found[int(noted.get(b"run", 0))] = noted.get(b"files", b"{}")
-        return {run: read_files(text) for run, text in found.items()}
+                by_run[int(noted.get(b"run", 0))] = noted.get(b"files", b"{}")
+        return {run: read_files(text) for run, text in by_run.items()}
 
     def write_manifest(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json.dumps(manifest.model_dump(), indent=1).encode())

@@ -78,13 +78,13 @@ def unpack(packed: bytes | None) -> tuple[Array | None, float]:
     return values[1:], float(values[0])
 
 
-def join_message(own: str, metric_errors: dict[str, str]) -> str:
+def join_message(fit_message: str, metric_errors: dict[str, str]) -> str:
     """A row's message: the method's own, then the errors of any metrics."""
     return "; ".join(
-        filter(None, [own, *(f"{METRIC_FAILED}{name} failed: {text}" for name, text in metric_errors.items())])
+        filter(None, [fit_message, *(f"{METRIC_FAILED}{name} failed: {text}" for name, text in metric_errors.items())])
     )
 
 
 def split_message(message: str) -> tuple[str, dict[str, str]]:
-    own, *parts = re.split(rf"(?:^|; ){METRIC_FAILED}(.+?) failed: ", message)
-    return own, dict(zip(parts[::2], parts[1::2], strict=True))
+    fit_message, *parts = re.split(rf"(?:^|; ){METRIC_FAILED}(.+?) failed: ", message)
+    return fit_message, dict(zip(parts[::2], parts[1::2], strict=True))

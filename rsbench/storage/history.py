@@ -94,7 +94,7 @@ class History:
 
         ``version`` is the study's. The last commit stands for the branch that asv publishes.
         """
-        committed = {commit: own for commit, own in levels.items() if commit.is_committed}
+        committed = {commit: level for commit, level in levels.items() if commit.is_committed}
         machine = {
             "machine": re.sub(r"[^\w.-]", "_", platform.node()) or "machine",
             "arch": platform.machine(),
@@ -106,9 +106,9 @@ class History:
         params = [list(map(repr, scenarios))]
         folder = self.directory / "asv"
         benchmarks: dict[str, Any] = {}
-        for commit, own in committed.items():
+        for commit, frame in committed.items():
             results = {}
-            for measure, values in own.items():
+            for measure, values in frame.items():
                 prefix, kind, unit = _ASV_NAMES.get(str(measure), (f"track_{measure}", "track", "unit"))
                 name = re.sub(r"\W", "_", method) + "." + re.sub(r"\W", "_", prefix)
                 about = {"name": name, "type": kind, "unit": unit, "version": version, "code": ""}

@@ -61,22 +61,24 @@ def _join_scenarios(parts: list[Part]) -> list[ScenarioRecord]:
     by_description: dict[str, int] = {}
     families: dict[str, str] = {}
     for part in parts:
-        for index, own in enumerate(part.manifest.scenarios):
-            place = by_key.get(own.key, by_description.get(_description(own), len(scenarios)))
+        for index, record in enumerate(part.manifest.scenarios):
+            place = by_key.get(record.key, by_description.get(_description(record), len(scenarios)))
             if place == len(scenarios):
-                scenarios.append(own.model_copy(deep=True))
+                scenarios.append(record.model_copy(deep=True))
                 members.append([])
             # The shares of one run are compared on their common samples instead.
             for other in members[place]:
-                if not (part.manifest.shard and _are_other_shares(part, other[0]) and own.key == scenarios[place].key):
+                if not (
+                    part.manifest.shard and _are_other_shares(part, other[0]) and record.key == scenarios[place].key
+                ):
                     _check_samples(other, (part, index))
             members[place].append((part, index))
-            by_key[own.key] = by_description[_description(own)] = place
+            by_key[record.key] = by_description[_description(record)] = place
             joined = scenarios[place]
-            families.setdefault(own.clean_key, families.get(joined.clean_key, joined.clean_key))
-            joined.replications = max(joined.replications, own.replications)
-            joined.methods = list(dict.fromkeys((*joined.methods, *own.methods)))
-            joined.capped = joined.capped if joined.capped == own.capped else None
+            families.setdefault(record.clean_key, families.get(joined.clean_key, joined.clean_key))
+            joined.replications = max(joined.replications, record.replications)
+            joined.methods = list(dict.fromkeys((*joined.methods, *record.methods)))
+            joined.capped = joined.capped if joined.capped == record.capped else None
             part.places.append(place)
     for scenario in scenarios:
         scenario.clean_key = families[scenario.clean_key]
@@ -89,17 +91,17 @@ def _are_other_shares(left: Part, right: Part) -> bool:
 
 
 def _join_methods(parts: list[Part]) -> list[MethodRecord]:
-    found: dict[str, tuple[MethodRecord, Part]] = {}
+    by_label: dict[str, tuple[MethodRecord, Part]] = {}
     for part in parts:
         for method in part.manifest.methods:
-            first, home = found.setdefault(method.label, (method, part))
+            first, home = by_label.setdefault(method.label, (method, part))
             if first.key != method.key:
                 raise UsageError(
                     f"the method '{method.label}' is not the same in {home.name} and {part.name}: it differs in "
                     f"{_difference(f'method {method.label}', home, part)}. "
                     "To keep both, give one of them another label, which refits nothing."
                 )
-    return [method for method, _ in found.values()]
+    return [method for method, _ in by_label.values()]
 
 
 def join_manifests(parts: list[Part]) -> Manifest:
@@ -138,10 +140,10 @@ def join_manifests(parts: list[Part]) -> Manifest:
 
 def _slots_in(layout: Layout, part: Part) -> tuple[Integers, Integers]:
     """The slots of a directory's stored rows, and theirs in the joined layout."""
-    own = np.flatnonzero(part.table.status != MISSING)
-    scenario, replication, method = part.table.layout.locate(own)
+    part_slots = np.flatnonzero(part.table.status != MISSING)
+    scenario, replication, method = part.table.layout.locate(part_slots)
     columns = np.array([layout.method_keys.index(key) for key in part.table.layout.method_keys])
-    return own, layout.slots(np.array(part.places)[scenario], replication, columns[method])
+    return part_slots, layout.slots(np.array(part.places)[scenario], replication, columns[method])
 
 
 class Selection:
@@ -163,23 +165,23 @@ class Selection:
         self.compared: set[tuple[str, str]] = set()
         unfinished = np.zeros(self.layout.size, bool)
         for number, part in enumerate(parts):
-            own, slots = _slots_in(self.layout, part)
-            is_weak = part.table.has_status(*_UNFINISHED)[own]
+            part_slots, slots = _slots_in(self.layout, part)
+            is_weak = part.table.has_status(*_UNFINISHED)[part_slots]
             is_taken = self.home[slots] >= 0
             self.repeated += int(is_taken.sum())
             contested = is_taken & ~is_weak & ~unfinished[slots]
-            self._compare(part, own[contested], slots[contested])
+            self._compare(part, part_slots[contested], slots[contested])
             wins = ~is_taken | (unfinished[slots] & ~is_weak)
             self.home[slots[wins]] = number
-            self.slot[slots[wins]] = own[wins]
+            self.slot[slots[wins]] = part_slots[wins]
             unfinished[slots[wins]] = is_weak[wins]
 
-    def _compare(self, part: Part, own: Integers, slots: Integers) -> None:
+    def _compare(self, part: Part, part_slots: Integers, slots: Integers) -> None:
         for number in np.unique(self.home[slots]):
             other = self.parts[number]
             shared = self.home[slots] == number
             metrics = list(self.metrics.values())
-            self.differing += compare_repeats(other, part, self.slot[slots[shared]], own[shared], metrics)
+            self.differing += compare_repeats(other, part, self.slot[slots[shared]], part_slots[shared], metrics)
             keys = {self.layout.method_keys[column] for column in np.unique(slots[shared] % self.layout.width)}
             self.compared |= {(name, key) for name in (other.name, part.name) for key in keys}
 

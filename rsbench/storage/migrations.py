@@ -21,8 +21,8 @@ def migrate_manifest(raw: dict[str, Any]) -> dict[str, Any]:
     """
     if raw["format_version"] == 2:
         marked = {
-            name: {**own, "code": READ_OTHERWISE} if own.get("code") not in (None, "", UNRECORDED) else own
-            for name, own in raw.get("ingredients", {}).items()
+            name: {**entry, "code": READ_OTHERWISE} if entry.get("code") not in (None, "", UNRECORDED) else entry
+            for name, entry in raw.get("ingredients", {}).items()
         }
         return {**raw, "ingredients": marked}
     if raw["format_version"] != 1:

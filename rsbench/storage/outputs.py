@@ -48,7 +48,7 @@ def note_output(
 
 def noted_outputs(directory: Path) -> list[Output]:
     """No two of them have one file name."""
-    found: dict[str, Output] = {}
+    outputs: dict[str, Output] = {}
     for path in sorted((directory / "outputs").glob("*.json")):
         try:
             output = Output.model_validate_json(path.read_bytes())
@@ -56,6 +56,6 @@ def noted_outputs(directory: Path) -> list[Output]:
             say(f"{path} is damaged, so that table or figure is left out.")
             continue
         name = Path(output.file).name
-        name = f"{path.stem[:6]}-{name}" if name in found else name
-        found[name] = output.model_copy(update={"file": name})
-    return sorted(found.values(), key=lambda output: output.file)
+        name = f"{path.stem[:6]}-{name}" if name in outputs else name
+        outputs[name] = output.model_copy(update={"file": name})
+    return sorted(outputs.values(), key=lambda output: output.file)

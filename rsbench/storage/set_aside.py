@@ -24,8 +24,8 @@ Files = dict[str, dict[str, FileRecord]]
 
 def read_files(text: bytes) -> Files:
     return {
-        owner: {name: FileRecord(digest, tuple(fit)) for name, (digest, fit) in own.items()}
-        for owner, own in json.loads(text).items()
+        owner: {name: FileRecord(digest, tuple(fit)) for name, (digest, fit) in records.items()}
+        for owner, records in json.loads(text).items()
     }
 
 

@@ -30,11 +30,11 @@ def _put(folder: Path, place: str, content: bytes | str) -> None:
     (folder / place).write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def _scrubber(manifest: Manifest, found: Supplement, directory: Path) -> Scrubber:
+def _scrubber(manifest: Manifest, supplement: Supplement, directory: Path) -> Scrubber:
     folders = [Path.home(), Path.cwd(), directory.resolve(), sys.prefix, *(record.base for record in manifest.studies)]
-    folders += [path.parent for path in (*found.code.values(), *found.data.values()) if path.is_absolute()]
-    folders += [own.home for own in manifest.ingredients.values()]
-    return Scrubber(found.moved, list(map(str, folders)))
+    folders += [path.parent for path in (*supplement.code.values(), *supplement.data.values()) if path.is_absolute()]
+    folders += [entry.home for entry in manifest.ingredients.values()]
+    return Scrubber(supplement.moved, list(map(str, folders)))
 
 
 def _put_results(folder: Path, store: Store, scrub: Scrubber) -> Manifest:
@@ -43,8 +43,8 @@ def _put_results(folder: Path, store: Store, scrub: Scrubber) -> Manifest:
     manifest.base = "."
     for record in manifest.merged:
         record.base = "."
-    for own in manifest.ingredients.values():
-        own.home = ""
+    for entry in manifest.ingredients.values():
+        entry.home = ""
     for place, content in copied_files(store, scrub):
         _put(folder, f"results/{place}", content)
     _put(folder, "results/manifest.json", json.dumps(manifest.model_dump(), indent=1))
@@ -92,14 +92,14 @@ def _write_zip(folder: Path, out: Path) -> None:
         raise RunError(f"cannot write {out}: {why_not_written(error)}") from None
 
 
-def _warn(results: Results, found: Supplement, folder: Path, with_data: bool) -> None:
+def _warn(results: Results, supplement: Supplement, folder: Path, with_data: bool) -> None:
     if results.missing:
         say(f"These results are incomplete: {plural(results.missing, 'planned fit')} not done.")
     if objects := [method.label for method in results.manifest.methods if was_an_object(method)]:
         say(f"Passed from Python as objects, so their code is not included: {', '.join(objects)}. Use a plugin file.")
-    if found.data and not with_data:
-        say(f"No data are included. A reader who refits needs {', '.join(found.data)}. --with-data includes them.")
-    for place, path in found.code.items():
+    if supplement.data and not with_data:
+        say(f"No data are included. A reader who refits needs {', '.join(supplement.data)}. --with-data includes them.")
+    for place, path in supplement.code.items():
         if str(Path.home()) + os.sep in (folder / place).read_text("utf-8", "replace"):
             say(f"{path.name} names a path on this machine. Make it relative, or it will fail elsewhere.")
 
@@ -128,25 +128,30 @@ def archive(directory: File, out: File, *, with_data: bool = False) -> Path:
     if Path(out).suffix.lower() != ".zip":
         raise UsageError(f"{out} must end in .zip")
     results, store = Results(directory), Store(directory)
-    found = gather(results.manifest, store.files_by_run())
-    scrub = _scrubber(results.manifest, found, store.directory)
-    requirements, wheels = packages_for(results.manifest, found.imports)
+    supplement = gather(results.manifest, store.files_by_run())
+    scrub = _scrubber(results.manifest, supplement, store.directory)
+    requirements, wheels = packages_for(results.manifest, supplement.imports)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         manifest = _put_results(folder, store, scrub)
-        outputs = _put_outputs(folder, [Output(**scrub(own.model_dump())) for own in noted_outputs(store.directory)])
-        for place, path in found.code.items():
+        outputs = _put_outputs(
+            folder, [Output(**scrub(output.model_dump())) for output in noted_outputs(store.directory)]
+        )
+        for place, path in supplement.code.items():
             _put(folder, place, path.read_bytes())
         for name, wheel in wheels.items():
             _put(folder, f"wheels/{name}", wheel)
-        _put_data(folder, found.data if with_data else {})
+        _put_data(folder, supplement.data if with_data else {})
         _put(folder, "requirements.txt", "\n".join([*requirements, ""]))
-        software = {name: own for entry in manifest.ingredients.values() for name, own in entry.software.items()}
-        facts = {"manifest": manifest, "outputs": outputs, "lacking": [] if with_data else list(found.data)}
-        facts["software"] = {name: own for name, own in software.items() if name not in manifest.versions}
+        software = {
+            name: version for entry in manifest.ingredients.values() for name, version in entry.software.items()
+        }
+        facts = {"manifest": manifest, "outputs": outputs, "lacking": [] if with_data else list(supplement.data)}
+        facts["software"] = {name: version for name, version in software.items() if name not in manifest.versions}
         for name in ("README.txt", "reproduce.py"):
             _put(folder, name, fill_template(f"archive/{name}.jinja", **facts) + "\n")
-        _warn(results, found, folder, with_data)
+        _warn(results, supplement, folder, with_data)
         _write_zip(folder, Path(out))
-    say(f"Tables and figures that reproduce.py makes: {', '.join(own.file for own in outputs) or 'the report alone'}.")
+    made = ", ".join(output.file for output in outputs) or "the report alone"
+    say(f"Tables and figures that reproduce.py makes: {made}.")
     return Path(out)

@@ -83,9 +83,9 @@ def parse_bytes(value: str | float | None) -> int | None:
 def parse_shard(value: str | Shard | None) -> Shard | None:
     if value is None:
         return None
-    found = re.fullmatch(
+    match = re.fullmatch(
         r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", value if isinstance(value, str) else "/".join(map(str, value))
     )
-    if not found or not 1 <= int(found[1]) <= int(found[2]):
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
         raise UsageError(f"'{value}' is not a shard such as 3/10, which counts from 1")
-    return int(found[1]), int(found[2])
+    return int(match[1]), int(match[2])

@@ -139,8 +139,8 @@ def _attribute(trial: Trial, name: str) -> tuple[Any, Any]:
 
 def _support(trial: Trial) -> str:
     support, p = _attribute(trial, "support_")[1], trial.beta.size
-    found = f"{support.dtype} of shape {support.shape}"
-    _require(support.dtype == bool and support.shape == (p,), f"it is {found}, not {p} booleans, so it is ignored")
+    actual = f"{support.dtype} of shape {support.shape}"
+    _require(support.dtype == bool and support.shape == (p,), f"it is {actual}, not {p} booleans, so it is ignored")
     return f"it reports columns {np.flatnonzero(support).tolist()}, of the true {np.flatnonzero(trial.beta).tolist()}"
 
 

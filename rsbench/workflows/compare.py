@@ -76,10 +76,10 @@ def _fit_on_all_rows(
     whole = make_plan(study, Overrides(), registry, plan.library)
     whole.scenarios[0].methods = [label]
     whole = replace(whole, methods=[m for m in whole.methods if m.record.label == label], keeps_paths=True)
-    own = describe_plan(whole, Overrides(), registry)
-    own.run, own.ingredients = manifest.run, manifest.ingredients
+    whole_manifest = describe_plan(whole, Overrides(), registry)
+    whole_manifest.run, whole_manifest.ingredients = manifest.run, manifest.ingredients
     try:
-        (row,) = session.complete(whole, own).rows(np.array([0]))
+        (row,) = session.complete(whole, whole_manifest).rows(np.array([0]))
     finally:
         session.store.write_manifest(manifest)
     return whole.sources[0].draw(0, whole.library.datasets), row
@@ -159,8 +159,12 @@ def compare(
         coefficients = fold_coefficients(plan, table)
         if NULL in coefficients:
             held = held_out(plan, data, coefficients)
-            found = recommend(held)
-            refit = _fit_on_all_rows(session, plan, manifest, found.label, registry) if found.label else None
-            manifest.advice = advise(data, found, held, coefficients, refit)
+            recommendation = recommend(held)
+            refit = (
+                _fit_on_all_rows(session, plan, manifest, recommendation.label, registry)
+                if recommendation.label
+                else None
+            )
+            manifest.advice = advise(data, recommendation, held, coefficients, refit)
         session.finish(plan, manifest, table)
     return Results(store.directory)

@@ -32,12 +32,12 @@ def _files_of(results: Analysis) -> list[Files]:
     others = [name for scenario in manifest.scenarios for name in scenario.entries(manifest.ingredients)]
     others += [f"metric {metric.name}" for metric in manifest.metrics]
     common = {manifest.ingredients[name].key for name in others if name in manifest.ingredients}
-    found = []
+    by_run = []
     for run, files in Store(results.directory).files_by_run().items():
         if (runs == run).any():
             owners = common | {table.layout.method_keys[column] for column in np.unique(columns[runs == run])}
-            found.append({owner: own for owner, own in files.items() if owner in owners})
-    return found
+            by_run.append({owner: records for owner, records in files.items() if owner in owners})
+    return by_run
 
 
 def _open(directory: File) -> tuple[Part, int]:

@@ -158,20 +158,20 @@ def _run_yardstick(plan: Plan, directory: Path, resources: Resources, registry: 
     return execute(timed, describe_plan(timed, Overrides(), registry), Store(directory / "yardstick"), resources)
 
 
-def _with_a_score(own: Scores, results: Results) -> Scores:
-    kept = [label for k, label in enumerate(own.labels) if (own.outcomes[..., k] == FITTED).any()]
-    if len(kept) == len(own.labels):
-        return own
+def _with_a_score(entrants: Scores, results: Results) -> Scores:
+    kept = [label for k, label in enumerate(entrants.labels) if (entrants.outcomes[..., k] == FITTED).any()]
+    if len(kept) == len(entrants.labels):
+        return entrants
     needs = "It must apply somewhere."
-    if own.header.suite == STUDY:
+    if entrants.header.suite == STUDY:
         needs = "It must apply somewhere, and give slopes as coef_. A method that only predicts needs --suite real."
-    lacking = " or ".join(label for label in own.labels if label not in kept)
+    lacking = " or ".join(label for label in entrants.labels if label not in kept)
     cause = " ".join(first_failures(results)) or needs
-    message = f"none of the {plural(own.checksums.size, 'fit')} of {lacking} has a risk to rank. {cause}"
+    message = f"none of the {plural(entrants.checksums.size, 'fit')} of {lacking} has a risk to rank. {cause}"
     if not kept:
         raise NothingToRank(message)
-    say(f"In the {own.header.suite} suite, {message}")
-    return own.part(kept, own.replications)
+    say(f"In the {entrants.header.suite} suite, {message}")
+    return entrants.part(kept, entrants.replications)
 
 
 def _write_worst(study: dict[str, Any], entries: list[Any], shipped: dict[str, Any], standing: Standing) -> Path | None:
@@ -263,14 +263,14 @@ def rank(
         remove_together(store.directory / name for name in VERDICT_FILES)
     before = earlier and _seconds(store.directory)
     results = execute(plan, describe_plan(plan, Overrides(), registry), store, resources)
-    own = scores_of(results, shipped.header.scenarios, suite)
-    _check_samples(shipped, own.checksums)
-    labels = _with_a_score(own, results).labels
+    entrants = scores_of(results, shipped.header.scenarios, suite)
+    _check_samples(shipped, entrants.checksums)
+    labels = _with_a_score(entrants, results).labels
     yardstick = _run_yardstick(plan, store.directory, resources, registry, before != _seconds(store.directory))
-    own = scores_of(results, shipped.header.scenarios, suite, yardstick).part(labels, count)
-    own.header.privileged = privileged
+    entrants = scores_of(results, shipped.header.scenarios, suite, yardstick).part(labels, count)
+    entrants.header.privileged = privileged
     rivals = [label for label in shipped.labels if label not in labels]
-    board = Leaderboard(shipped.part(rivals, count).beside(own), shipped.part(rivals, shipped.replications))
+    board = Leaderboard(shipped.part(rivals, count).beside(entrants), shipped.part(rivals, shipped.replications))
     standing = Standing(labels[0], results, None, board)
     standing = replace(standing, worst=_write_worst(study, entries, _rival_entries(study, shipped, registry), standing))
     save_standing(standing)

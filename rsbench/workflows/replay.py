@@ -80,7 +80,9 @@ def find_fit(results: Results, scenario: int | None, replication: int | None, me
 def stored_entry(record: StudyRecord, label: str) -> Any:
     """How a stored study would name the method with this label again."""
     tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
-    return next((own.entry for table in tables for own in variants(table) if label_of(own.entry) == label), label)
+    return next(
+        (variant.entry for table in tables for variant in variants(table) if label_of(variant.entry) == label), label
+    )
 
 
 def was_an_object(method: MethodRecord) -> bool:

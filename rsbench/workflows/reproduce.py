@@ -31,10 +31,10 @@ _TRIES = 3
 
 
 def _repeats(results: Results, scenario: int, replication: int, label: str) -> bool:
-    found = find_replay(results, scenario, replication, label, ())
-    metrics = [metric for metric in found.plan.scorers.values() if metric.name in results.table.scores]
+    replay = find_replay(results, scenario, replication, label, ())
+    metrics = [metric for metric in replay.plan.scorers.values() if metric.name in results.table.scores]
     stored = [results.values(scenario, label, metric.name)[replication] for metric in metrics]
-    return np.allclose(score(found.fit()[0], found.sample, metrics)[0], stored, _TOLERANCE, 1e-9, equal_nan=True)
+    return np.allclose(score(replay.fit()[0], replay.sample, metrics)[0], stored, _TOLERANCE, 1e-9, equal_nan=True)
 
 
 def _check_method(results: Results, label: str, rng: np.random.Generator) -> bool:
@@ -84,7 +84,7 @@ def _as_stored(plan: Plan, waiting: dict[str, dict[str, int]]) -> Plan:
                 scenario.model_copy(update={"methods": list(counts), "replications": max(counts.values())})
             )
             sources.append(source)
-    used = [method for method in plan.methods if any(method.record.label in own.methods for own in scenarios)]
+    used = [method for method in plan.methods if any(method.record.label in scenario.methods for scenario in scenarios)]
     return replace(plan, scenarios=scenarios, sources=sources, methods=used)
 
 
@@ -102,7 +102,7 @@ def _refit(stored: Results, workers: int | None) -> Results:
             fresh = describe_plan(plan, overrides, registry)
             fresh.shard = manifest.shard
             parts.append(execute(plan, fresh, Store(_OUT / f"fits-{number}"), make_resources(workers)))
-    if lost := {label for own in waiting.values() for label in own}:
+    if lost := {label for left in waiting.values() for label in left}:
         raise UsageError(f"some fits of {', '.join(sorted(lost))} cannot be planned again. Are the data the same?")
     plugins = [file for record in manifest.studies for file in record.plugins]
     return parts[0] if len(parts) == 1 else merge([part.directory for part in parts], _OUT / "fits", plugins=plugins)
@@ -128,12 +128,13 @@ def _agrees(stored: Results, fresh: Results) -> bool:
 
 def _make_outputs(results: Results) -> list[str]:
     """Returns the tables that differ from the authors'."""
-    outputs = [Output(**own) for own in json.loads(Path("outputs.json").read_bytes())]
+    outputs = [Output(**noted) for noted in json.loads(Path("outputs.json").read_bytes())]
     for output in outputs:
         make_output(results, output, _OUT)
     results.report(_OUT / "report.html")
-    say(f"Wrote to {_OUT}: {', '.join([*(own.file for own in outputs if own.kind != 'gallery'), 'report.html'])}.")
-    tables = [own.file for own in outputs if own.kind in ("table", "summary")]
+    written = [output.file for output in outputs if output.kind != "gallery"]
+    say(f"Wrote to {_OUT}: {', '.join([*written, 'report.html'])}.")
+    tables = [output.file for output in outputs if output.kind in ("table", "summary")]
     return [name for name in tables if (_OUT / name).read_bytes() != Path("paper", name).read_bytes()]
 
 

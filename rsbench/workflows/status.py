@@ -49,8 +49,8 @@ def _counts(results: Analysis) -> pd.DataFrame:
     table, rows = results.table, {}
     failed = table.has_status(*FAILED)
     for label in results.methods:
-        own = [k for k, scenario in enumerate(results.manifest.scenarios) if label in scenario.methods]
-        slots = np.concatenate([results.slots(k, label) for k in own])
+        planned_in = [k for k, scenario in enumerate(results.manifest.scenarios) if label in scenario.methods]
+        slots = np.concatenate([results.slots(k, label) for k in planned_in])
         slots = slots[table.layout.planned[slots]]
         done = int((table.status[slots] != MISSING).sum())
         left = slots.size - done
@@ -77,10 +77,10 @@ def _holds_a_run(directory: Path) -> bool:
 def statuses(directory: str | PathLike[str]) -> list[RunStatus]:
     """That of the run in a directory, or else of each run in its folders, such as the shards of an array job."""
     folder = Path(directory)
-    found = [folder] if _holds_a_run(folder) else sorted(filter(_holds_a_run, folder.glob("*/")))
-    if not found:
+    folders = [folder] if _holds_a_run(folder) else sorted(filter(_holds_a_run, folder.glob("*/")))
+    if not folders:
         raise UsageError(f"{folder} holds no results, and nor does any folder in it")
-    return sorted(map(_status_of, found), key=lambda run: (run.name, run.shard or (0, 0)))
+    return sorted(map(_status_of, folders), key=lambda run: (run.name, run.shard or (0, 0)))
 
 
 def absent_shards(runs: list[RunStatus]) -> dict[tuple[str, int], list[int]]:

@@ -185,7 +185,7 @@ def stress(
         )
         manifest.stress = {"null_error": null, "methods": {}}
         for label in labels:
-            found = manifest.stress["methods"][label] = worst_cases.conclude(label, fresh, null)
-            found["study"] = _write_worst(search, store, label, found["curve"], fresh_seed, replications)
+            conclusion = manifest.stress["methods"][label] = worst_cases.conclude(label, fresh, null)
+            conclusion["study"] = _write_worst(search, store, label, conclusion["curve"], fresh_seed, replications)
         session.finish(plan, manifest, table)
     return Results(store.directory)

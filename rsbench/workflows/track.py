@@ -77,8 +77,8 @@ class Tracking:
     def history(self) -> pd.DataFrame:
         """Each measured `commit` and `scenario`, with its time, memory, metrics and share of failures."""
         frames = {
-            commit.hash: own.rename(index=dict(enumerate(self._record.scenarios)))
-            for commit, own in levels(self._record).items()
+            commit.hash: level.rename(index=dict(enumerate(self._record.scenarios)))
+            for commit, level in levels(self._record).items()
         }
         return pd.concat(frames, names=["commit", "scenario"]).reset_index()
 
@@ -106,13 +106,15 @@ def _entry(method: str | Mapping[str, Any], study: StudyLike, registry: Registry
     if isinstance(method, Mapping):
         return dict(method)
     raw = study if isinstance(study, Mapping) else study_file.read(study_file.locate(study, registry))
-    listed = (own for own in raw.get("methods", ()) if isinstance(own, Mapping) and label_of(own) == method)
+    listed = (
+        listing for listing in raw.get("methods", ()) if isinstance(listing, Mapping) and label_of(listing) == method
+    )
     return dict(next(listed, {"name": method}))
 
 
 def _key(plan: Plan, *parts: Any) -> str:
     """A stored comparison holds for the same samples, metrics and machine, with all the same libraries."""
-    libraries = sorted(f"{own.name} {own.version}" for own in metadata.distributions())
+    libraries = sorted(f"{distribution.name} {distribution.version}" for distribution in metadata.distributions())
     study = [scenario.key for scenario in plan.scenarios], list(plan.scorers)
     return content_key(study, environment(), socket.gethostname(), libraries, parts)[:10]
 
@@ -124,9 +126,11 @@ def _outside_software(plugins: Sequence[Path]) -> list[dict[str, str]]:
         registry = load_registry(files)
     except UsageError:
         return []
-    own = [name for (_, name), origin in registry.origins.items() if origin.file]
-    found = [plan_method(name, registry).ingredients.software for name in own]
-    return [{name: version for name, version in software.items() if not name.startswith("file ")} for software in found]
+    in_files = [name for (_, name), origin in registry.origins.items() if origin.file]
+    needed = [plan_method(name, registry).ingredients.software for name in in_files]
+    return [
+        {name: version for name, version in software.items() if not name.startswith("file ")} for software in needed
+    ]
 
 
 def _for_curves(record: Record) -> list[Commit]:
@@ -229,9 +233,9 @@ def track(
         # An earlier verdict must not outlive a run that ends without one.
         page.unlink(missing_ok=True)
         reference = plan.methods[0].recipe
-        found = Comparisons(versions, history, plan, entry, reference, tolerance, seconds, parse_seconds(timeout))
+        comparisons = Comparisons(versions, history, plan, entry, reference, tolerance, seconds, parse_seconds(timeout))
         try:
-            links, drifts = found.along(span) if commits else ([found.measure(*span)], [])
+            links, drifts = comparisons.along(span) if commits else ([comparisons.measure(*span)], [])
         except BrokenCommit as error:
             # A candidate that does not build fails the gate, as a regression does.
             if error.commit == span[0]:
@@ -242,17 +246,17 @@ def track(
             label,
             plan.study.name,
             names,
-            found.metrics,
+            comparisons.metrics,
             tolerance,
             _REFERENCE,
             span,
             links,
             drifts,
-            found.broken,
+            comparisons.broken,
             is_gate=not commits,
         )
         if swept or others:
-            record = replace(record, curves=found.curves(_for_curves(record), settings, others))
+            record = replace(record, curves=comparisons.curves(_for_curves(record), settings, others))
     version = content_key([scenario.key for scenario in plan.scenarios], entry)
     history.write_for_asv(label, repository.root, names, levels(record), version)
     return Tracking(write_track_page(record, page), record)

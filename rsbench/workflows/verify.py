@@ -76,7 +76,7 @@ def _papers_own(results: Results, registry: Registry) -> set[int]:
     with suppress(UsageError):
         study = study_file.read(Path(registry.get("studies", results.manifest.name).path))
         known = [_description(scenario) for scenario in plan_scenarios(study, registry).scenarios]
-        return {index for index, own in enumerate(results.manifest.scenarios) if _description(own) in known}
+        return {index for index, scenario in enumerate(results.manifest.scenarios) if _description(scenario) in known}
     return set()
 
 
@@ -95,13 +95,13 @@ def _find_scenario(results: Results, figure: Figure, strict: bool, official: set
     plain = [index for index in matches if set(results.manifest.scenarios[index].changed) <= given.keys()]
     if strict:
         plain = [index for index in plain if results.settings[index]["design"] == given.get("design", "ar1")]
-    found = plain or [index for index in matches if index in official or not strict]
-    if len(found) > 1:
-        names = " and ".join(f"'{results.names[index]}'" for index in found[:2])
+    fitting = plain or [index for index in matches if index in official or not strict]
+    if len(fitting) > 1:
+        names = " and ".join(f"'{results.names[index]}'" for index in fitting[:2])
         raise UsageError(
             f"the figure {figure} fits several scenarios, such as {names}; add a column that tells them apart"
         )
-    return found[0] if found else None
+    return fitting[0] if fitting else None
 
 
 def _half_units(figures: list[Figure]) -> list[float]:
@@ -117,12 +117,12 @@ def _matches(
     results: Results, figures: list[Figure], strict: bool, official: set[int]
 ) -> Iterator[tuple[dict[str, Any], Published]]:
     """Each figure that the run covers, with its row of the summary."""
-    found = {(row["scenario"], row["method"], row["metric"]): row for row in results.statistics.to_dict("records")}
+    statistics = {(row["scenario"], row["method"], row["metric"]): row for row in results.statistics.to_dict("records")}
     for figure, half_unit in zip(figures, _half_units(figures), strict=True):
         scenario = (
             _find_scenario(results, figure, strict, official) if figure.get("method") in results.methods else None
         )
-        if row := found.get((scenario, figure.get("method"), figure.get("metric"))):
+        if row := statistics.get((scenario, figure.get("method"), figure.get("metric"))):
             replications = float(figure.get("replications", 0)) or row["n_ok"]
             yield row, Published(float(figure["value"]), float(figure.get("mcse", 0)), replications, half_unit)
 
@@ -152,11 +152,11 @@ def verify(results: Results, table: Path | None = None) -> pd.DataFrame:
     studies = () if table else registry.entries["studies"].values()
     paths = [table] if table else list(dict.fromkeys(Path(study.published) for study in studies if study.published))
     figures = [figure for path in paths for figure in read_figures(path)]
-    own = [figure for figure in figures if figure.get("study") == results.manifest.name]
+    of_study = [figure for figure in figures if figure.get("study") == results.manifest.name]
     # Planning a study of real data would load them.
     is_simulated = not results.manifest.datasets
-    official = _papers_own(results, registry) if own and is_simulated else set()
-    matches = list(_matches(results, own or figures, table is None, official))
+    official = _papers_own(results, registry) if of_study and is_simulated else set()
+    matches = list(_matches(results, of_study or figures, table is None, official))
     if not matches:
         source = str(table) if table else "the published tables"
         raise UsageError(
@@ -164,5 +164,5 @@ def verify(results: Results, table: Path | None = None) -> pd.DataFrame:
         )
     limit = threshold(len(matches))
     frame = pd.DataFrame([_comparison(results, row, figure, limit) for row, figure in matches], columns=COLUMNS)
-    frame.attrs.update(threshold=limit, not_covered=max(len(own or (figures if table else ())) - len(frame), 0))
+    frame.attrs.update(threshold=limit, not_covered=max(len(of_study or (figures if table else ())) - len(frame), 0))
     return frame

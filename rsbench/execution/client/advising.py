@@ -22,13 +22,13 @@ def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
     """(scenarios, folds, p + 1) for each method that has coefficients in every fold of every scenario."""
     layout = table.layout
     usable = table.has_status(*USABLE)
-    found = {}
+    by_method = {}
     for method in plan.methods:
         slots = np.arange(layout.column_of[method.record.label], layout.size, layout.width)
         present, coef = table.vectors("coef", slots[usable[slots]])
         if present.size == slots.size:
-            found[method.record.label] = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
-    return found
+            by_method[method.record.label] = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
+    return by_method
 
 
 def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldOut:
@@ -39,16 +39,16 @@ def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldO
         sample = plan.sources[0].draw(fold, plan.library.datasets)
         X, y = sample.held_out
         assert data.groups is not None and sample.groups is not None
-        own = np.flatnonzero(~np.isin(data.groups, sample.groups))
-        responses.append(data.y[own])
-        rows.append(data.groups[own])
+        held_rows = np.flatnonzero(~np.isin(data.groups, sample.groups))
+        responses.append(data.y[held_rows])
+        rows.append(data.groups[held_rows])
         for label, coef in coefficients.items():
             residuals[label].append(sample.y_unit * (y - coef[:, fold, 1:] @ X.T - coef[:, fold, :1]))
     sizes = {
         label: float(np.mean(np.sum(np.abs(coef[0, :, 1:]) > SUPPORT_THRESHOLD, axis=1)))
         for label, coef in coefficients.items()
     }
-    joined = {label: np.concatenate(own, axis=1) for label, own in residuals.items()}
+    joined = {label: np.concatenate(errors, axis=1) for label, errors in residuals.items()}
     return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes)
 
 
@@ -58,13 +58,13 @@ def _by_influence(slopes: Array) -> np.ndarray:
 
 
 def _model(data: Dataset, row: Row, rejected: np.ndarray, residuals: Array) -> ModelRecord:
-    slopes, (own_slopes, intercept) = unpack(row.coef)[0], unpack(row.original_coef)
-    assert slopes is not None and own_slopes is not None
+    slopes, (caller_slopes, intercept) = unpack(row.coef)[0], unpack(row.original_coef)
+    assert slopes is not None and caller_slopes is not None
     # A slope that counts as zero is left out, and its column's median moves into the intercept.
     order = _by_influence(slopes)
     tiny = np.setdiff1d(np.flatnonzero(slopes), order)
-    intercept += float(own_slopes[tiny] @ np.nanmedian(data.X[:, tiny], axis=0)) if tiny.size else 0.0
-    return model_record(data, intercept, own_slopes, order, ~rejected, residuals)
+    intercept += float(caller_slopes[tiny] @ np.nanmedian(data.X[:, tiny], axis=0)) if tiny.size else 0.0
+    return model_record(data, intercept, caller_slopes, order, ~rejected, residuals)
 
 
 def _refit_record(
@@ -72,8 +72,8 @@ def _refit_record(
 ) -> tuple[RefitRecord, np.ndarray]:
     """The record, and which rows are rejected. ``scale`` is that of the held-out residuals, which do not overfit."""
     slopes, intercept = unpack(row.coef)
-    own_slopes, own_intercept = unpack(row.original_coef)
-    assert slopes is not None and own_slopes is not None and data.lines is not None
+    caller_slopes, caller_intercept = unpack(row.original_coef)
+    assert slopes is not None and caller_slopes is not None and data.lines is not None
     chosen = _by_influence(slopes)
     residuals = (sample.y - sample.X @ slopes - intercept) * sample.y_unit / scale
     cutoff = rejection_cutoff(residuals.size)
@@ -84,15 +84,17 @@ def _refit_record(
     path = json.loads(row.diagnostics or "{}").get("path", {})
     record = RefitRecord(
         rows=residuals.size,
-        intercept=own_intercept,
-        slopes={data.columns[j]: float(own_slopes[j]) for j in chosen},
+        intercept=caller_intercept,
+        slopes={data.columns[j]: float(caller_slopes[j]) for j in chosen},
         shares={data.columns[j]: float(np.mean(np.abs(folds[:, j + 1]) > SUPPORT_THRESHOLD)) for j in chosen},
         warning=split_message(row.message)[0],
         cutoff=cutoff,
         rejected=data.lines[rejected].tolist(),
         points=[(data.lines[i], float(f"{distances[i]:.4g}"), float(f"{residuals[i]:.4g}")) for i in shown],
         remote=remote,
-        path={data.columns[j]: own for j, own in zip(path.get("columns", ()), path.get("slopes", ()), strict=True)},
+        path={
+            data.columns[j]: slopes for j, slopes in zip(path.get("columns", ()), path.get("slopes", ()), strict=True)
+        },
         selected=path.get("selected"),
     )
     return record, rejected
@@ -106,14 +108,14 @@ def _residual_scale(residuals: Array, cap: float) -> float:
 
 def advise(
     data: Dataset,
-    found: Recommendation,
+    recommendation: Recommendation,
     held: HeldOut,
     coefficients: dict[str, Array],
     refit: tuple[Sample, Row] | None,
 ) -> AdviceRecord:
     """``refit`` is the recommended method's row on the sample of all rows."""
     record, model, rejected, said = None, None, np.zeros(data.y.size, bool), []
-    label = found.label
+    label = recommendation.label
     if label and refit:
         sample, row = refit
         slopes = unpack(row.coef)[0]
@@ -122,22 +124,22 @@ def advise(
             said.append(f"{label} beats the null model in the folds, but on all rows {outcome}.")
             label = None
         else:
-            scale = _residual_scale(held.residuals[label][0], found.cap)
+            scale = _residual_scale(held.residuals[label][0], recommendation.cap)
             record, rejected = _refit_record(data, sample, row, coefficients[label][0], scale)
             model = _model(data, row, rejected, held.residuals[label][0])
     if 4 * rejected.sum() > rejected.size:
         said.append("It rejects over a quarter of the rows, so the data may be a mixture, or not linear.")
     said += remarks(data, rejected)
     said += logarithm_remarks(data, model.columns) if model else []
-    plain = {name: own[0] for name, own in held.residuals.items()}
+    plain = {name: errors[0] for name, errors in held.residuals.items()}
     return AdviceRecord(
         target=data.target,
         recommended=label,
-        errors=found.errors,
-        cap=found.cap,
+        errors=recommendation.errors,
+        cap=recommendation.cap,
         remarks=said,
         refit=record,
-        rmse={name: float(np.sqrt(np.mean(own**2))) for name, own in plain.items()},
-        mae={name: float(np.abs(own).mean()) for name, own in plain.items()},
+        rmse={name: float(np.sqrt(np.mean(errors**2))) for name, errors in plain.items()},
+        mae={name: float(np.abs(errors).mean()) for name, errors in plain.items()},
         model=model,
     )

@@ -42,8 +42,8 @@ class _Costs:
         times: dict[int, list[float]] = {}
         for row in outcome.rows[:500]:
             is_fit = row.method in fitted
-            own = row.seconds if is_fit and row.seconds > 0 else 0.0
-            times.setdefault(row.method if is_fit else _RESCORING, []).append(own + 1e-4)
+            fit_seconds = row.seconds if is_fit and row.seconds > 0 else 0.0
+            times.setdefault(row.method if is_fit else _RESCORING, []).append(fit_seconds + 1e-4)
         mean = sum(map(sum, times.values())) / sum(map(len, times.values()))
         factor = outcome.seconds / len(outcome.rows) / mean
         for method, values in times.items():

@@ -77,8 +77,8 @@ class DaskExecutor:
 
     def load(self, job: Job) -> None:
         with self._connected():
-            found = self.client.run(version_probe(list(job.packages)), on_error="ignore")
-            mismatches = [line for worker, has in found.items() for line in differences(worker, has, job.packages)]
+            reported = self.client.run(version_probe(list(job.packages)), on_error="ignore")
+            mismatches = [line for worker, has in reported.items() for line in differences(worker, has, job.packages)]
             if mismatches:
                 raise UsageError("the cluster's software differs: " + "; ".join(mismatches))
             if not self._token:

@@ -32,10 +32,10 @@ class Notices:
                 self._seen.add((outcome.worker, text))
                 self._compare(outcome.worker, json.loads(text))
 
-    def _compare(self, worker: str, found: dict[str, str]) -> None:
+    def _compare(self, worker: str, reported: dict[str, str]) -> None:
         differences = [
             f"{name} {version} where this machine has {self._client[name]}"
-            for name, version in found.items()
+            for name, version in reported.items()
             if self._client.get(name, version) != version
         ]
         if differences:

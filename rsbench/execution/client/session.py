@@ -245,8 +245,10 @@ def check_available(methods: Iterable[PlannedMethod], resources: Resources) -> N
 
 def make_job(plan: Plan, limits: Limits) -> Job:
     methods = {method.record.key: method for method in plan.methods}.values()
-    recipes = [Parcel.of(m.recipe, f"the method '{m.record.label}'", plan.own) for m in methods]
-    pieces = Parcel.of((plan.sources, list(plan.scorers.values()), plan.functions), "a design or metric", plan.own)
+    recipes = [Parcel.of(m.recipe, f"the method '{m.record.label}'", plan.plugin_packages) for m in methods]
+    pieces = Parcel.of(
+        (plan.sources, list(plan.scorers.values()), plan.functions), "a design or metric", plan.plugin_packages
+    )
     software = [list(method.ingredients.software) for method in methods]
     packages = {
         "python": f"{sys.version_info.major}.{sys.version_info.minor}",

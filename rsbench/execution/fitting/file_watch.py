@@ -57,10 +57,10 @@ def _is_users(path: str) -> bool:
 def _stamp(path: str) -> tuple[int, ...]:
     """What changes whenever the file does. It is empty for a missing one."""
     try:
-        found = os.stat(path)
+        status = os.stat(path)
     except (OSError, ValueError):
         return ()
-    return found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
 
 @lru_cache(maxsize=4096)
@@ -181,7 +181,7 @@ class FileWatch:
         name = path if os.path.isabs(given) else os.path.relpath(path, self._folder).replace(os.sep, "/")
         if writes:
             self._written.add(path)
-            for known in [own for own in self._opened.values() if own.path in (name, path)]:
+            for known in [opened for opened in self._opened.values() if opened.path in (name, path)]:
                 self._add(known._replace(digest=""))
             return
         stamp = _stamp(path)

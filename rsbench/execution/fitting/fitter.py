@@ -63,11 +63,11 @@ class Attempt(NamedTuple):
     types: str | None = None
 
 
-def _environment(recipe: Recipe | str, libraries: list[str], own: frozenset[str]) -> str:
-    found = {name: version for name in libraries if (version := version_of(name)) != ABSENT}
+def _environment(recipe: Recipe | str, libraries: list[str], plugin_packages: frozenset[str]) -> str:
+    installed = {name: version for name in libraries if (version := version_of(name)) != ABSENT}
     if isinstance(recipe, Recipe) and libraries:
-        found |= read_code(recipe, own).software | outside_software(recipe.build())
-    return json.dumps(environment() | found)
+        installed |= read_code(recipe, plugin_packages).software | outside_software(recipe.build())
+    return json.dumps(environment() | installed)
 
 
 class Fitter:
@@ -87,11 +87,11 @@ class Fitter:
             except Exception as error:
                 self.recipes.append(f"the method cannot be loaded on this worker: {describe(error)}")
         self.environments = [
-            _environment(recipe, libraries, job.pieces.own)
+            _environment(recipe, libraries, job.pieces.plugin_packages)
             for recipe, libraries in zip(self.recipes, job.software, strict=True)
         ]
         entries = functions | {key: recipe for key, recipe in zip(job.watched, self.recipes, strict=False) if key}
-        readings = {key: read_code(entry, job.pieces.own) for key, entry in entries.items()}
+        readings = {key: read_code(entry, job.pieces.plugin_packages) for key, entry in entries.items()}
         self._files = FileWatch(readings, job.watched, activity)
         self._pools = ThreadpoolController()
         self._limits = ExitStack()

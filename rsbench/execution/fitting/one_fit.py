@@ -110,8 +110,10 @@ def _tuned(fit: Fit, rule: str, evidence: Any, p: int) -> Fit:
     """The best fit on the model's path, with a copy of the model that holds it."""
     path = np.asarray(getattr(fit.model, "coef_path_", ()), dtype=np.float64)
     if path.ndim != 2 or path.shape[1] != p + 1 or not len(path):
-        found = f"shape {path.shape}" if hasattr(fit.model, "coef_path_") else "none"
-        raise BadFit(f"tuning = '{rule}' needs a coef_path_ of shape (L, {p + 1}), intercept first, but it has {found}")
+        actual = f"shape {path.shape}" if hasattr(fit.model, "coef_path_") else "none"
+        raise BadFit(
+            f"tuning = '{rule}' needs a coef_path_ of shape (L, {p + 1}), intercept first, but it has {actual}"
+        )
     if not np.isfinite(path).all():
         raise BadFit("coef_path_ holds NaN or infinity")
     selected = int(np.argmin(oracle_errors(path, evidence) if rule == "oracle" else validation_errors(path, *evidence)))

@@ -31,10 +31,10 @@ def _units(plan: Plan, manifest: Manifest) -> list[Unit]:
     count = min(max(affordable, _FEWEST_SCENARIOS), _MOST_SCENARIOS)
     units = []
     for column in sorted(custom):
-        own = [k for k, s in enumerate(layout.scenarios) if column in map(layout.column_of.get, s.methods)]
-        for position in islice(most_unlike_first([layout.scenarios[k] for k in own]), count):
-            replications = range(min(_REPLICATIONS, layout.replications[own[position]]))
-            units += [Unit(own[position], replication, (column,)) for replication in replications]
+        planned_in = [k for k, s in enumerate(layout.scenarios) if column in map(layout.column_of.get, s.methods)]
+        for position in islice(most_unlike_first([layout.scenarios[k] for k in planned_in]), count):
+            replications = range(min(_REPLICATIONS, layout.replications[planned_in[position]]))
+            units += [Unit(planned_in[position], replication, (column,)) for replication in replications]
     return units
 
 

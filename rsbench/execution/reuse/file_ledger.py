@@ -37,9 +37,9 @@ def _owners(plan: Plan) -> Iterator[Owner]:
             rows[name].append(scenario.key)
     for key, metric in plan.scorers.items():
         rows[f"metric {metric.name}"].append(key)
-    for name, own in plan.ingredients.items():
-        if own.code:
-            yield Owner(own.key, name, own.home, tuple(rows.get(name, [own.key])))
+    for name, entry in plan.ingredients.items():
+        if entry.code:
+            yield Owner(entry.key, name, entry.home, tuple(rows.get(name, [entry.key])))
 
 
 class FileLedger:
@@ -139,7 +139,7 @@ class FileLedger:
         """A copy, without the files that fits write to. Those are logs and caches."""
         with self._lock:
             kept = {
-                owner: {name: record for name, record in own.items() if name not in self._outputs}
-                for owner, own in self._opened.items()
+                owner: {name: record for name, record in opened.items() if name not in self._outputs}
+                for owner, opened in self._opened.items()
             }
-        return {owner: own for owner, own in kept.items() if own}
+        return {owner: records for owner, records in kept.items() if records}

@@ -69,7 +69,7 @@ class Review:
         key = change.subject.key
         aside = self._store.set_aside
         runs = sorted(self._files.earlier.keys() - aside.runs_of(key))
-        place = (int(own[0]) for own in table.layout.locate(np.array([change.slot])))
+        place = (int(axis[0]) for axis in table.layout.locate(np.array([change.slot])))
         aside.doubted.setdefault(key, []).append(Doubt(runs=runs, fit=table.layout.keys_of(*place)))
         self._tried.add((key, tuple(runs)))
 
@@ -79,9 +79,11 @@ class Review:
         brought = []
         for key, count in _held(plan, table).items():
             doubts = [
-                own for own in doubted.get(key, [])[-_SECOND_CHANCES:] if (key, tuple(own.runs)) not in self._tried
+                doubt
+                for doubt in doubted.get(key, [])[-_SECOND_CHANCES:]
+                if (key, tuple(doubt.runs)) not in self._tried
             ]
-            doubts = [own for own in doubts if table.layout.slot_of(*own.fit) >= 0]
+            doubts = [doubt for doubt in doubts if table.layout.slot_of(*doubt.fit) >= 0]
             if doubts and not count:
                 self._tried.add((key, tuple(doubts[-1].runs)))
                 doubted[key].remove(doubts[-1])

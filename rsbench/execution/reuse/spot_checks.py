@@ -44,7 +44,7 @@ def repeat(check: Comparer, perform: Perform, refits: Mapping[int, bool]) -> dic
 
 def _is_confirmed(check: Comparer, perform: Perform, change: Change, refit: bool) -> bool:
     table = check.table
-    scenario, _, method = (int(own[0]) for own in table.layout.locate(np.array([change.slot])))
+    scenario, _, method = (int(axis[0]) for axis in table.layout.locate(np.array([change.slot])))
     slots = np.arange(table.layout.offsets[scenario] + method, table.layout.offsets[scenario + 1], table.layout.width)
     slots = slots[check.repeatable[slots] & (slots != change.slot)]
     neighbours = slots[table.runs(slots) == table.runs(np.array([change.slot]))][:_NEIGHBOURS]
@@ -73,30 +73,32 @@ class SpotChecks:
             for (run, software), members in check.groups(slots, refit).items()
             if run != self._own_run and (subject.key, run, software) not in self._passed
         }
-        picks = {group: spread_picks(table, *own, len(waiting)) for group, own in waiting.items()}
+        picks = {group: spread_picks(table, *waiting_fits, len(waiting)) for group, waiting_fits in waiting.items()}
         refits = dict.fromkeys(also, True)
         for group, slots in picks.items():
             refits |= {slot: refits.get(slot, False) or waiting[group][1] for slot in slots}
         changes: dict[Subject, Change] = {}
         spoilt = set()
         for slot, (old, new) in repeat(check, perform, refits).items():
-            found = [replace(change, slot=slot) for change in check.compare(old, new)]
-            if all(change.subject in changes for change in found):
-                spoilt |= {slot} if found else set()
+            suspected = [replace(change, slot=slot) for change in check.compare(old, new)]
+            if all(change.subject in changes for change in suspected):
+                spoilt |= {slot} if suspected else set()
                 continue
-            for change in self._steady(check, perform, found, new, refits[slot]):
+            for change in self._steady(check, perform, suspected, new, refits[slot]):
                 if in_one_environment(old, new) or _is_confirmed(check, perform, change, refits[slot]):
                     changes[change.subject] = change
                     spoilt.add(slot)
         self._passed |= {group for group, slots in picks.items() if spoilt.isdisjoint(slots)}
         return list(changes.values())
 
-    def _steady(self, check: Comparer, perform: Perform, found: list[Change], new: Row, refit: bool) -> list[Change]:
+    def _steady(
+        self, check: Comparer, perform: Perform, suspected: list[Change], new: Row, refit: bool
+    ) -> list[Change]:
         """Those of one fit's changes that a second repeat shows not to be chance."""
-        found = [change for change in found if change.subject not in self._random]
-        for _, again in repeat(check, perform, {change.slot: refit for change in found}).values():
+        suspected = [change for change in suspected if change.subject not in self._random]
+        for _, again in repeat(check, perform, {change.slot: refit for change in suspected}).values():
             for change in check.compare(new, again):
                 if change.subject not in self._random:
                     self._random.add(change.subject)
                     say(_RANDOM.format(name=change.subject.name))
-        return [change for change in found if change.subject not in self._random]
+        return [change for change in suspected if change.subject not in self._random]

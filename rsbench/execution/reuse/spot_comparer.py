@@ -83,9 +83,9 @@ class Comparer:
 
     def _other_software(self, column: int, environment: str) -> dict[str, str]:
         """The versions in a row's environment that are not those in its method's key, as a worker's may be."""
-        found = json.loads(environment or "{}")
+        recorded = json.loads(environment or "{}")
         expected = self.methods[column].ingredients.software
-        return {name: found[name] for name, version in expected.items() if found.get(name, version) != version}
+        return {name: recorded[name] for name, version in expected.items() if recorded.get(name, version) != version}
 
     def groups(self, slots: Integers, refit: bool) -> dict[tuple[int, str], Integers]:
         """The slots by run, since a setting may have changed between two that shared no fit.
@@ -93,15 +93,15 @@ class Comparer:
         A method's are also split by any other versions that they were made with. Of a built-in wrapper, only such
         rows need a check.
         """
-        found: dict[tuple[int, str], Integers] = {}
+        by_run: dict[tuple[int, str], Integers] = {}
         runs, codes = self.table.runs(slots), self.table.environment[slots]
         for run, code in np.unique(np.column_stack((runs, codes)), axis=0).tolist():
             column = int(slots[0]) % self.table.layout.width
             other = self._other_software(column, self.table.environments[code]) if refit else {}
             if other or not refit or self.methods[column].ingredients.code:
                 members = slots[(runs == run) & (codes == code)]
-                found[run, str(other)] = np.union1d(found.get((run, str(other)), members), members)
-        return found
+                by_run[run, str(other)] = np.union1d(by_run.get((run, str(other)), members), members)
+        return by_run
 
     def stored(self, slots: Integers) -> list[Row]:
         """With their scores, which are NaN where they have yet to be computed."""
@@ -122,7 +122,9 @@ class Comparer:
         name, message = self._method(old.method).name, new.message
         errors = split_message(new.message)[1] if new.failed_metrics else {}
         broken = [
-            own for own, was in zip(self.metrics.values(), old.scores, strict=True) if own in errors and was == was
+            metric
+            for metric, was in zip(self.metrics.values(), old.scores, strict=True)
+            if metric in errors and was == was
         ]
         if broken:
             name, message = f"metric {broken[0]}", errors[broken[0]]

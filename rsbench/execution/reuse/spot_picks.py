@@ -33,8 +33,8 @@ def _preferring_usable(table: FitTable, slots: Integers) -> Integers:
 def spread_picks(table: FitTable, slots: Integers, refit: bool, sharers: int) -> list[int]:
     """One of the slots from each of some scenarios. The free time is split among so many ``sharers``."""
 
-    def cost(own: Integers | int) -> Any:
-        return refit * np.nan_to_num(table.scores["seconds"][own]) + _OVERHEAD_SECONDS
+    def cost(chosen: Integers | int) -> Any:
+        return refit * np.nan_to_num(table.scores["seconds"][chosen]) + _OVERHEAD_SECONDS
 
     picks = [_telling(table, _preferring_usable(table, slots))]
     left = max(_SHARE * np.nansum(table.scores["seconds"][slots]), _FREE_SECONDS / sharers) - cost(picks[0])
@@ -42,8 +42,8 @@ def spread_picks(table: FitTable, slots: Integers, refit: bool, sharers: int) ->
     present = np.unique(scenario).tolist()
     first = present.index(scenario[slots == picks[0]][0])
     for position in islice(most_unlike_first([table.layout.scenarios[k] for k in present], first), 1, _MAX_SCENARIOS):
-        own = _preferring_usable(table, slots[scenario == present[position]])
-        affordable = own[cost(own) <= left]
+        in_scenario = _preferring_usable(table, slots[scenario == present[position]])
+        affordable = in_scenario[cost(in_scenario) <= left]
         if affordable.size:
             picks.append(_telling(table, affordable))
             left -= cost(picks[-1])

@@ -52,7 +52,7 @@ class Comparisons:
     @property
     def metrics(self) -> list[MetricRecord]:
         """Those that each fit has a value of, and that say which way is better."""
-        return [own for own in self.plan.metrics if own.key and own.better]
+        return [metric for metric in self.plan.metrics if metric.key and metric.better]
 
     def _rounds(self, contestants: Sequence[Contestant]) -> Rounds:
         return Rounds(self.plan, contestants, self.reference, self.timeout, self.versions.repository.root)
@@ -64,7 +64,7 @@ class Comparisons:
         """Play rounds until the verdict is clear or the time is up. Building does not count towards that."""
         versions = self.versions.prepare([old, new])
         rounds = self._rounds(
-            [Contestant(name, own, self.entry) for name, own in zip((OLD, NEW), versions, strict=True)]
+            [Contestant(name, version, self.entry) for name, version in zip((OLD, NEW), versions, strict=True)]
         )
         say(f"Comparing {new.name} with {old.name}.")
         lengths = []
@@ -126,9 +126,11 @@ class Comparisons:
     def curves(self, commits: Sequence[Commit], settings: Sequence[Variant], rivals: Sequence[Variant]) -> pd.DataFrame:
         """The fits of each commit at each setting, and of the rivals as the last commit's environment has them."""
         versions = self.versions.prepare(commits)
-        planned = [(own.commit.name, own, setting, True) for own in versions for setting in settings]
+        planned = [(version.commit.name, version, setting, True) for version in versions for setting in settings]
         planned += [(rival.family or label_of(rival.entry), versions[-1], rival, False) for rival in rivals]
-        contestants = [Contestant(str(k), own[1], own[2].entry, own[3]) for k, own in enumerate(planned)]
+        contestants = [
+            Contestant(str(k), variant[1], variant[2].entry, variant[3]) for k, variant in enumerate(planned)
+        ]
         say("Measuring the curves.")
         rounds = self._rounds(contestants)
         try:

@@ -65,12 +65,12 @@ class Repository:
 
     def commit(self, name: str) -> Commit:
         try:
-            found = _git(self.root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}")
+            resolved = _git(self.root, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}")
         except UsageError:
             is_shallow = _git(self.root, "rev-parse", "--is-shallow-repository") == "true"
             advice = "This clone is shallow: run git fetch --unshallow" if is_shallow else "See git log --all --oneline"
             raise UsageError(f"'{name}' is not a commit, branch or tag of {self.root}. {advice}.") from None
-        return _described(_git(self.root, "log", "-1", _DESCRIPTION, found, "--"))
+        return _described(_git(self.root, "log", "-1", _DESCRIPTION, resolved, "--"))
 
     def between(self, span: str) -> list[Commit]:
         """A, and then the commits of A..B from the oldest. A merge stands for all the commits that it brought."""

@@ -82,15 +82,15 @@ class Rounds:
     def _start(self, stack: ExitStack) -> list[tuple[Runner, int]]:
         """Each contestant's process, and its position among the methods there. Those of one version share it."""
         groups: dict[tuple[int, bool], list[Contestant]] = {}
-        for own in self._contestants:
-            groups.setdefault((id(own.version), own.is_tracked), []).append(own)
+        for contestant in self._contestants:
+            groups.setdefault((id(contestant.version), contestant.is_tracked), []).append(contestant)
         runners = {}
         for key, members in groups.items():
-            runners[key] = Runner(members[0].version, [own.entry for own in members])
+            runners[key] = Runner(members[0].version, [member.entry for member in members])
             stack.callback(runners[key].close)
         for (_, is_tracked), runner in runners.items():
             runner.wait_until_ready(is_tracked)
-        keys = [(id(own.version), own.is_tracked) for own in self._contestants]
+        keys = [(id(member.version), member.is_tracked) for member in self._contestants]
         return [(runners[key], keys[:k].count(key)) for k, key in enumerate(keys)]
 
     def _time_reference(self) -> float:
@@ -105,7 +105,9 @@ class Rounds:
         rows = [sample.X, sample.held_out[0]] if answer["predictions"][1:] else [sample.X]
         fit._predictions += list(zip(rows, answer["predictions"], strict=False))
         metrics = list(self._plan.scorers.values())
-        return {SCORE + own.name: value for own, value in zip(metrics, score(fit, sample, metrics)[0], strict=True)}
+        return {
+            SCORE + metric.name: value for metric, value in zip(metrics, score(fit, sample, metrics)[0], strict=True)
+        }
 
     def _fit(self, runner: Runner, index: int, sample: Sample, seed: int, weigh: bool) -> Answer:
         """A fit that had to import or compile is made again."""
@@ -131,9 +133,9 @@ class Rounds:
                 answers[k]["seconds"] = min(answers[k]["seconds"], again.get("seconds", math.inf))
         place = {"round": self.count, "scenario": scenario, "sample": number, "replication": replication}
         return [
-            {"contestant": own.name, **place, "message": "", **self._scores(answers[k], sample)}
+            {"contestant": contestant.name, **place, "message": "", **self._scores(answers[k], sample)}
             | {name: value for name, value in answers[k].items() if name in COLUMNS}
-            for k, own in enumerate(self._contestants)
+            for k, contestant in enumerate(self._contestants)
         ]
 
     def _scenario(self, scenario: int, runners: list[tuple[Runner, int]]) -> Iterator[dict[str, Any]]:
@@ -160,7 +162,7 @@ class Rounds:
             reference = self._time_reference()
             compiled = any(runner.has_compiled for runner, _ in runners)
             self._rows += [{**row, "reference": reference, "compiled": compiled} for row in rows]
-            for own, (runner, _) in zip(self._contestants, runners, strict=True):
-                if own.is_tracked and not self.count:
+            for contestant, (runner, _) in zip(self._contestants, runners, strict=True):
+                if contestant.is_tracked and not self.count:
                     runner.check_isolation(self._root)
         self.count += 1

@@ -71,7 +71,11 @@ def _borrowed_folders(root: Path) -> list[str]:
     """Where this Python finds its libraries. An editable install that points into the working tree is left out."""
     folders = [Path(folder).resolve() for folder in sys.path if folder and os.path.isdir(folder)]
     others = root, Path(sys.prefix).resolve(), Path(sys.base_prefix).resolve()
-    return [str(own) for own in folders if own.name.endswith("-packages") or not any(map(own.is_relative_to, others))]
+    return [
+        str(folder)
+        for folder in folders
+        if folder.name.endswith("-packages") or not any(map(folder.is_relative_to, others))
+    ]
 
 
 def _failure(output: bytes) -> str:
@@ -115,9 +119,9 @@ class Versions:
             slot.mkdir(exist_ok=True)
         held = {slot: (slot / "commit").read_text() if (slot / "commit").exists() else "" for slot in slots}
         free = [slot for slot in slots if held[slot] not in [other.hash for other in beside]]
-        own = next((slot for slot in slots if held[slot] == commit.hash), None)
-        slot = own or min(free, key=lambda slot: (slot / "commit").stat().st_mtime_ns if held[slot] else 0)
-        if not own:
+        built = next((slot for slot in slots if held[slot] == commit.hash), None)
+        slot = built or min(free, key=lambda slot: (slot / "commit").stat().st_mtime_ns if held[slot] else 0)
+        if not built:
             say(f"Building {commit.name}.")
         (slot / "commit").write_text(commit.hash)
         return slot

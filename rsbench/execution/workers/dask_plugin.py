@@ -19,23 +19,23 @@ def version_probe(packages: list[str]) -> Callable[[], dict[str, str]]:
         import sys
         from importlib import metadata
 
-        found = {"python": f"{sys.version_info.major}.{sys.version_info.minor}"}
+        installed = {"python": f"{sys.version_info.major}.{sys.version_info.minor}"}
         for name in packages:
             try:
-                found[name] = metadata.version(name)
+                installed[name] = metadata.version(name)
             except metadata.PackageNotFoundError:
-                found.setdefault(name, "none")
-        return found
+                installed.setdefault(name, "none")
+        return installed
 
     return probe
 
 
-def differences(worker: str, found: dict[str, str], wanted: dict[str, str]) -> list[str]:
-    has = {name: f"no {name}" if version == "none" else f"{name} {version}" for name, version in found.items()}
+def differences(worker: str, reported: dict[str, str], wanted: dict[str, str]) -> list[str]:
+    has = {name: f"no {name}" if version == "none" else f"{name} {version}" for name, version in reported.items()}
     return [
         f"the worker {worker} has {has[name]}, but this machine has {version}"
         for name, version in wanted.items()
-        if found[name] != version
+        if reported[name] != version
     ]
 
 
