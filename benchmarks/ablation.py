@@ -20,12 +20,14 @@ from rsbench.planning.plan import Overrides, make_plan
 from rsbench_designs.public_data import catalogue
 from rsbench_methods import Auto
 from rsbench_methods.estimators import auto
-from rsbench_methods.kernels.doubting import INNER, OUTER, TAIL
+from rsbench_methods.kernels.auto_sampler import INNER, OUTER, TAIL
 from rsbench_methods.solvers import posterior, suspects
 
 
 def _doubting(change: Callable[[Any, Any], tuple[Any, Any]]) -> AbstractContextManager[Any]:
-    return patch.object(posterior, "find_doubts", lambda problem: change(*suspects.find_doubts(problem)))
+    return patch.object(
+        posterior, "row_kinds_and_suspects", lambda problem: change(*suspects.row_kinds_and_suspects(problem))
+    )
 
 
 def _no_cells(kinds: Any, suspects: Any) -> tuple[Any, Any]:

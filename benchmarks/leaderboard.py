@@ -13,8 +13,8 @@ from rsbench.core.registry import load_registry
 from rsbench.planning.sweeps import label_of
 from rsbench.report.figures.custom import save_figure
 from rsbench.report.figures.profile import draw_against_time
-from rsbench.report.tables.cells import Table
 from rsbench.report.tables.leaderboard import arm_tables, board_table, selection_table, tall_table
+from rsbench.report.tables.table_model import Table
 from rsbench.storage.scores import SUITES, YARDSTICK, ScoredScenario, Scores, read_scores, write_scores
 from rsbench.workflows.rank import suite_study
 from rsbench_designs.public_data import catalogue

@@ -134,9 +134,9 @@ class Results(Analysis):
             The table's source.
         """
         from rsbench.report.names import namer
-        from rsbench.report.tables.cells import Text
         from rsbench.report.tables.custom import build_table
         from rsbench.report.tables.custom_formats import write_table
+        from rsbench.report.tables.table_model import Text
 
         suffixes = {".tex": "latex", ".html": "html", ".csv": "csv"}
         format = format or suffixes.get(Path(out or "").suffix.lower(), "markdown")
@@ -206,7 +206,7 @@ class Results(Analysis):
         """
         from rsbench.report.figures.custom import Captions, draw_figure, save_figure
         from rsbench.report.names import namer
-        from rsbench.report.tables.cells import Text
+        from rsbench.report.tables.table_model import Text
 
         chosen: dict[str, Any] = {"metric": metric, "x": x, "kind": kind, "methods": methods, "where": where}
         chosen |= {"facets": facets, "width": width}

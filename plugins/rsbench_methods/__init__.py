@@ -38,7 +38,7 @@ from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
 from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
 from rsbench_methods.estimators.unpenalized import LTS, MM, OLS, Huber, NullModel
 from rsbench_methods.estimators.weighted_distilled import WeightedDistilled
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 
 __all__ = [
     "LSA",

@@ -104,7 +104,7 @@ def check(
     plugins: options.Plugins = None,
 ) -> None:
     """Test a method against the contract, and describe its behaviour. Exits with status 1 if the contract is broken."""
-    from rsbench.report.tables.cells import Table
+    from rsbench.report.tables.table_model import Table
     from rsbench.report.tables.terminal import show
 
     report = rsbench.check(method, plugins or ())

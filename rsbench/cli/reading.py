@@ -15,7 +15,7 @@ from rsbench.core.messages import plural, printable, say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rsbench.report.tables.cells import Table
+    from rsbench.report.tables.table_model import Table
 
 
 class Format(StrEnum):
@@ -91,7 +91,7 @@ def verify(
     form: FormatOption = Format.table,
 ) -> None:
     """Check a run against a paper's numbers. Exits with 1 on a discrepancy, or 3 if most cannot be tested."""
-    from rsbench.report.tables.cells import Table, with_error
+    from rsbench.report.tables.table_model import Table, with_error
 
     results = rsbench.load(directory)
     frame = rsbench.verify(results, table)

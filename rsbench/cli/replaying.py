@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _list_worst(
     results: "rsbench.Results", method: str | None, metric: str | None, count: int, scenario: int | None
 ) -> None:
-    from rsbench.report.tables.cells import DASH, Table, number
+    from rsbench.report.tables.table_model import DASH, Table, number
     from rsbench.report.tables.terminal import show
 
     if method is None and len(results.methods) > 1:

@@ -14,7 +14,7 @@ def status(
     """Show whether a run is alive, what is done, and the time left."""
     import pandas as pd
 
-    from rsbench.report.tables.cells import Table
+    from rsbench.report.tables.table_model import Table
     from rsbench.report.tables.terminal import show
     from rsbench.workflows.status import absent_shards, statuses
 

@@ -9,8 +9,8 @@ from rsbench.analysis.chosen_cells import level_text
 from rsbench.analysis.frames import Analysis
 from rsbench.errors import UsageError, suggest
 from rsbench.report.labels import split_label
-from rsbench.report.tables.cells import Text
 from rsbench.report.tables.latex import latex_text
+from rsbench.report.tables.table_model import Text
 
 # Any other name is shown with spaces for its underscores, and with these words in capitals.
 _CAPITALS = frozenset({"mse", "rmse", "mae", "ise", "sse", "tpr", "fpr", "fdr", "pve", "snr", "edf", "rss", "f1", "cv"})

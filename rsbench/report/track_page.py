@@ -9,7 +9,7 @@ from rsbench.report.figures.history import draw_curves, draw_history
 from rsbench.report.figures.style import Exhibit
 from rsbench.report.page import embed, fill_template
 from rsbench.report.tables import tracking
-from rsbench.report.tables.cells import Table, number
+from rsbench.report.tables.table_model import Table, number
 from rsbench.storage.directory import write_atomically
 
 _HISTORY = (

@@ -15,7 +15,7 @@ from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Registry, load_registry
 from rsbench.core.samples import Dataset, Sample
 from rsbench.errors import UsageError
-from rsbench.execution.client.advising import advise, fold_coefficients, held_out
+from rsbench.execution.client.recommended_model import advise, fold_coefficients, held_out
 from rsbench.execution.client.session import Session, check_available, open_session
 from rsbench.planning.description import describe_plan
 from rsbench.planning.frames import as_parquet

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from rsbench import UsageError
-from rsbench_designs.reading.cells import Cells, check_cells
 from rsbench_designs.reading.names import tidy
+from rsbench_designs.reading.raw_table import Cells, check_cells
 from rsbench_designs.reading.text import decode
 
 SIGNATURE = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:%.*+\s*+)*+@relation\s", re.IGNORECASE)

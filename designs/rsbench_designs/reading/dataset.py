@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from rsbench import Dataset, UsageError
 from rsbench_designs.folds import components, row_labels
-from rsbench_designs.reading.cells import MAX_CELLS, Cells, check_not_sideways
 from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark, parse
 from rsbench_designs.reading.files import naming, read_cells
 from rsbench_designs.reading.labelled import apply_labels
 from rsbench_designs.reading.names import find_column, fold, listed
 from rsbench_designs.reading.predictors import blocks_of, encode, levels_of, why_unused
+from rsbench_designs.reading.raw_table import MAX_CELLS, Cells, check_not_sideways
 from rsbench_designs.reading.reshaping import joined
 from rsbench_designs.reading.totals import summary_rows
 

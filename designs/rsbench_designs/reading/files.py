@@ -13,8 +13,8 @@ from typing import IO, Any
 
 from rsbench import UsageError, describe
 from rsbench_designs.reading import arff, formats, unread
-from rsbench_designs.reading.cells import MAX_BYTES, Cells, names_target
 from rsbench_designs.reading.labelled import read_labelled
+from rsbench_designs.reading.raw_table import MAX_BYTES, Cells, names_target
 from rsbench_designs.reading.reshaping import transposed
 from rsbench_designs.reading.text import read_text
 

@@ -12,7 +12,9 @@ from typing import Any
 import pandas as pd
 
 from rsbench import UsageError, suggest
-from rsbench_designs.reading.cells import (
+from rsbench_designs.reading.labelled import read_labelled
+from rsbench_designs.reading.objects import as_frame, assemble
+from rsbench_designs.reading.raw_table import (
     MAX_BYTES,
     PREAMBLE,
     Cells,
@@ -23,8 +25,6 @@ from rsbench_designs.reading.cells import (
     names_target,
     tabulate,
 )
-from rsbench_designs.reading.labelled import read_labelled
-from rsbench_designs.reading.objects import as_frame, assemble
 
 _MATLAB_HEADER, _MATLAB_COMPRESSED = 128, 15
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from rsbench_designs.reading.cells import MAX_CELLS, Cells, from_frame
 from rsbench_designs.reading.names import tidy
+from rsbench_designs.reading.raw_table import MAX_CELLS, Cells, from_frame
 
 _NUMERAL = re.compile(r"-?\d+(?:\.\d+)?")
 _SHOWN = 4

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rsbench import Array, Dataset, UsageError
-from rsbench_designs.reading.cells import Cells, from_frame, names_target
 from rsbench_designs.reading.columns import Column, classify, clean, decimal_mark, parse
 from rsbench_designs.reading.dataset import raw_columns
 from rsbench_designs.reading.files import naming, read_cells
 from rsbench_designs.reading.labelled import in_words
 from rsbench_designs.reading.names import fold, listed
 from rsbench_designs.reading.predictors import EMPTY_LEVEL, spelling
+from rsbench_designs.reading.raw_table import Cells, from_frame, names_target
 
 
 def _sources(columns: Sequence[str], levels: Mapping[str, list[str]]) -> list[tuple[str, str | None]]:

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from rsbench import UsageError, suggest
-from rsbench_designs.reading.cells import Cells, check_cells, from_frame, names_target
 from rsbench_designs.reading.names import fold
+from rsbench_designs.reading.raw_table import Cells, check_cells, from_frame, names_target
 
 Parts = dict[str, pd.DataFrame]
 _RESPONSES = ("y", "response", "responses")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rsbench import UsageError
-from rsbench_designs.reading.cells import Cells, is_blank, looks_numeric, names_target
 from rsbench_designs.reading.columns import clean
 from rsbench_designs.reading.names import find_column, listed, tidy
+from rsbench_designs.reading.raw_table import Cells, is_blank, looks_numeric, names_target
 
 
 def transposed(cells: Cells, header: bool) -> Cells:

@@ -11,7 +11,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from rsbench import UsageError
-from rsbench_designs.reading.cells import (
+from rsbench_designs.reading.raw_table import (
     MAX_BYTES,
     PREAMBLE,
     Cells,

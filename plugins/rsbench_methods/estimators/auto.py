@@ -11,7 +11,7 @@ from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import NonNegative
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.posterior import average_models, default_sweeps, outlying_rows
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.pruning import prune

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench import check_attributes, flag_outliers
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.levels import rejected_level
 from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem

@@ -14,8 +14,8 @@ from rsbench_methods.estimators.huber_cv import HuberCV
 from rsbench_methods.estimators.mm_lasso import MMLasso
 from rsbench_methods.estimators.quantile import SmoothedQuantile
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.cells import learn_cells
-from rsbench_methods.solvers.doubts import LONG_TAILS, FitWarning, cuts_long_tails
+from rsbench_methods.solvers.deviating_cells import learn_cells
+from rsbench_methods.solvers.fit_warnings import LONG_TAILS, FitWarning, cuts_long_tails
 from rsbench_methods.solvers.posing import pose
 
 _LASSOS = {"huber-cv": HuberCV, "smoothed-quantile": SmoothedQuantile, "mm-lasso": MMLasso}

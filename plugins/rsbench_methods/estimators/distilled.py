@@ -26,7 +26,7 @@ from rsbench_methods.estimators.path_base import PathEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.scad import total_penalty
 from rsbench_methods.solvers.distillation import distillation_path, operational_scale
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, path_continued
 from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate

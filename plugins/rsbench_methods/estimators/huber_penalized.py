@@ -10,7 +10,7 @@ from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Positive, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
-from rsbench_methods.solvers.doubts import warn_if_swamped
+from rsbench_methods.solvers.fit_warnings import warn_if_swamped
 from rsbench_methods.solvers.huber_path import HuberPath, huber_lasso_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df

@@ -7,7 +7,7 @@ from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Concavity, Folds, NonNegative, PathLength, Rate, Ratio
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import warn_if_swamped
+from rsbench_methods.solvers.fit_warnings import warn_if_swamped
 from rsbench_methods.solvers.median_path import MedianPath
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import median_candidates

@@ -13,7 +13,7 @@ from rsbench_methods.estimators.parameter_types import Folds, PathLength
 from rsbench_methods.estimators.path_base import GridEstimator, trace_fold
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.bisquare_lasso import bisquare_path, null_lambda
-from rsbench_methods.solvers.doubts import CUT_SHORT, FitWarning
+from rsbench_methods.solvers.fit_warnings import CUT_SHORT, FitWarning
 from rsbench_methods.solvers.levels import level_corrections
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import log_criterion

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from rsbench import Truth, own_stages
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import CUT_SHORT, INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better
+from rsbench_methods.solvers.fit_warnings import CUT_SHORT, INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better
 from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path

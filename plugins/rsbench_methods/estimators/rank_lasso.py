@@ -10,7 +10,7 @@ from rsbench_methods.estimators.base import LinearEstimator, seed_of
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Positive
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import UNDERFITS, FitWarning, ridge_does_better
+from rsbench_methods.solvers.fit_warnings import UNDERFITS, FitWarning, ridge_does_better
 from rsbench_methods.solvers.pivotal import rank_lambda
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.rank_lasso import rank_lasso

@@ -19,7 +19,7 @@ from rsbench_methods.estimators.parameter_types import (
     Start,
 )
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.doubts import INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better, warn_if_swamped
+from rsbench_methods.solvers.fit_warnings import INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better, warn_if_swamped
 from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import OUTLYING, InitialFit, fit_on_columns, warn_if_degenerate

@@ -7,6 +7,7 @@ H, the inverse of the active columns' Hessian, by rank one.
 import numpy as np
 
 from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.linalg import add_rank_one
 from rsbench_methods.kernels.vectors import add_row, residuals, row_dot
 
 # A pivot below this share of its usual size means a singular Hessian, where the path is no longer unique.
@@ -27,20 +28,12 @@ def _multiply(H: Array, size: int, x: Array, out: Array) -> float:
 
 
 @kernel
-def _add_outer(H: Array, size: int, x: Array, factor: float) -> None:
-    for k in range(size):
-        scaled = factor * x[k]
-        for i in range(size):
-            H[k, i] += scaled * x[i]
-
-
-@kernel
 def _cross(Z: Array, i: int, change: float, active: Indices, size: int, H: Array, z: Array, h: Array) -> bool:
     """Row i's curvature changes by ``change``."""
     for k in range(size):
         z[k] = Z[active[k], i]
     pivot = 1.0 + change * _multiply(H, size, z, h)
-    _add_outer(H, size, h, -change / pivot)
+    add_rank_one(H, size, h, h, -change / pivot)
     return pivot > _SINGULAR
 
 
@@ -55,7 +48,7 @@ def _enter(Z: Array, j: int, w: Array, active: Indices, size: int, H: Array, z: 
     active[size] = j
     H[size, size] = 0.0
     h[size] = -1.0
-    _add_outer(H, size + 1, h, 1.0 / pivot)
+    add_rank_one(H, size + 1, h, h, 1.0 / pivot)
     return pivot > _SINGULAR * diagonal
 
 
@@ -64,7 +57,7 @@ def _leave(slot: int, active: Indices, size: int, H: Array, h: Array) -> None:
     """The last active column takes the slot."""
     for k in range(size):
         h[k] = H[slot, k]
-    _add_outer(H, size, h, -1.0 / h[slot])
+    add_rank_one(H, size, h, h, -1.0 / h[slot])
     last = size - 1
     for k in range(last):
         H[slot, k] = H[k, slot] = H[last, k]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsbench_methods.kernels.compile import Array, Indices, kernel
 from rsbench_methods.kernels.lasso import descend
-from rsbench_methods.kernels.vectors import assign, residuals, row_dot
+from rsbench_methods.kernels.vectors import assign, net_penalty, optimality_gap, residuals, row_dot
 
 
 @kernel
@@ -22,24 +22,11 @@ def _loss_change(r: Array, other: Array, gamma: float) -> float:
 
 
 @kernel
-def _penalty(l1: Array, b: Array) -> float:
-    total = 0.0
-    for j in range(b.size):
-        total += l1[j] * abs(b[j])
-    return total
-
-
-@kernel
-def _gap(score: float, l1: float, b: float) -> float:
-    return abs(score) - l1 if b == 0.0 else abs(score - l1 * np.sign(b))
-
-
-@kernel
 def _violation(Z: Array, u: Array, l1: Array, b: Array, norms: Array) -> float:
     """The largest failure of the optimality conditions, per unit of column norm."""
     worst = 0.0
     for j in range(b.size):
-        worst = max(worst, _gap(row_dot(Z, j, u), l1[j], b[j]) / norms[j])
+        worst = max(worst, optimality_gap(row_dot(Z, j, u), l1[j], 0.0, b[j]) / norms[j])
     return worst
 
 
@@ -68,7 +55,7 @@ def huber_solve(Z: Array, y: Array, gamma: float, l1: Array, norms: Array, b: Ar
         assign(trial, b)
         descend(Z, w, u, l1, l2, trial, gamma * max(0.1 * violation, 0.5 * tol) ** 2)
         residuals(Z, y, trial, other)
-        if share == 1.0 or _loss_change(r, other, gamma) + _penalty(l1, trial) - _penalty(l1, b) < 0.0:
+        if share == 1.0 or _loss_change(r, other, gamma) + net_penalty(l1, l2, trial) - net_penalty(l1, l2, b) < 0.0:
             assign(b, trial)
             assign(r, other)
             share *= 0.3
@@ -166,6 +153,7 @@ def check_states(
     scores = np.dot(slopes, Z.T)
     for index in range(count):
         for j in range(q):
-            if not _gap(scores[index, j], lambdas[index] * penalties[j], states[index, j]) <= tol * norms[j]:
+            gap = optimality_gap(scores[index, j], lambdas[index] * penalties[j], 0.0, states[index, j])
+            if not gap <= tol * norms[j]:
                 return losses, index
     return losses, count

@@ -1,4 +1,4 @@
-"""A weighted elastic net by coordinate descent: the inner solver of sparse LTS, the Huber lasso and PENSE.
+"""A weighted elastic net by coordinate descent: the inner solver of sparse LTS and the Huber lasso on small data.
 
 The model is sum_i (w_i d_i^2 / 2 - u_i d_i) + sum_j (l1_j |b_j| + l2_j b_j^2 / 2), where d is the change in the
 fitted values. With u = w r it is weighted least squares. The kernels overwrite u.

@@ -100,3 +100,12 @@ def cholesky_solve(L: Array, size: int, x: Array) -> None:
             total -= L[j, k] * x[k]
         x[j] = total * L[j, j]
     back_substitute(L, size, x)
+
+
+@kernel
+def add_rank_one(A: Array, k: int, left: Array, right: Array, factor: float) -> None:
+    """A[:k, :k] += factor left right'"""
+    for c in range(k):
+        weight = factor * left[c]
+        for e in range(k):
+            A[c, e] += weight * right[e]

@@ -17,7 +17,7 @@ from rsbench_methods.kernels.dual_net import solve_dual
 from rsbench_methods.kernels.factor import checked_factor
 from rsbench_methods.kernels.gram import Gram, changed_rows, new_gram, update_gram
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED, evaluate
-from rsbench_methods.kernels.vectors import add_row, assign, dot, residuals, row_dot, select
+from rsbench_methods.kernels.vectors import add_row, assign, dot, optimality_gap, residuals, row_dot, select
 
 # A column is promising once its score has come this near to its penalty.
 _NEAR = 0.9
@@ -81,11 +81,6 @@ def _in_use(b: Array, state: State) -> int:
 
 
 @kernel
-def _gap(score: float, l1: float, l2: float, b: float) -> float:
-    return abs(score) - l1 if b == 0.0 else abs(score - l1 * np.sign(b) - l2 * b)
-
-
-@kernel
 def _choose_members(l1: Array, l2: Array, b: Array, slack: Array, state: State) -> int:
     """The columns in use and the most promising others. Returns their count, or zero if b is optimal."""
     promise = state.columns[1]
@@ -94,7 +89,7 @@ def _choose_members(l1: Array, l2: Array, b: Array, slack: Array, state: State) 
     used = 0
     count = 0
     for j in range(b.size):
-        optimal &= _gap(state.scores[j], l1[j], l2[j], b[j]) <= slack[j]
+        optimal &= optimality_gap(state.scores[j], l1[j], l2[j], b[j]) <= slack[j]
         promise[j] = np.inf if b[j] != 0.0 or j == 0 else abs(state.scores[j]) / (l1[j] + slack[j])
         used += b[j] != 0.0
         ranked[count] = promise[j]
@@ -267,7 +262,7 @@ def descend_from(
                 # A Gram matrix needs every score for its next step.
                 if on_gram or worst <= 1.0:
                     state.scores[j] = row_dot(Z, j, u)
-                    worst = max(worst, _gap(state.scores[j], l1[j], l2[j], b[j]) / slack[j])
+                    worst = max(worst, optimality_gap(state.scores[j], l1[j], l2[j], b[j]) / slack[j])
             is_slow = Flag(length < 1.0 or worst > 0.1 * earlier)
             if worst <= 1.0 or converged:
                 has_scores = Flag(on_gram and count == b.size and not is_clipped)

@@ -9,8 +9,9 @@ from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
 from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
 from rsbench_methods.kernels.losses import S_SCALE, SQUARED
 from rsbench_methods.kernels.newton import descend_from, minimize, new_state, penalty
-from rsbench_methods.kernels.vectors import assign, median_deviation, residuals
+from rsbench_methods.kernels.vectors import assign, centred_sums, median_deviation, net_penalty, residuals
 
+# The bisquare scale is then consistent at the normal, with the breakdown point of PENSE (Cohen Freue et al., 2019).
 CONSTANT = 2.937
 BREAKDOWN = 0.25
 # The most steps in a descent, and how many descents along a path may run out of them before it ends.
@@ -50,9 +51,7 @@ def descend(
     _, _, objective, converged = descend_from(
         Z, y, Whole(S_SCALE), constants, l1, l2, norms, b, tol * root, steps, new_state(Z), none, Whole(0), Flag(False)
     )
-    for j in range(b.size):
-        objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
-    return objective, constants[2], converged
+    return objective + net_penalty(l1, l2, b), constants[2], converged
 
 
 @kernel
@@ -166,19 +165,8 @@ def minima_path(
 
 @kernel
 def _correlation(a: Array, b: Array) -> float:
-    sa = 0.0
-    sb = 0.0
-    aa = 0.0
-    bb = 0.0
-    ab = 0.0
-    for i in range(a.size):
-        sa += a[i]
-        sb += b[i]
-        aa += a[i] * a[i]
-        bb += b[i] * b[i]
-        ab += a[i] * b[i]
-    spread = (aa - sa * sa / a.size) * (bb - sb * sb / a.size)
-    return (ab - sa * sb / a.size) / np.sqrt(spread) if spread > 0.0 else 0.0
+    aa, bb, ab = centred_sums(a, b)
+    return ab / np.sqrt(aa * bb) if aa * bb > 0.0 else 0.0
 
 
 @kernel

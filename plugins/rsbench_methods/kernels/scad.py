@@ -6,7 +6,7 @@ The penalty is the lasso up to ``knot`` times lambda. With a knot of zero in pla
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Flag, kernel
+from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
 from rsbench_methods.kernels.linalg import cholesky, cholesky_solve
 from rsbench_methods.kernels.vectors import add_row, assign, residuals
 
@@ -78,28 +78,33 @@ def _sweep(G: Array, b: Array, g: Array, lam: float, a: float, knot: float, move
 
 
 @kernel
+def _active_system(G: Array, b: Array, g: Array, lam: float, a: float, knot: float) -> tuple[Indices, Array, Array]:
+    """The nonzero slopes, the lower triangle of their Gram matrix, and the objective's negative gradient in them."""
+    size = _size(b)
+    active, H, descent = np.zeros(size, np.int64), np.zeros((size, size)), np.zeros(size)
+    k = 0
+    for j in range(b.size):
+        if b[j] != 0.0:
+            active[k] = j
+            for i in range(k + 1):
+                H[k, i] = G[j, active[i]]
+            descent[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - abs(b[j]), 0.0) / (a - knot))
+            k += 1
+    return active, H, descent
+
+
+@kernel
 def _newton(G: Array, b: Array, g: Array, lam: float, a: float, knot: float) -> None:
     """Step towards the stationary point of the quadratic piece that holds b, as far as the piece extends.
 
     This is where the sweeps are heading while no coefficient changes piece. On ill-conditioned designs they need
     thousands of steps to get there.
     """
-    active = np.zeros(b.size, np.int64)
-    size = 0
-    for j in range(b.size):
-        if b[j] != 0.0:
-            active[size] = j
-            size += 1
-    H = np.zeros((size, size))
-    direction = np.zeros(size)
+    active, H, direction = _active_system(G, b, g, lam, a, knot)
+    size = active.size
     for k in range(size):
-        j = active[k]
-        for i in range(k + 1):
-            H[k, i] = G[j, active[i]]
-        t = abs(b[j])
-        if knot * lam < t < a * lam:
+        if knot * lam < abs(b[active[k]]) < a * lam:
             H[k, k] -= 1.0 / (a - knot)
-        direction[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - t, 0.0) / (a - knot))
     if cholesky(H, size):
         return
     cholesky_solve(H, size, direction)
@@ -122,21 +127,12 @@ def _tangent_steps(G: Array, b: Array, g: Array, lam: float, a: float, knot: flo
     Among nearly collinear columns the objective's own piece has no minimum, so ``_newton`` cannot move. This one has.
     A slope that reaches zero stays there, and the others go on.
     """
-    active = np.zeros(b.size, np.int64)
     for _ in range(b.size):
-        size = 0
-        for j in range(b.size):
-            active[size] = j
-            size += b[j] != 0.0
-        H = np.zeros((size, size))
-        direction = np.zeros(size)
+        active, H, direction = _active_system(G, b, g, lam, a, knot)
+        size = active.size
         for k in range(size):
-            j = active[k]
-            for i in range(k + 1):
-                H[k, i] = G[j, active[i]]
             # The damping sends a singular system along its null space.
             H[k, k] *= 1.0 + 1e-11
-            direction[k] = g[j] - np.sign(b[j]) * min(lam, max(a * lam - abs(b[j]), 0.0) / (a - knot))
         cholesky(H, size)
         cholesky_solve(H, size, direction)
         step = 1.0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
+from rsbench_methods.kernels.linalg import add_rank_one
 from rsbench_methods.kernels.vectors import add_row, assign, residuals, row_dot
 
 
@@ -44,15 +45,6 @@ def null_vertex(Z: Array, y: Array, row: int | None = None) -> Vertex:
 def _set_sign(Zt: Array, signs: Array, scores: Array, i: int, sign: float) -> None:
     add_row(Zt, i, sign - signs[i], scores)
     signs[i] = sign
-
-
-@kernel
-def _rank_one(A: Array, k: int, left: Array, right: Array, factor: float) -> None:
-    """A[:k, :k] += factor left right'"""
-    for c in range(k):
-        weight = factor * left[c]
-        for e in range(k):
-            A[c, e] += weight * right[e]
 
 
 @kernel
@@ -151,13 +143,13 @@ def _exchange(Zt: Array, vertex: Vertex, freed: int, entering: int, kink: int, c
         if entering < 0:
             pivot = across[freed]
             across[freed] -= 1.0
-            _rank_one(inverse, k, change, across, -1.0 / pivot)
+            add_rank_one(inverse, k, change, across, -1.0 / pivot)
             rows[freed] = kink
             return
         pivot = Zt[kink, entering]
         for c in range(k):
             pivot -= gathered[c] * change[c]
-        _rank_one(inverse, k, change, across, 1.0 / pivot)
+        add_rank_one(inverse, k, change, across, 1.0 / pivot)
         for c in range(k):
             inverse[c, k] = -change[c] / pivot
             inverse[k, c] = -across[c] / pivot
@@ -169,7 +161,7 @@ def _exchange(Zt: Array, vertex: Vertex, freed: int, entering: int, kink: int, c
     place = kink - n
     for e in range(k):
         across[e] = inverse[place, e] / change[place]
-    _rank_one(inverse, k, change, across, -1.0)
+    add_rank_one(inverse, k, change, across, -1.0)
     if entering >= 0:
         for e in range(k):
             inverse[place, e] = across[e]

@@ -35,18 +35,24 @@ class State(NamedTuple):
 
 
 @kernel
+def slope_evidence(Z: Array, j: int, slope: float, w: Array, r: Array) -> tuple[float, float]:
+    """What the data say of coefficient j, given the others: their precision, and that times their estimate."""
+    precision, score = 0.0, 0.0
+    for i in range(r.size):
+        weighted = w[i] * Z[j, i]
+        precision += weighted * Z[j, i]
+        score += weighted * r[i]
+    return precision, score + precision * slope
+
+
+@kernel
 def _draw_slopes(rng: Generator, Z: Array, state: State, against: float, sums: Array) -> None:
     """Each coefficient in turn, and then pi. ``sums`` gains their conditional means, and their chances of being in."""
     r, w, b, levels = state.r, state.w, state.b, state.levels
     odds_out = (1 - levels[SHARE]) / levels[SHARE] if against else 0.0
     size = 0
     for j in range(b.size):
-        precision, score = 0.0, 0.0
-        for i in range(r.size):
-            weighted = w[i] * Z[j, i]
-            precision += weighted * Z[j, i]
-            score += weighted * r[i]
-        score += precision * b[j]
+        precision, score = slope_evidence(Z, j, b[j], w, r)
         prior = levels[SLAB] * state.spreads[j] if j else 1e12
         variance = prior / (1 + precision * prior)
         mean = score * variance

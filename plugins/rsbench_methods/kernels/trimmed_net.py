@@ -10,7 +10,7 @@ from rsbench_methods.kernels.compile import Array, Whole, kernel, thin_kernel
 from rsbench_methods.kernels.losses import SQUARED
 from rsbench_methods.kernels.newton import State, minimize, new_state
 from rsbench_methods.kernels.reweighting import smallest_weights
-from rsbench_methods.kernels.vectors import assign, residuals
+from rsbench_methods.kernels.vectors import assign, net_penalty, residuals
 
 
 @kernel
@@ -38,9 +38,7 @@ def subset_net(
     """Minimise the objective on the rows where ``state.w`` is one, from b. Returns the minimum."""
     l1, l2 = subset_penalties(Z, squares, state.w, lam, alpha, b)
     objective = minimize(Z, y, Whole(SQUARED), np.zeros(3), l1, l2, b, tol, Whole(200), state)
-    for j in range(b.size):
-        objective += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
-    return 2.0 * objective
+    return 2.0 * (objective + net_penalty(l1, l2, b))
 
 
 @kernel

@@ -113,3 +113,34 @@ def mad(x: Array) -> float:
     """The median absolute deviation, scaled to estimate a normal standard deviation."""
     work = x.copy()
     return 1.4826 * median_deviation(x, median(work), work)
+
+
+@kernel
+def centred_sums(x: Array, y: Array) -> tuple[float, float, float]:
+    """The centred sums xx, yy and xy."""
+    sx = 0.0
+    sy = 0.0
+    xx = 0.0
+    yy = 0.0
+    xy = 0.0
+    for i in range(x.size):
+        sx += x[i]
+        sy += y[i]
+        xx += x[i] * x[i]
+        yy += y[i] * y[i]
+        xy += x[i] * y[i]
+    return xx - sx * sx / x.size, yy - sy * sy / x.size, xy - sx * sy / x.size
+
+
+@kernel
+def net_penalty(l1: Array, l2: Array, b: Array) -> float:
+    total = 0.0
+    for j in range(b.size):
+        total += l1[j] * abs(b[j]) + 0.5 * l2[j] * b[j] * b[j]
+    return total
+
+
+@kernel
+def optimality_gap(score: float, l1: float, l2: float, b: float) -> float:
+    """How far a coefficient of the elastic net is from its optimality condition, given its column's score."""
+    return abs(score) - l1 if b == 0.0 else abs(score - l1 * np.sign(b) - l2 * b)

@@ -3,26 +3,10 @@
 import numpy as np
 
 from rsbench_methods.kernels.compile import Array, kernel
+from rsbench_methods.kernels.vectors import centred_sums
 
 # The 0.95 quantile of chi-square with two degrees of freedom.
 _ELLIPSE = 5.991464547107979
-
-
-@kernel
-def _moments(x: Array, y: Array) -> tuple[float, float, float]:
-    """The centred sums xx, yy and xy."""
-    sx = 0.0
-    sy = 0.0
-    xx = 0.0
-    yy = 0.0
-    xy = 0.0
-    for i in range(x.size):
-        sx += x[i]
-        sy += y[i]
-        xx += x[i] * x[i]
-        yy += y[i] * y[i]
-        xy += x[i] * y[i]
-    return xx - sx * sx / x.size, yy - sy * sy / x.size, xy - sx * sy / x.size
 
 
 @kernel
@@ -55,13 +39,13 @@ def winsorized_correlations(X: Array, y: Array) -> Array:
             limit = tight if major * X[j, i] * y[i] < 0.0 else 2.0
             u[i] = min(max(X[j, i], -limit), limit)
             v[i] = min(max(y[i], -limit), limit)
-        xx, yy, xy = _moments(u, v)
+        xx, yy, xy = centred_sums(u, v)
         if xx * yy <= 0.0:
             continue
         first = xy / np.sqrt(xx * yy)
         if 1.0 - abs(first) > 1e-8:
             _pull_in(X[j], y, first, u, v)
-            xx, yy, xy = _moments(u, v)
+            xx, yy, xy = centred_sums(u, v)
         correlations[j] = xy / np.sqrt(xx * yy)
     return correlations
 
@@ -75,6 +59,6 @@ def largest_winsorized_score(X: Array, y: Array) -> float:
     largest = 0.0
     for j in range(X.shape[0]):
         _pull_in(X[j], y, correlations[j], u, v)
-        xx, _, xy = _moments(u, v)
+        xx, _, xy = centred_sums(u, v)
         largest = max(largest, abs(xy) / np.sqrt(xx))
     return largest

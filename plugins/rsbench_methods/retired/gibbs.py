@@ -1,26 +1,26 @@
-"""The first sampler of ``auto``. Its steps are not those of any one model: use ``kernels.doubting``."""
+"""A released sampler that no method uses: that of ``kernels.auto_sampler``, with a normal mixture for the errors."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rsbench_methods.kernels import auto_sampler
+from rsbench_methods.kernels.auto_sampler import Suspects, draw_beta
+from rsbench_methods.kernels.auto_sampler import draw_cells as draw_cells
 from rsbench_methods.kernels.compile import Array, Flag, kernel
-from rsbench_methods.kernels.doubting import Suspects
-from rsbench_methods.kernels.vectors import add_row
+from rsbench_methods.kernels.student import LEAST_VARIANCE as LEAST_VARIANCE
 
-# The places in ``State.levels``: the core errors' variance, the share of columns in the model, the slab's squared
-# scale, the shifted errors' mean, the share of remote rows that are off the model, and of suspect cells that are wrong.
-VARIANCE, SHARE, SLAB, SHIFT, ASTRAY, DISTRUST = range(6)
+# The places in ``State.levels``: the core errors' variance, the slab's squared scale, the share of columns in the model,
+# the shifted errors' mean, the share of remote rows that are off the model, and of suspect cells that are wrong.
+VARIANCE, SLAB, SHARE, SHIFT, ASTRAY, DISTRUST = range(6)
 # An error is normal with one of these multiples of the core's scale, or shifted, or gross: Cauchy, with no weight.
 WIDTHS = (1.0, 3.0, 9.0, 27.0)
 SHIFTED, GROSS = len(WIDTHS), len(WIDTHS) + 1
 _GROSS_SCALE = 10.0
-# The slab is Student's t.
-SLAB_DF = 4.0
-LEAST_VARIANCE = 1e-12
+SLAB_DF = auto_sampler.SLAB_DF
 _NORMAL = 1 / math.sqrt(2 * math.pi)
 _T3 = 2 / (math.pi * math.sqrt(3))
 
@@ -56,103 +56,18 @@ class Tally(NamedTuple):
 
 
 @kernel
-def draw_slopes(rng: Generator, state: State, tally: Tally) -> None:
-    """Each coefficient in turn, given the others. The intercept has a flat prior."""
-    Z, r, w, b = state.Z, state.r, state.w, state.b
-    log_odds = math.log(state.levels[SHARE] / (1 - state.levels[SHARE]))
-    for j in range(b.size):
-        precision, score = 0.0, 0.0
-        for i in range(r.size):
-            weighted = w[i] * Z[j, i]
-            precision += weighted * Z[j, i]
-            score += weighted * r[i]
-        score += precision * b[j]
-        prior = state.levels[SLAB] * state.spreads[j] if j else 1e12
-        variance = prior / (1 + precision * prior)
-        mean = score * variance
-        against = math.sqrt(1 + precision * prior) * math.exp(-log_odds - 0.5 * score * mean) if j else 0.0
-        chance = 1 / (1 + against)
-        tally.coef[j] += chance * mean
-        tally.inclusion[j] += chance
-        new = mean + math.sqrt(variance) * rng.standard_normal() if rng.random() < chance else 0.0
-        if new != b[j]:
-            add_row(Z, j, b[j] - new, r)
-            b[j] = new
+def draw_slopes(rng: Generator, state: Any, tally: Tally) -> None:
+    """Each coefficient in turn, given the others."""
+    sums = np.zeros((4, state.b.size))
+    auto_sampler.draw_slopes(rng, state, sums)
+    tally.coef[:] += sums[auto_sampler.MEAN]
+    tally.inclusion[:] += sums[auto_sampler.INCLUDED]
 
 
 @kernel
-def _log_density(log_odds: float, log_slab: float, size: int, squares: float, p: int) -> float:
-    """The model's size is about log-uniform a priori. The slopes' total variance is of the order of the response's."""
-    share = 1 / (1 + math.exp(-log_odds))
-    total = (share * p + 0.5) * math.exp(log_slab)
-    of_share = (size + 1) * math.log(share) + (p - size + 1) * math.log(1 - share) - math.log(share + 0.5 / p)
-    of_slopes = -0.5 * (size * log_slab + squares * math.exp(-log_slab))
-    return of_share + of_slopes + 0.5 * math.log(total) - 3 * math.log(1 + total / 3)
-
-
-@kernel
-def draw_prior(rng: Generator, state: State) -> None:
+def draw_prior(rng: Generator, state: Any) -> None:
     """The spreads of the slopes in the model, then a few Metropolis steps on its share and its slab together."""
-    b, levels = state.b, state.levels
-    p = b.size - 1
-    size, squares = 0, 0.0
-    for j in range(1, p + 1):
-        if b[j] != 0:
-            state.spreads[j] = (SLAB_DF + b[j] ** 2 / levels[SLAB]) / (2 * rng.standard_gamma((SLAB_DF + 1) / 2))
-            size += 1
-            squares += b[j] ** 2 / state.spreads[j]
-    log_odds = math.log(levels[SHARE] / (1 - levels[SHARE]))
-    log_slab = math.log(levels[SLAB])
-    current = _log_density(log_odds, log_slab, size, squares, p)
-    for _ in range(4):
-        odds = log_odds + 1.5 * rng.standard_normal() * math.sqrt(1 / (size + 1) + 1 / (p - size + 1))
-        slab = log_slab + 2 * rng.standard_normal() / math.sqrt(size + 1)
-        proposed = _log_density(odds, slab, size, squares, p)
-        if math.log(rng.random()) < proposed - current:
-            log_odds, log_slab, current = odds, slab, proposed
-    levels[SHARE] = 1 / (1 + math.exp(-log_odds))
-    levels[SLAB] = math.exp(log_slab)
-
-
-@kernel
-def draw_cells(rng: Generator, state: State, suspects: Suspects, idle_too: np.bool_) -> None:
-    """Whether each suspect cell is wrong and, if so, its true value, which is standard normal a priori.
-
-    Only columns in the model tell how far to distrust cells. With ``idle_too``, that is renewed and the others follow.
-    """
-    Z, r, w = state.Z, state.r, state.w
-    wrong, right = 0.0, 0.0
-    for k in range(suspects.rows.size):
-        i, j, seen = suspects.rows[k], suspects.columns[k], suspects.values[k]
-        slope = state.b[j]
-        if slope == 0:
-            continue
-        prior = state.levels[DISTRUST] * suspects.excess[k]
-        without = r[i] + slope * Z[j, i]
-        inflation = 1 + w[i] * slope * slope
-        gain = -0.5 * w[i] * ((without - slope * seen) ** 2 - without * without / inflation)
-        for_seen = (1 - prior) * math.sqrt(inflation) * math.exp(min(gain, 50.0))
-        state.wrong[k] = rng.random() * (prior + for_seen) < prior
-        if state.wrong[k]:
-            Z[j, i] = w[i] * slope * without / inflation + rng.standard_normal() / math.sqrt(inflation)
-            wrong += 1
-        else:
-            Z[j, i] = seen
-            right += suspects.excess[k]
-        r[i] = without - slope * Z[j, i]
-    if not idle_too:
-        return
-    state.levels[DISTRUST] = _beta(rng, 2 + wrong, 1 + right)
-    for k in range(suspects.rows.size):
-        if state.b[suspects.columns[k]] == 0:
-            state.wrong[k] = rng.random() < state.levels[DISTRUST] * suspects.excess[k]
-            Z[suspects.columns[k], suspects.rows[k]] = rng.standard_normal() if state.wrong[k] else suspects.values[k]
-
-
-@kernel
-def _beta(rng: Generator, first: float, second: float) -> float:
-    part = rng.standard_gamma(first)
-    return part / (part + rng.standard_gamma(second))
+    auto_sampler.draw_prior(rng, state, Flag(False))
 
 
 @kernel
@@ -227,13 +142,13 @@ def draw_errors(rng: Generator, state: State, y: Array, remote: NDArray[np.bool_
     levels[VARIANCE] = max(squares / (2 * rng.standard_gamma(max(weighted / 2 - 1, 0.5))), LEAST_VARIANCE)
     for i in range(r.size):
         w[i] /= levels[VARIANCE]
-    levels[ASTRAY] = _beta(rng, 1 + astray, 1 + near)
+    levels[ASTRAY] = draw_beta(rng, 1 + astray, 1 + near)
     _draw_mix(rng, counts, mix)
     return likelihood
 
 
 @kernel
-def sweep(rng: Generator, state: State, y: Array, suspects: Suspects, tally: Tally, count: int) -> float:
+def sweep(rng: Generator, state: Any, y: Array, suspects: Suspects, tally: Tally, count: int) -> float:
     """So many sweeps. Returns the last one's log-likelihood."""
     likelihood = 0.0
     for step in range(count):

@@ -30,6 +30,7 @@ class Penalty(NamedTuple):
     scale: float = 1.0
     adaptive: bool = False
     steps: int = 0
+    # The value that Fan and Li (2001) recommend.
     a: float = 3.7
     free: tuple[int, ...] = ()
 

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, softmax
 
+from rsbench_methods.kernels.auto_sampler import INCLUDED, MEAN, OUTER, POSITIVE, REMOTE, SQUARE
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
-from rsbench_methods.kernels.doubting import INCLUDED, MEAN, OUTER, POSITIVE, REMOTE, SQUARE
 from rsbench_methods.solvers.alternating_screen import alternate
-from rsbench_methods.solvers.doubting import SWEEPS, Summary, advance, first_state
+from rsbench_methods.solvers.auto_chain import SWEEPS, Summary, advance, first_state
 from rsbench_methods.solvers.high_breakdown import s_estimate
 from rsbench_methods.solvers.median_path import median_fit
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.suspects import find_doubts
+from rsbench_methods.solvers.suspects import row_kinds_and_suspects
 
 Rows = NDArray[np.bool_]
 # The evidence is only an estimate, so chains whose logarithms of it differ by less than this weigh about the same.
@@ -137,7 +137,7 @@ def _r_hat(chains: list[Summary]) -> float:
 def average_models(problem: Problem, n_sweeps: int, seed: int, extends: bool = False) -> Posterior:
     """The problem is not trivial. With ``extends``, chains that disagree run on, and their past is dropped."""
     rng = np.random.default_rng(seed)
-    kinds, suspects = find_doubts(problem)
+    kinds, suspects = row_kinds_and_suspects(problem)
     states = [first_state(problem, suspects, *start) for start in _starts(problem, kinds, rng)]
 
     def run(rounds: int) -> list[Summary]:

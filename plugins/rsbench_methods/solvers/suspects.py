@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.linalg import solve
 from scipy.special import stdtr
 
+from rsbench_methods.kernels.auto_sampler import INNER, OUTER, REMOTE, TAIL, Suspects
 from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.kernels.doubting import INNER, OUTER, REMOTE, TAIL, Suspects
 from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.problem import Problem
 
@@ -119,8 +119,8 @@ def _distances(X: Array) -> Array:
     return distances
 
 
-def find_doubts(problem: Problem) -> tuple[Indices, Suspects]:
-    """Each row's kind in ``kernels.doubting``, and the suspect cells. No long tail makes a cell or a row suspect."""
+def row_kinds_and_suspects(problem: Problem) -> tuple[Indices, Suspects]:
+    """Each row's kind in ``kernels.auto_sampler``, and the suspect cells. No long tail makes a cell or a row suspect."""
     columns, rows = long_tails(problem.Z[1:])
     values, Z = problem.Z[columns + 1, rows], problem.Z.copy()
     Z[columns + 1, rows] = np.sign(values) * (_EDGES[0] - 0.1)

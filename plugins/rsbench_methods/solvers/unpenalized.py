@@ -10,11 +10,12 @@ from scipy.linalg import lapack
 from rsbench import NotApplicable, describe, stage
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.reweighting import huber_fit, m_step
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.high_breakdown import least_trimmed_squares, s_estimate, s_estimate_mass
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.simplex_lasso import MedianLasso
 
+# Each gives 95% efficiency at the normal (Huber, 1981; Yohai, 1987).
 HUBER_CONSTANT = 1.345
 BISQUARE_CONSTANT = 4.685
 MAX_ITER = 200

@@ -1,8 +1,9 @@
 """The one loop of cross-validation.
 
 A method hands it a function from training rows and a grid to a path. The function gets a problem that was made from
-those rows alone, down to their medians and scales. It may hold no data of its own, and the grid holds only tuning
-values. So nothing that it can reach has seen the held-out rows.
+those rows alone, down to their medians and scales, and the grid holds only tuning values. The loop refuses the usual
+ways to pass other rows by accident: a closure, a bound method, an array or a fitted estimator. It cannot stop a
+function that fetches them on purpose.
 """
 
 import inspect
@@ -18,7 +19,7 @@ import numpy as np
 from rsbench import own_stages
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.blocks import by_blocks
-from rsbench_methods.solvers.doubts import FitWarning
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.grids import continued
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df

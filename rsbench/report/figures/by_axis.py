@@ -10,8 +10,8 @@ from rsbench.analysis.scenario_names import name_parts
 from rsbench.report.figures.lines import Series, draw_lines, fit_values
 from rsbench.report.figures.style import Exhibit, evenly, legend, literal, looks, panels
 from rsbench.report.labels import latex_labels
-from rsbench.report.tables.cells import DASH
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import DASH
 from rsbench.storage.manifest import ScenarioRecord
 
 _SLICES = 3

@@ -24,8 +24,8 @@ from rsbench.report.figures.style import (
     panels,
     scale,
 )
-from rsbench.report.tables.cells import number
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import number
 
 _MAX_ROWS = 80
 _MAX_PAGES = 8

@@ -7,7 +7,7 @@ from rsbench.analysis.frames import Analysis
 from rsbench.analysis.recommendation import NULL
 from rsbench.analysis.scenario_names import name_parts
 from rsbench.core.messages import plural
-from rsbench.report.tables.cells import Table, number
+from rsbench.report.tables.table_model import Table, number
 from rsbench.storage.manifest import AdviceRecord, RefitRecord
 
 _MAX_TERMS = 8

@@ -12,10 +12,10 @@ import pandas as pd
 from rsbench.analysis.chosen_cells import place_text
 from rsbench.errors import UsageError
 from rsbench.report.names import Namer
-from rsbench.report.tables.cells import DASH, Table, Text
 from rsbench.report.tables.custom import CustomTable, Entry
 from rsbench.report.tables.exports import html_table, markdown_table, markdown_text, to_csv
 from rsbench.report.tables.latex import one_table
+from rsbench.report.tables.table_model import DASH, Table, Text
 
 FORMATS = ("latex", "markdown", "html", "csv")
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from rsbench.report.tables.cells import Table
 from rsbench.report.tables.latex import latex_text as latex_text
 from rsbench.report.tables.latex import to_latex as to_latex
+from rsbench.report.tables.table_model import Table
 
 
 def _inert(value: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import plural
 from rsbench.core.samples import FAILED
-from rsbench.report.tables.cells import DASH, Table, number
+from rsbench.report.tables.table_model import DASH, Table, number
 from rsbench.storage.fit_row import split_message
 from rsbench.storage.fit_table import MISSING, STATUSES
 

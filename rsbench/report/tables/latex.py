@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from rsbench.core.messages import say
-from rsbench.report.tables.cells import DASH, Table
+from rsbench.report.tables.table_model import DASH, Table
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},

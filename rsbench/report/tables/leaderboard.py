@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from rsbench.analysis.leaderboard import OVERALL, TALL, WIDE, Leaderboard
-from rsbench.report.tables.cells import Table, number, with_error
+from rsbench.report.tables.table_model import Table, number, with_error
 from rsbench.storage.scores import YARDSTICK
 
 Own = str | Sequence[str] | None

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from rsbench.analysis.ranking import ERROR_RATE
 from rsbench.core.messages import plural
-from rsbench.report.tables.cells import DASH, Table
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import DASH, Table
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import say
 from rsbench.errors import UsageError
 from rsbench.report.tables.advice import advice_tables, answer
-from rsbench.report.tables.cells import Table, from_frame
 from rsbench.report.tables.exports import to_csv, to_latex, to_markdown
 from rsbench.report.tables.real_data import Family
 from rsbench.report.tables.stress import stress_legend, stress_tables
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import Table, from_frame
 
 
 @dataclass(frozen=True, eq=False)

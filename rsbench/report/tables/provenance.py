@@ -1,7 +1,7 @@
 """Where results came from."""
 
 from rsbench.analysis.frames import Analysis
-from rsbench.report.tables.cells import DASH, Table
+from rsbench.report.tables.table_model import DASH, Table
 
 
 def provenance(results: Analysis) -> list[Table]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from rsbench.analysis.column_frequencies import selection_table
 from rsbench.analysis.scenario_names import name_parts
-from rsbench.report.tables.cells import DASH, Table, number
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import DASH, Table, number
 from rsbench.storage.manifest import SUBSTITUTES
 
 _AXES = {

@@ -7,7 +7,7 @@ from rsbench.analysis.breakdown import DIRECTIONS
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.scenario_names import constants
 from rsbench.core.messages import command
-from rsbench.report.tables.cells import DASH, Table, number, with_error
+from rsbench.report.tables.table_model import DASH, Table, number, with_error
 
 
 def _percent(fraction: float) -> str:

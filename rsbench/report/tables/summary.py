@@ -11,7 +11,7 @@ from rsbench.analysis.scenario_names import constants
 from rsbench.analysis.verdicts import Verdict
 from rsbench.core.messages import plural
 from rsbench.errors import UsageError, suggest
-from rsbench.report.tables.cells import DASH, Table, number, with_error
+from rsbench.report.tables.table_model import DASH, Table, number, with_error
 
 Entry = dict[str, Any]
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from rsbench.core.messages import printable
-from rsbench.report.tables.cells import Table
+from rsbench.report.tables.table_model import Table
 
 _GAP = "  "
 

@@ -21,8 +21,8 @@ from rsbench.analysis.version_changes import (
 )
 from rsbench.core.messages import plural
 from rsbench.core.samples import Status
-from rsbench.report.tables.cells import DASH, Table, number
 from rsbench.report.tables.exports import markdown_text, to_markdown
+from rsbench.report.tables.table_model import DASH, Table, number
 
 _MOST_SENTENCES = 6
 

@@ -20,7 +20,7 @@ from scipy import sparse
 import rsbench
 from rsbench import UsageError
 from rsbench_designs.plugin import load_table
-from rsbench_designs.reading import cells, formats, labelled
+from rsbench_designs.reading import formats, labelled, raw_table
 from support import ROOT, needs, study, write_study
 
 CASES = ROOT / "tests/cases"
@@ -136,7 +136,7 @@ def test_the_limits_hold_for_every_format(monkeypatch):
     with pytest.raises(UsageError, match="unpacked, it is larger"):
         load_table("packed.mat", "y")
     pyreadstat.write_xport(FRAME.assign(y=Y), "d.xpt")
-    for module in (cells, labelled):
+    for module in (raw_table, labelled):
         monkeypatch.setattr(module, "MAX_CELLS", 100)
     for path in ("d.xpt", *(CASES / name for name in ("small.arff", "small.mat", "zero-labelled.dta", "x-and-y.rda"))):
         with pytest.raises(UsageError, match="limit of 100 cells"):

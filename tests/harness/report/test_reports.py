@@ -15,8 +15,8 @@ from rsbench.analysis.means import dominated
 from rsbench.report.figures.by_axis import slices
 from rsbench.report.figures.style import looks
 from rsbench.report.tables import leaders
-from rsbench.report.tables.cells import with_error
 from rsbench.report.tables.summary import Summary
+from rsbench.report.tables.table_model import with_error
 from support import linear_sample, needs, study
 
 HOSTILE = ["<script>alert(1)</script>", r"[x] $\frac{_a^b} & 50% #1 ~ \input{x}", "=1+1", "κ é 中 | *"]

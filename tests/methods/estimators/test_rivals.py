@@ -9,7 +9,7 @@ from sklearn import cross_decomposition, linear_model
 
 import rsbench_methods as m
 from rsbench_methods.kernels.student import DEGREES, SLAB, State
-from rsbench_methods.solvers.cells import learn_cells
+from rsbench_methods.solvers.deviating_cells import learn_cells
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.student import draw_jointly, sample_posterior, without_far_cells
 from support import ROOT, linear_sample, with_ones

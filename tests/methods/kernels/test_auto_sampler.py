@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rsbench_methods.kernels import doubting as model
+from rsbench_methods.kernels import auto_sampler as model
 from rsbench_methods.kernels.student import DEGREES
-from rsbench_methods.solvers.doubting import draw_jointly
+from rsbench_methods.solvers.auto_chain import draw_jointly
 
 TRIALS = 12_000
 

@@ -20,7 +20,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
-from rsbench_methods.kernels.student import DEGREES, LEAST_VARIANCE, LOG_CONSTANTS, tails_and_variance
+from rsbench_methods.kernels.student import DEGREES, LEAST_VARIANCE, LOG_CONSTANTS, slope_evidence, tails_and_variance
 from rsbench_methods.kernels.vectors import add_row
 
 # The places in ``State.levels``: sigma^2, tau^2, pi, the position of nu in DEGREES, s, and delta.
@@ -74,22 +74,17 @@ MEAN, SQUARE, INCLUDED, POSITIVE = range(4)
 
 
 @kernel
-def _beta(rng: Generator, first: float, second: float) -> float:
+def draw_beta(rng: Generator, first: float, second: float) -> float:
     part = rng.standard_gamma(first)
     return part / (part + rng.standard_gamma(second))
 
 
 @kernel
-def _draw_slopes(rng: Generator, state: State, sums: Array) -> None:
+def draw_slopes(rng: Generator, state: State, sums: Array) -> None:
     Z, r, w, b = state.Z, state.r, state.w, state.b
     odds_out = (1 - state.levels[SHARE]) / state.levels[SHARE]
     for j in range(b.size):
-        precision, score = 0.0, 0.0
-        for i in range(r.size):
-            weighted = w[i] * Z[j, i]
-            precision += weighted * Z[j, i]
-            score += weighted * r[i]
-        score += precision * b[j]
+        precision, score = slope_evidence(Z, j, b[j], w, r)
         prior = state.levels[SLAB] * state.spreads[j] if j else INTERCEPT_VARIANCE
         variance = prior / (1 + precision * prior)
         mean = score * variance
@@ -116,7 +111,7 @@ def _log_density(log_odds: float, log_slab: float, size: int, squares: float, p:
 
 
 @kernel
-def _draw_prior(rng: Generator, state: State, idle_too: np.bool_) -> None:
+def draw_prior(rng: Generator, state: State, idle_too: np.bool_) -> None:
     """The slopes' spreads, and then a few Metropolis steps on pi and tau together."""
     b, levels = state.b, state.levels
     p = b.size - 1
@@ -139,7 +134,7 @@ def _draw_prior(rng: Generator, state: State, idle_too: np.bool_) -> None:
 
 
 @kernel
-def _draw_cells(rng: Generator, state: State, suspects: Suspects, idle_too: np.bool_) -> None:
+def draw_cells(rng: Generator, state: State, suspects: Suspects, idle_too: np.bool_) -> None:
     """Whether each suspect cell is wrong and, if so, its true value. With ``idle_too``, also delta.
 
     Think of a cell as exposed with chance excess_k, and then as wrong with chance delta. Given which are exposed,
@@ -167,7 +162,7 @@ def _draw_cells(rng: Generator, state: State, suspects: Suspects, idle_too: np.b
         r[i] = without - slope * Z[j, i]
     if not idle_too:
         return
-    state.levels[DISTRUST] = _beta(rng, DISTRUST_PRIOR + wrong, 1 + spared)
+    state.levels[DISTRUST] = draw_beta(rng, DISTRUST_PRIOR + wrong, 1 + spared)
     for k in range(suspects.rows.size):
         if state.b[suspects.columns[k]] == 0:
             state.wrong[k] = rng.random() < state.levels[DISTRUST] * suspects.excess[k]
@@ -230,7 +225,7 @@ def _draw_rows(rng: Generator, state: State, y: Array, kinds: Indices) -> float:
     for i in range(r.size):
         w[i] /= levels[VARIANCE]
     for k in range(chances.size):
-        proposed = _beta(rng, CHANCES[k, 0] + counts[k, 0], CHANCES[k, 1] + counts[k, 1])
+        proposed = draw_beta(rng, CHANCES[k, 0] + counts[k, 0], CHANCES[k, 1] + counts[k, 1])
         if proposed < CHANCES[k, 2]:
             chances[k] = proposed
     _draw_spread(rng, levels, astray[:strays])
@@ -243,9 +238,9 @@ def sweep(rng: Generator, state: State, y: Array, kinds: Indices, suspects: Susp
     levels, likelihood = state.levels, 0.0
     for step in range(count):
         is_last = Flag(step == count - 1)
-        _draw_slopes(rng, state, sums)
-        _draw_prior(rng, state, is_last)
-        _draw_cells(rng, state, suspects, is_last)
+        draw_slopes(rng, state, sums)
+        draw_prior(rng, state, is_last)
+        draw_cells(rng, state, suspects, is_last)
         if step % 2 == 0:
             tails, variance = tails_and_variance(rng, state.r[state.w > 0], int(levels[TAILS]), levels[VARIANCE])
             if variance < levels[SPREAD] ** 2:

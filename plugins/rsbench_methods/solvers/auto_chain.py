@@ -1,4 +1,4 @@
-"""One Markov chain on the model of ``kernels.doubting``, with an estimate of the evidence for its mode."""
+"""One Markov chain on the model of ``kernels.auto_sampler``, with an estimate of the evidence for its mode."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.special import rel_entr
 
-from rsbench_methods.kernels import doubting
+from rsbench_methods.kernels import auto_sampler
+from rsbench_methods.kernels.auto_sampler import INCLUDED, SHARE, SLAB, SPREAD, TAILS, VARIANCE, State, Suspects
 from rsbench_methods.kernels.compile import Array, Indices
-from rsbench_methods.kernels.doubting import INCLUDED, SHARE, SLAB, SPREAD, TAILS, VARIANCE, State, Suspects
 from rsbench_methods.kernels.student import DEGREES, LEAST_VARIANCE
 from rsbench_methods.solvers.problem import Problem
 
@@ -24,7 +24,7 @@ class Summary:
 
     Attributes
     ----------
-    moments : (4, q) for each coefficient, the four means that ``kernels.doubting`` lists
+    moments : (4, q) for each coefficient, the four means that ``kernels.auto_sampler`` lists
     off, weights : (n,) each row's chance of being astray or gross, and its precision times sigma^2
     wrong : each suspect cell's chance of being wrong
     draws : (rounds, q) the coefficients after each round
@@ -46,7 +46,7 @@ def draw_jointly(rng: np.random.Generator, state: State, y: Array) -> float:
     solved among the columns or the rows, whichever are fewer.
     """
     active = np.flatnonzero(state.b)
-    spreads = np.sqrt(np.where(active, state.levels[SLAB] * state.spreads[active], doubting.INTERCEPT_VARIANCE))
+    spreads = np.sqrt(np.where(active, state.levels[SLAB] * state.spreads[active], auto_sampler.INTERCEPT_VARIANCE))
     roots, columns = np.sqrt(state.w), state.Z[active]
     B = columns * roots
     B *= spreads[:, None]
@@ -64,7 +64,7 @@ def draw_jointly(rng: np.random.Generator, state: State, y: Array) -> float:
     return float(np.log(factor.diagonal()).sum())
 
 
-def _unknown_cells(state: State, suspects: Suspects) -> float:
+def unknown_cells(state: State, suspects: Suspects) -> float:
     """What the log-likelihood loses when the wrong cells' draws, which suit the response, are averaged out."""
     if not state.wrong.any():
         return 0.0
@@ -73,6 +73,12 @@ def _unknown_cells(state: State, suspects: Suspects) -> float:
     inflation = 1 + state.w * np.bincount(rows, slopes**2, state.r.size)
     without = state.r + np.bincount(rows, slopes * state.Z[columns, rows], state.r.size)
     return 0.5 * float((np.log(inflation) + state.w * (without**2 / inflation - state.r**2)).sum())
+
+
+def learnt(inclusion: Array) -> float:
+    """How far the columns' chances of being in the model have moved from a common one, as a relative entropy."""
+    chances = inclusion.clip(1e-12, 1 - 1e-12)
+    return math.fsum(rel_entr(chances, chances.mean()) + rel_entr(1 - chances, 1 - chances.mean()))
 
 
 def first_state(problem: Problem, suspects: Suspects, coef: Array, scale: float, rows: NDArray[np.bool_]) -> State:
@@ -106,7 +112,7 @@ def advance(
     off, weights, wrong = np.zeros(n), np.zeros(n), np.zeros(state.wrong.size)
     variance = evidence = 0.0
     for draw in draws:
-        evidence += doubting.sweep(rng, state, y, kinds, suspects, sums, SWEEPS) - _unknown_cells(state, suspects)
+        evidence += auto_sampler.sweep(rng, state, y, kinds, suspects, sums, SWEEPS) - unknown_cells(state, suspects)
         evidence -= draw_jointly(rng, state, y)
         draw[:] = state.b
         variance += state.levels[VARIANCE]
@@ -114,7 +120,5 @@ def advance(
         weights += state.w * state.levels[VARIANCE]
         wrong += state.wrong
     moments = sums / (rounds * SWEEPS)
-    chances = moments[INCLUDED, 1:].clip(1e-12, 1 - 1e-12)
-    learnt = math.fsum(rel_entr(chances, chances.mean()) + rel_entr(1 - chances, 1 - chances.mean()))
     means = off / rounds, weights / rounds, wrong / rounds, variance / rounds
-    return Summary(moments, *means, evidence / rounds - learnt, draws)
+    return Summary(moments, *means, evidence / rounds - learnt(moments[INCLUDED, 1:]), draws)

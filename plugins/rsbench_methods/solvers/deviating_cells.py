@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rsbench_methods.kernels.cells import CONNECTED, CUTOFF, connections, location, scale, slope
 from rsbench_methods.kernels.compile import Array, Indices
+from rsbench_methods.kernels.ddc_statistics import CONNECTED, CUTOFF, connections, location, scale, slope
 
 # A column is predicted from at most this many others. Only pairs with this plain correlation get the robust one.
 _NEIGHBOURS, _PROMISING = 100, 0.6 * CONNECTED
