@@ -9,13 +9,13 @@ import numpy as np
 import rsbench
 from rsbench.analysis.leaderboard import SPARSE, TALL, WIDE, Leaderboard
 from rsbench.analysis.scoring import scores_of
-from rsbench.core.registry import load_registry
+from rsbench.core.registry import load_registry, time_unit
 from rsbench.planning.sweeps import label_of
 from rsbench.report.figures.custom import save_figure
 from rsbench.report.figures.profile import draw_against_time
 from rsbench.report.tables.leaderboard import arm_tables, board_table, selection_table, tall_table
 from rsbench.report.tables.table_model import Table
-from rsbench.storage.scores import SUITES, YARDSTICK, ScoredScenario, Scores, read_scores, write_scores
+from rsbench.storage.scores import SUITES, ScoredScenario, Scores, read_scores, write_scores
 from rsbench.workflows.rank import suite_study
 from rsbench_designs.public_data import catalogue
 
@@ -85,7 +85,7 @@ def regenerate(suite: str, out: Path, names: list[str] | None) -> None:
     """A name stands for that method under each of its rules."""
     path = ROOT / f"runs/rsbench_runs/{suite}.parquet"
     labels = [label_of(entry) for entry in suite_study(load_registry(), suite)["methods"]]
-    chosen = names and [label for label in labels if label.partition(":")[0] in (*names, YARDSTICK)]
+    chosen = names and [label for label in labels if label.partition(":")[0] in (*names, time_unit())]
     results = rsbench.run(suite, out / suite, methods=chosen)
     scores = scores_of(results, [describe(results, index) for index in range(len(results.names))], suite)
     scores = scores.part(chosen or labels, scores.replications)
@@ -102,7 +102,7 @@ def markdown(table: Table) -> str:
 
 def manual_tables(simulated: Leaderboard, real: Leaderboard) -> list[str]:
     """In the order of the page. Ours and the lasso are always shown, with their neighbours."""
-    always = ["auto", YARDSTICK]
+    always = ["auto", time_unit()]
     tables = [board_table(simulated, always, _SHOWN), selection_table(simulated, always, _SHOWN // 2)]
     return [markdown(table) for table in (*tables, *arm_tables(real, always, _SHOWN // 2), tall_table(simulated))]
 

@@ -24,16 +24,6 @@ HARNESS = {
     "The data that a plugin sees": "Sample Truth Fit Dataset Scaling Status",
     "Errors": "UsageError RunError",
 }
-ESTIMATORS = {
-    "Our own methods": ("auto", "auto_distilled"),
-    "Without a penalty": ("unpenalized", "statsmodels_peers"),
-    "Penalised least squares": ("lasso_cv", "elastic_net", "relaxed_lasso", "shrinkage", "scad", "scad_cv"),
-    "Convex robust losses": ("huber_cv", "huber_penalized", "median_scad", "quantile", "rank_lasso"),
-    "High breakdown": ("sparse_lts", "robust_subset", "rlars", "mm_lasso", "mm_ridge", "pense", "plain_pense"),
-    "For bad cells": ("shooting_s", "ddc_lasso"),
-    "Bayesian methods": ("bayesian",),
-    "Distillation and its relatives": ("distilled", "screened", "weighted_distilled", "lsa", "splines"),
-}
 
 
 def _grouped(package: Any, title: str, groups: Mapping[str, list[str]], rest: str) -> str:
@@ -47,11 +37,15 @@ def _grouped(package: Any, title: str, groups: Mapping[str, list[str]], rest: st
 
 
 def _estimators() -> str:
-    homes = {name: getattr(rsbench_methods, name).__module__.rpartition(".")[2] for name in rsbench_methods.__all__}
-    groups = {title: [name for name in homes if homes[name] in modules] for title, modules in ESTIMATORS.items()}
+    families = {method.estimator: method.family for method in load_registry().entries["methods"].values()}
+    groups: dict[str, list[str]] = {}
+    for name in rsbench_methods.__all__:
+        if family := families.get(getattr(rsbench_methods, name)):
+            groups.setdefault(family, []).append(name)
+    groups = {family: groups[family] for family in families.values() if family in groups}
     title = "Estimators\n\nIn the formulas, r holds the residuals, b the slopes and b0 the intercept. df counts the "
     title += "intercept. `rsbench list methods` shows the name that a study uses for each."
-    return _grouped(rsbench_methods, title, groups, "Oracles and warnings")
+    return _grouped(rsbench_methods, title, groups, "Parts and warnings")
 
 
 def _option_row(name: str, about: str) -> str:

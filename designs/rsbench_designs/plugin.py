@@ -83,7 +83,13 @@ def rsbench_designs() -> list[Design]:
             recode=_new_rows,
             about="All rows of your own file, with none held out",
         ),
-        Design("population", populations.population, check=populations.check, about="Skewed, discrete or real columns"),
+        Design(
+            "population",
+            populations.population,
+            check=populations.check,
+            yields=True,
+            about="Skewed, discrete or real columns",
+        ),
         Design(
             "public",
             public_data.split,
@@ -91,6 +97,7 @@ def rsbench_designs() -> list[Design]:
             folds=folds.count_splits,
             check=folds.check_splits,
             replaces={"train_size": "folds"},
+            yields=True,
             about="A public data set from the extra 'data'",
         ),
         Design("curve", curves.curve, about="A smooth curve in one variable"),
@@ -131,8 +138,10 @@ def rsbench_contaminations() -> list[Contamination]:
         Contamination("good-leverage", contamination.good_leverage, about="Far rows that follow the model"),
         Contamination("cellwise", contamination.cellwise, about="Shifted or replaced cells"),
         Contamination("point-mass", contamination.point_mass, about="A tight cluster off the model"),
-        Contamination("correlation", subtle.correlation_outliers, about="Rows that break the columns' correlation"),
-        Contamination("second-regime", subtle.second_regime, about="Rows that follow other slopes"),
+        Contamination(
+            "correlation", subtle.correlation_outliers, yields=True, about="Rows that break the columns' correlation"
+        ),
+        Contamination("second-regime", subtle.second_regime, yields=True, about="Rows that follow other slopes"),
         Contamination("active-leverage", named_schemes.active_leverage, about="Shifted active columns and responses"),
         Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
         Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),

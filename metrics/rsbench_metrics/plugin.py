@@ -62,6 +62,7 @@ def _on_request() -> list[Metric | Stability]:
             partial(selection.on_columns, selection.fdr),
             needs=known,
             better="lower",
+            yields=True,
             about="Share of the selected columns that are false, or zero if none is selected",
         ),
         rate(
@@ -86,6 +87,7 @@ def _on_request() -> list[Metric | Stability]:
                 partial(score, active=not suffix),
                 needs=("model", "truth"),
                 better=None,
+                yields=True,
                 about=about.format(which),
             )
             # Neither has a good direction alone, since a longer interval covers more.

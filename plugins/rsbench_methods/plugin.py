@@ -1,115 +1,153 @@
 """Registers the estimators. Raise a method's version when its results change, so that stored fits are redone."""
 
+import re
+from functools import partial
+from typing import Any
+
 import rsbench
 import rsbench_methods as m
 from rsbench import Method
 from rsbench_methods.estimators.statsmodels_peers import why_no_detsmm
 
-_INITIAL = {"ols": "least squares", "huber": "Huber", "lts": "LTS", "mm": "MM"}
+
+def _entry(family: str, name: str, kind: type, version: str, about: str, **fields: Any) -> Method:
+    """Its paper is the first reference in its estimator's docstring."""
+    reference = re.search(r"References\s+-+\s+(.*?)\n\s*\n", kind.__doc__ or "", re.DOTALL)
+    paper = " ".join(reference[1].replace("-\n", "-").split()) if reference else ""
+    return Method(name, kind, version, about=about, family=family, **{"paper": paper, **fields})
+
+
+_own = partial(_entry, "Our own methods", paper="None: it is rsbench's own, and the manual defines it.")
+_plain = partial(_entry, "Without a penalty")
+_squares = partial(_entry, "Penalised least squares")
+_convex = partial(_entry, "Convex robust losses")
+_resistant = partial(_entry, "High breakdown")
+_cellwise = partial(_entry, "For bad cells")
+_bayesian = partial(_entry, "Bayesian methods", yields=True)
+_distilled = partial(_entry, "Distillation and its relatives")
+_oracle = partial(_entry, "Oracles", needs=("truth",))
+# The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
+_COMPARED = ("compare", "compare-wide")
+_FILTERED = {"cell_limit": 3.5}
 
 
 @rsbench.hookimpl
 def rsbench_methods() -> list[Method]:
+    """A command's default methods come in this order. So does the claim to a colour that two methods ask for."""
     return [
-        Method("null", m.NullModel, about="The median, with no slopes"),
-        Method("auto", m.Auto, "3", about="A robust average of sparse and dense models, for any data"),
-        Method("ols", m.OLS, about="Least squares"),
-        Method("huber", m.Huber, about="Huber M-regression"),
-        Method("lts", m.LTS, "2", about="Least trimmed squares"),
-        Method("mm", m.MM, about="MM-regression"),
-        *(
-            Method(
-                f"d-{name}",
-                m.Distilled,
-                "4" if name == "lts" else "3",
-                params={"initial": name},
-                about=f"Distilled {title}",
-            )
-            for name, title in _INITIAL.items()
+        _own("auto", m.Auto, "3", "A robust average of sparse and dense models, for any data", roles=_COMPARED),
+        _bayesian("spike-slab", m.SpikeAndSlab, "1", "The spike and slab with Student errors", roles=_COMPARED),
+        _bayesian(
+            "spike-slab-filtered", m.SpikeAndSlab, "1", "The spike and slab, without far cells", params=_FILTERED
         ),
-        Method("weighted-d-mm", m.WeightedDistilled, "3", about="Distilled MM with leverage weights"),
-        Method("auto-d-mm", m.AutoDistilled, "5", about="Distilled MM after a data-driven screen"),
-        Method("screened-d-mm", m.ScreenedDistilled, "3", about="Distilled MM after a median-SCAD screen"),
-        Method(
+        _bayesian("horseshoe", m.Horseshoe, "1", "The horseshoe with Student errors", monte_carlo=True),
+        _bayesian(
+            "horseshoe-filtered",
+            m.Horseshoe,
+            "1",
+            "The horseshoe, without far cells",
+            params=_FILTERED,
+            monte_carlo=True,
+        ),
+        _plain("ols", m.OLS, "1", "Least squares", colour=3, roles=("compare", "stress", "timing-reference")),
+        _plain("huber", m.Huber, "1", "Huber M-regression", colour=8, roles="stress"),
+        _plain("lts", m.LTS, "2", "Least trimmed squares"),
+        _plain("mm", m.MM, "1", "MM-regression", colour=5, roles="compare"),
+        _convex("median-scad", m.MedianSCAD, "3", "SCAD median regression, by GIC", colour=4, roles="stress"),
+        _resistant("sparse-lts", m.SparseLTS, "5", "Sparse least trimmed squares", colour=6, roles="stress"),
+        _distilled("d-ols", m.Distilled, "3", "Distilled least squares", params={"initial": "ols"}, colour=3),
+        _distilled("d-huber", m.Distilled, "3", "Distilled Huber", params={"initial": "huber"}, colour=2),
+        _distilled("d-lts", m.Distilled, "4", "Distilled LTS", params={"initial": "lts"}, colour=4),
+        _distilled(
+            "d-mm", m.Distilled, "3", "Distilled MM", params={"initial": "mm"}, colour=0, roles=("compare", "stress")
+        ),
+        _distilled("weighted-d-mm", m.WeightedDistilled, "3", "Distilled MM with leverage weights"),
+        _distilled(
+            "screened-d-mm",
+            m.ScreenedDistilled,
+            "3",
+            "Distilled MM after a median-SCAD screen",
+            colour=2,
+            roles="compare-wide",
+        ),
+        _distilled(
             "ls-screened-d-mm",
             m.ScreenedDistilled,
             "3",
+            "Distilled MM after a SCAD screen",
             params={"screen": "ls"},
-            about="Distilled MM after a SCAD screen",
+            colour=3,
         ),
-        Method("screened-mm", m.ScreenedMM, "3", about="MM after a median-SCAD screen"),
+        _distilled("screened-mm", m.ScreenedMM, "3", "MM after a median-SCAD screen", colour=5),
+        _own("auto-d-mm", m.AutoDistilled, "5", "Distilled MM after a data-driven screen", colour=7, roles=_COMPARED),
         *(
-            Method(
+            _distilled(
                 f"lsa-{name}",
                 m.LSA,
                 "3",
+                f"Least-squares approximation of {title}",
                 params={"initial": name},
-                about=f"Least-squares approximation of {_INITIAL[name]}",
+                colour=colour,
             )
-            for name in ("ols", "huber", "mm")
+            for name, title, colour in (("ols", "least squares", 1), ("huber", "Huber", 4), ("mm", "MM", 5))
         ),
-        Method("scad-raw", m.SCAD, "3", about="SCAD least squares, by BIC"),
-        Method("lasso-cv", m.LassoCV, "5", needs=("groups",), about="Cross-validated lasso"),
-        Method("median-scad", m.MedianSCAD, "3", about="SCAD median regression, by GIC"),
-        Method("huber-penalized", m.HuberPenalized, "3", about="Huber lasso, by GIC"),
-        Method("sparse-lts", m.SparseLTS, "5", about="Sparse least trimmed squares"),
-        Method("rlars-mm", m.RLARS, "3", about="Robust LARS with MM fits"),
-        Method("adapense", m.AdaptivePENSE, "5", about="Adaptive PENSE"),
-        Method(
-            "adapense-tau", m.AdaptivePENSE, "5", params={"selector": "tau"}, about="Adaptive PENSE, by the tau-scale"
+        _convex("huber-penalized", m.HuberPenalized, "3", "Huber lasso, by GIC", colour=9),
+        _convex("huber-cv", m.HuberCV, "3", "Cross-validated Huber elastic net"),
+        _convex("quantile-lasso", m.QuantileLasso, "3", "Exact quantile lasso or SCAD"),
+        _convex("smoothed-quantile", m.SmoothedQuantile, "3", "Smoothed quantile lasso or SCAD", roles=_COMPARED),
+        _convex("rank-lasso", m.RankLasso, "3", "The tuning-free rank lasso"),
+        _squares("ridge", m.Ridge, "1", "Cross-validated ridge", roles=_COMPARED, yields=True),
+        _squares(
+            "lasso-cv",
+            m.LassoCV,
+            "5",
+            "Cross-validated lasso",
+            needs="groups",
+            colour=4,
+            roles=(*_COMPARED, "time-unit"),
         ),
-        Method("enet-cv", m.ElasticNetCV, "3", about="Cross-validated elastic net"),
-        Method("adaptive-lasso", m.AdaptiveLasso, "3", about="Cross-validated lasso, weighted by a ridge fit"),
-        Method("scad-cv", m.SCADCV, "2", about="Cross-validated SCAD or MCP"),
-        Method("huber-cv", m.HuberCV, "3", about="Cross-validated Huber elastic net"),
-        Method("quantile-lasso", m.QuantileLasso, "3", about="Exact quantile lasso or SCAD"),
-        Method("smoothed-quantile", m.SmoothedQuantile, "3", about="Smoothed quantile lasso or SCAD"),
-        Method("pense", m.PENSE, "3", about="The elastic net on the S-loss"),
-        Method("mm-lasso", m.MMLasso, "3", about="The lasso on the bisquare loss, from an S-ridge"),
-        Method("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", about="The adaptive MM-lasso"),
-        Method("rank-lasso", m.RankLasso, "3", about="The tuning-free rank lasso"),
-        Method("robust-subset", m.RobustSubset, "3", about="Best subset selection with trimming"),
-        Method("shooting-s", m.ShootingS, "2", about="Sparse shooting S, for outlying cells"),
-        Method("ridge", m.Ridge, about="Cross-validated ridge"),
-        Method("pls", m.PLS, about="Cross-validated partial least squares"),
-        Method("relaxed-lasso", m.RelaxedLasso, about="The lasso, blended with its least-squares refit"),
-        Method("mm-ridge", m.MMRidge, about="The ridge on the bisquare loss, from an S-ridge"),
-        *(
-            Method(f"{name}{suffix}", sampler, params=params, about=f"{title} with Student errors{words}")
-            for name, sampler, title in (
-                ("spike-slab", m.SpikeAndSlab, "The spike and slab"),
-                ("horseshoe", m.Horseshoe, "The horseshoe"),
-            )
-            for suffix, params, words in (("", {}, ""), ("-filtered", {"cell_limit": 3.5}, ", without the far cells"))
+        _squares("scad-raw", m.SCAD, "3", "SCAD least squares, by BIC", colour=1),
+        _squares("enet-cv", m.ElasticNetCV, "3", "Cross-validated elastic net"),
+        _squares("adaptive-lasso", m.AdaptiveLasso, "3", "Cross-validated lasso, weighted by a ridge fit"),
+        _squares("scad-cv", m.SCADCV, "2", "Cross-validated SCAD or MCP"),
+        _squares("pls", m.PLS, "1", "Cross-validated partial least squares", yields=True),
+        _squares("relaxed-lasso", m.RelaxedLasso, "1", "The lasso, blended with its least-squares refit", yields=True),
+        _resistant("rlars-mm", m.RLARS, "3", "Robust LARS with MM fits", colour=8),
+        _resistant("adapense", m.AdaptivePENSE, "5", "Adaptive PENSE", colour=3),
+        _resistant(
+            "adapense-tau",
+            m.AdaptivePENSE,
+            "5",
+            "Adaptive PENSE, by the tau-scale",
+            params={"selector": "tau"},
+            colour=9,
         ),
-        Method("ddc-lasso", m.DDCLasso, about="A robust lasso, after DDC has replaced deviating cells"),
-        Method("statsmodels-rlm", m.StatsmodelsRLM, about="statsmodels' RLM, Huber loss"),
-        Method("statsmodels-detsmm", m.StatsmodelsDetSMM, about="statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
-        Method("quantile-spline", m.SmoothingSpline, params={"loss": "median"}, about="Median smoothing spline"),
-        Method("ls-spline", m.SmoothingSpline, about="Least-squares smoothing spline, by GCV"),
-        Method("d-spline", m.DistilledSpline, about="Distilled median spline, by GIC"),
-        Method("d-spline-gcv", m.DistilledSpline, params={"selector": "gcv"}, about="Distilled median spline, by GCV"),
-        Method("oracle-ls", m.Oracle, needs=("truth",), about="Least squares on the true support"),
-        Method("oracle-mm", m.Oracle, params={"loss": "mm"}, needs=("truth",), about="MM on the true support"),
-        Method(
-            "oracle-median",
-            m.Oracle,
-            params={"loss": "median"},
-            needs=("truth",),
-            about="Median regression on the true support",
+        _resistant("pense", m.PENSE, "3", "The elastic net on the S-loss"),
+        _resistant("mm-lasso", m.MMLasso, "3", "The lasso on the bisquare loss, from an S-ridge"),
+        _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", "The adaptive MM-lasso"),
+        _resistant("mm-ridge", m.MMRidge, "1", "The ridge on the bisquare loss, from an S-ridge", yields=True),
+        _resistant("robust-subset", m.RobustSubset, "3", "Best subset selection with trimming"),
+        _cellwise("shooting-s", m.ShootingS, "2", "Sparse shooting S, for outlying cells"),
+        _cellwise("ddc-lasso", m.DDCLasso, "1", "A robust lasso, after DDC has replaced deviating cells", yields=True),
+        _plain("null", m.NullModel, "1", "The median, with no slopes", colour=9),
+        _plain("statsmodels-rlm", m.StatsmodelsRLM, "1", "statsmodels' RLM, Huber loss"),
+        _plain("statsmodels-detsmm", m.StatsmodelsDetSMM, "1", "statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
+        _distilled("quantile-spline", m.SmoothingSpline, "1", "Median smoothing spline", params={"loss": "median"}),
+        _distilled("ls-spline", m.SmoothingSpline, "1", "Least-squares smoothing spline, by GCV"),
+        _distilled("d-spline", m.DistilledSpline, "1", "Distilled median spline, by GIC"),
+        _distilled(
+            "d-spline-gcv", m.DistilledSpline, "1", "Distilled median spline, by GCV", params={"selector": "gcv"}
         ),
-        Method(
+        _oracle("oracle-ls", m.Oracle, "1", "Least squares on the true support", colour=6),
+        _oracle("oracle-mm", m.Oracle, "1", "MM on the true support", params={"loss": "mm"}),
+        _oracle("oracle-median", m.Oracle, "1", "Median regression on the true support", params={"loss": "median"}),
+        _oracle(
             "oracle-clean",
             m.CleanOracle,
+            "1",
+            "Least squares on the true support and the clean rows",
             needs=("truth", "contaminated"),
-            about="Least squares on the true support and the clean rows",
         ),
-        Method("oracle-branch-mm", m.OracleBranch, "2", needs=("truth",), about="MM projected on the true support"),
-        Method(
-            "oracle-truncated-mm",
-            m.OracleBranch,
-            params={"project": False},
-            needs=("truth",),
-            about="MM cut to the true support",
-        ),
+        _oracle("oracle-branch-mm", m.OracleBranch, "2", "MM projected on the true support"),
+        _oracle("oracle-truncated-mm", m.OracleBranch, "1", "MM cut to the true support", params={"project": False}),
     ]

@@ -145,6 +145,7 @@ def r_method(
     packages: Sequence[str] = (),
     params: Mapping[str, Any] | None = None,
     about: str = "",
+    **fields: Any,
 ) -> Method:
     """An R function as a method, for the `rsbench_methods` hook.
 
@@ -158,13 +159,16 @@ def r_method(
         The R packages that it calls. Without them the method is unavailable.
     params : mapping or None
         The function's further arguments, which a study can override.
+    **fields
+        Other keywords of `rsbench.Method`, such as `paper`, which by default names the packages.
     """
     needed = (packages,) if isinstance(packages, str) else tuple(packages)
+    fields.setdefault("paper", f"The R package {', '.join(needed)}." if needed else "")
     caller = sys._getframe(1).f_globals.get("__file__")
     try:
         files = find_source_files(code, Path(caller or "notebook").with_name("code"))
     except UsageError as error:
         # A plugin's other methods are still of use.
-        return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(str, error))
+        return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(str, error), **fields)
     model = RRegressor(code, params, packages=needed or None, source_files=files if files.files else None)
-    return Method(name, model, version, about=about, unavailable=partial(why_unavailable, needed))
+    return Method(name, model, version, about=about, unavailable=partial(why_unavailable, needed), **fields)

@@ -3,16 +3,17 @@
 import numpy as np
 
 from rsbench.analysis.frames import Analysis
+from rsbench.core.registry import time_unit
 from rsbench.core.samples import Array, Status
 from rsbench.errors import UsageError
-from rsbench.storage.scores import FAILED, FITTED, SKIPPED, SUITES, YARDSTICK, Header, ScoredScenario, Scores
+from rsbench.storage.scores import FAILED, FITTED, SKIPPED, SUITES, Header, ScoredScenario, Scores
 
 
 def _times(results: Analysis, seconds: Array, yardstick: Analysis | None) -> Array:
     timed = yardstick or results
-    if YARDSTICK not in timed.methods:
+    if time_unit() not in timed.methods:
         return np.full(seconds.shape, np.nan)
-    units = [np.median(timed.values(k, YARDSTICK, "seconds")) for k in range(len(seconds))]
+    units = [np.median(timed.values(k, time_unit(), "seconds")) for k in range(len(seconds))]
     return seconds / np.reshape(units, (-1, 1, 1))
 
 
@@ -21,7 +22,7 @@ def scores_of(
 ) -> Scores:
     """Every scenario has the same methods and replications. A fit without a finite risk counts as failed.
 
-    Times are set against the fits of ``YARDSTICK`` in ``yardstick``, or else in these results.
+    Times are set against the fits of the unit of time in ``yardstick``, or else in these results.
     """
     if results.missing:
         raise UsageError(f"{results.missing:,} of the planned fits in {results.directory} are not done")

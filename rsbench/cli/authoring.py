@@ -87,13 +87,14 @@ def list_entries(
 
 def new(name: Annotated[str, Argument(metavar="NAME", help="The method's name, and the folder's.")]) -> None:
     """Write an installable plugin package to ./NAME."""
+    from rsbench.core.registry import time_unit
     from rsbench.workflows.new import write_package
 
     write_package(name, Path())
     steps = (
         f"pip install -e ./{name}",
         f"rsbench check {name}",
-        f"rsbench run quickstart --methods {name},d-mm",
+        f"rsbench run quickstart --methods {name},{time_unit()}",
         f"rsbench rank {name}",
     )
     print(f"Wrote ./{name}. Next:", *steps, sep="\n  ")

@@ -13,16 +13,35 @@ Better = Literal["lower", "higher"] | None
 """Which way a metric is good, if either."""
 
 
-def _check_needs(entry: "Method | Metric", valid: tuple[str, ...]) -> None:
-    if isinstance(entry.needs, str):
-        object.__setattr__(entry, "needs", (entry.needs,))
-    for need in entry.needs:
-        if need not in valid:
-            raise UsageError(f"'{entry.name}' needs '{need}', which is not on offer. {suggest(need, valid)}")
+def _check_words(entry: "Method | Metric", field_name: str, valid: tuple[str, ...]) -> None:
+    words = getattr(entry, field_name)
+    if isinstance(words, str):
+        object.__setattr__(entry, field_name, words := (words,))
+    for word in words:
+        if word not in valid:
+            asks = "needs" if field_name == "needs" else "has the role"
+            raise UsageError(f"'{entry.name}' {asks} '{word}', which is not on offer. {suggest(word, valid)}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Entry:
+    """What every kind of entry can be given, as a keyword.
+
+    Attributes
+    ----------
+    about : str
+        One line for `rsbench list` and the leaderboards.
+    yields : bool
+        For a built-in entry: a plugin may take its name, and it then gets the prefix "rsbench-". Every new one does,
+        since a plugin may have had the name first.
+    """
+
+    about: str = ""
+    yields: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Method:
+class Method(Entry):
     """A regression method.
 
     Attributes
@@ -39,12 +58,23 @@ class Method:
     needs : tuple of str
         Which of "truth", "groups", "contaminated" and "validation" are passed to `fit` as keywords. A method that needs
         the truth or the contaminated rows is an oracle. A sample that lacks what it needs is not applicable.
-    about : str
-        One line for `rsbench list`.
     unavailable : callable or None
         Returns why the method cannot run on this machine and how to mend that, or None if it can.
     latex : str or None
         Its name as LaTeX source, for tables and figures. A study can give another.
+    paper : str
+        The reference for it, as one line of text.
+    family : str
+        The heading under which it is listed with its kin.
+    colour : int or None
+        Its place, from 0 to 9, in the figures' palette. It keeps that unless another method in the figure has it.
+    roles : tuple of str
+        The commands that run it when no methods are named: "compare" on a table with many rows for each column,
+        "compare-wide" on any other, and "stress". One built-in method is the "time-unit" of the leaderboards, and one
+        the "timing-reference" of `track`.
+    monte_carlo : bool
+        Whether it enlarges rounding errors to the size of its own Monte Carlo error, as some samplers do. A fit on
+        another processor then counts as the same if it is within the spread between replications.
     """
 
     name: str
@@ -53,16 +83,23 @@ class Method:
     _: KW_ONLY
     params: Mapping[str, Any] = field(default_factory=dict)
     needs: tuple[str, ...] = ()
-    about: str = ""
     unavailable: Callable[[], str | None] | None = None
     latex: str | None = None
+    paper: str = ""
+    family: str = ""
+    colour: int | None = None
+    roles: tuple[str, ...] = ()
+    monte_carlo: bool = False
 
     def __post_init__(self) -> None:
-        _check_needs(self, ("truth", "groups", "contaminated", "validation"))
+        _check_words(self, "needs", ("truth", "groups", "contaminated", "validation"))
+        _check_words(self, "roles", ("compare", "compare-wide", "stress", "time-unit", "timing-reference"))
+        if self.colour not in (None, *range(10)):
+            raise UsageError(f"the colour of '{self.name}' must be a number from 0 to 9, not {self.colour!r:.40}")
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Entry):
     """A source of clean samples.
 
     Attributes
@@ -86,8 +123,6 @@ class Design:
     replaces : mapping
         For a parameter that takes the place of another, as `snr` does of `sigma`, that other's name. A study may not
         give both.
-    about : str
-        One line for `rsbench list`.
     recode : callable or None
         For a design that reads files: `recode(source, coding, columns, **options)` returns a `Dataset` with those
         columns for new rows, made as the training data's `coding` says.
@@ -101,12 +136,11 @@ class Design:
     folds: Callable[[Mapping[str, Any]], int] | None = None
     check: Callable[[Mapping[str, Any], Dataset | None], None] | None = None
     replaces: Mapping[str, str] = field(default_factory=dict)
-    about: str = ""
     recode: Callable[..., Dataset] | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Contamination:
+class Contamination(Entry):
     """A way to corrupt a training sample.
 
     Attributes
@@ -119,19 +153,15 @@ class Contamination:
         rows.
     version : str
         Raise it when its results change.
-    about : str
-        One line for `rsbench list`.
     """
 
     name: str
     apply: Callable[..., Sample]
     version: str = "1"
-    _: KW_ONLY
-    about: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Metric:
+class Metric(Entry):
     """A score of one fit.
 
     Attributes
@@ -151,8 +181,6 @@ class Metric:
         Whether a study that names no metrics gets it.
     bounds : pair of float or None
         The least and the greatest value that it can take. None, or infinity, leaves an end open.
-    about : str
-        One line for `rsbench list`.
     """
 
     name: str
@@ -163,17 +191,16 @@ class Metric:
     better: Better = "lower"
     default: bool = True
     bounds: tuple[float | None, float | None] | None = None
-    about: str = ""
 
     def __post_init__(self) -> None:
-        _check_needs(self, ("coef", "initial", "model", "truth", "cov", "sigma", "mean", "test", "blocks"))
+        _check_words(self, "needs", ("coef", "initial", "model", "truth", "cov", "sigma", "mean", "test", "blocks"))
         if self.bounds:
             ends = tuple(end if end is not None and math.isfinite(end) else None for end in self.bounds)
             object.__setattr__(self, "bounds", ends)
 
 
 @dataclass(frozen=True, eq=False)
-class Stability:
+class Stability(Entry):
     """A similarity between fits, computed from stored slopes.
 
     Attributes
@@ -194,8 +221,6 @@ class Stability:
         Whether a study that names no metrics gets it.
     bounds : pair of float or None
         The least and the greatest similarity.
-    about : str
-        One line for `rsbench list`.
     """
 
     name: str
@@ -207,11 +232,10 @@ class Stability:
     errors: bool = False
     default: bool = True
     bounds: tuple[float | None, float | None] | None = None
-    about: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Entry):
     """A study file that `rsbench run` accepts by name.
 
     Attributes
@@ -226,8 +250,6 @@ class Study:
         The table of figures that `rsbench verify` compares it with.
     scores : path or None
         Its methods' stored scores. `rsbench rank` reads those of the studies `simulated` and `real`.
-    about : str
-        One line for `rsbench list`.
     """
 
     name: str
@@ -236,4 +258,3 @@ class Study:
     _: KW_ONLY
     published: str | PathLike[str] | None = None
     scores: str | PathLike[str] | None = None
-    about: str = ""

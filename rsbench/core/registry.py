@@ -30,14 +30,6 @@ KINDS: dict[str, tuple[Any, ...]] = {
 }
 _HOOKS = [f"rsbench_{kind}" for kind in KINDS]
 _FILE_HOOK = "rsbench_plugin_file"
-# Built-in names that a plugin was once free to take. One that did keeps it, and the built-in entry gets a prefix.
-_YIELDING = {
-    "methods": "ridge pls relaxed-lasso mm-ridge ddc-lasso spike-slab spike-slab-filtered horseshoe horseshoe-filtered",
-    "designs": "population public",
-    "contaminations": "correlation second-regime",
-    "metrics": "fdr coverage coverage_inactive interval_length interval_length_inactive",
-    "studies": "simulated real",
-}
 BUILT_IN_PREFIX = "rsbench-"
 
 
@@ -119,7 +111,7 @@ class Registry:
     def _place(self, kind: str, name: str, entry: Any, origin: Origin) -> None:
         if name in self.entries[kind]:
             other = self.origins[kind, name]
-            if name not in _YIELDING[kind].split() or not (origin.built_in or other.built_in):
+            if not ((origin.built_in and entry.yields) or (other.built_in and self.entries[kind][name].yields)):
                 raise UsageError(
                     f"the {singular(kind)} name '{name}' is claimed by both {other.package} and {origin.package}; "
                     "rename or remove one"
@@ -135,9 +127,18 @@ class Registry:
     def prefer_built_in(self, *kinds: str) -> None:
         """Give built-in entries of these kinds back the names that plugins have taken."""
         for kind in kinds:
-            for name in _YIELDING[kind].split():
-                if BUILT_IN_PREFIX + name in self.entries[kind]:
-                    self.entries[kind][name], self.origins[kind, name] = self._held(kind, BUILT_IN_PREFIX + name)
+            for held, entry in list(self.entries[kind].items()):
+                if held != entry.name:
+                    self.entries[kind][entry.name], self.origins[kind, entry.name] = self._held(kind, held)
+
+    def with_role(self, role: str) -> list[str]:
+        """The methods that have this role. One whose name a plugin has taken leaves the role to that plugin's."""
+        return list(dict.fromkeys(entry.name for entry in self.entries["methods"].values() if role in entry.roles))
+
+    def standard(self, role: str) -> str:
+        """The built-in method that others are measured against. No plugin can take its place."""
+        methods = self.entries["methods"]
+        return next(name for name in methods if role in methods[name].roles and self.origins["methods", name].built_in)
 
 
 def _listed(result: Any) -> Iterable[Any]:
@@ -200,3 +201,8 @@ def installed_registry() -> Registry:
         with suppress(OSError):
             folders.append((folder, os.stat(folder or ".").st_mtime_ns))
     return _registry_of(tuple(folders))
+
+
+def time_unit() -> str:
+    """The method whose fits, in the same scenario and on the same machine, are a leaderboard's unit of time."""
+    return installed_registry().standard("time-unit")

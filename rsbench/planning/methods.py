@@ -79,6 +79,10 @@ def plan_method(entry: Any, registry: Registry, family: str | None = None) -> Pl
         unavailable=method.unavailable and method.unavailable(),
         family=family,
         latex=latex,
+        about=method.about,
+        paper=method.paper,
+        colour=method.colour if label == method.name else None,
+        monte_carlo=method.monte_carlo,
     )
     return PlannedMethod(record, recipe, origin, ingredients)
 

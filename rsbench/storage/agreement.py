@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rsbench.core.samples import USABLE, Array
 from rsbench.storage.fit_row import Row
@@ -24,6 +25,8 @@ class _Tolerance(NamedTuple):
 
 _SAME_ENVIRONMENT = _Tolerance(1e-3, 1e-10)
 _ELSEWHERE = _Tolerance(0.1, 1e-4)
+# For a method that declares that rounding sets its sampler on another course.
+_MONTE_CARLO = _Tolerance(2.0, 1e-4)
 _SAME_SAMPLE = 1e-6
 _ENOUGH_REPLICATIONS = 200
 
@@ -43,16 +46,22 @@ class Spread:
 
     coef: float
     scores: list[float]
+    monte_carlo: bool = False
 
     @classmethod
-    def of(cls, table: FitTable, scenario: int, method: int, metrics: Sequence[str]) -> "Spread":
+    def of(
+        cls, table: FitTable, scenario: int, method: int, metrics: Sequence[str], monte_carlo: bool = False
+    ) -> "Spread":
         layout = table.layout
         slots = np.arange(layout.offsets[scenario] + method, layout.offsets[scenario + 1], layout.width)
         slots = slots[np.isin(table.status[slots], [STATUSES.index(status) for status in USABLE])]
         slots = slots[:_ENOUGH_REPLICATIONS]
         coef = [np.frombuffer(row.coef) for row in (table.rows(slots) if slots.size else ()) if row.coef]
         comparable = np.array([vector for vector in coef if vector.size == coef[0].size], ndmin=2)
-        return cls(_spread(comparable), [_spread(table.scores[name][slots, None]) for name in metrics])
+        return cls(_spread(comparable), [_spread(table.scores[name][slots, None]) for name in metrics], monte_carlo)
+
+    def tolerance(self, is_here: bool) -> _Tolerance:
+        return _SAME_ENVIRONMENT if is_here else _MONTE_CARLO if self.monte_carlo else _ELSEWHERE
 
 
 def in_one_environment(left: Row, right: Row) -> bool:
@@ -76,17 +85,23 @@ def fits_differ(left: Row, right: Row, spread: Spread) -> bool:
     if left.status != right.status and (is_here or not {left.status, right.status} <= set(USABLE)):
         return True
     coef = np.frombuffer(left.coef or b""), np.frombuffer(right.coef or b"")
-    return not _is_close(*coef, spread.coef, _SAME_ENVIRONMENT if is_here else _ELSEWHERE)
+    return not _is_close(*coef, spread.coef, spread.tolerance(is_here))
 
 
 def scores_that_differ(left: Row, right: Row, spread: Spread) -> list[int]:
     """Their positions. A score that the left row has yet to get does not differ."""
-    tolerance = _SAME_ENVIRONMENT if in_one_environment(left, right) else _ELSEWHERE
+    tolerance = spread.tolerance(in_one_environment(left, right))
     return [
         k
         for k, (old, new, size) in enumerate(zip(left.scores, right.scores, spread.scores, strict=False))
         if not np.isnan(old) and not _is_close(np.array(old), np.array(new), size, tolerance)
     ]
+
+
+def scores_repeat(stored: Array, fresh: Array, replications: Array, monte_carlo: bool) -> NDArray[np.bool_]:
+    """Which scores of one metric, computed again on any machine, are the stored ones. Those are of ``replications``."""
+    allowed = _MONTE_CARLO.spread * _spread(np.reshape(replications, (-1, 1))) if monte_carlo else 0.0
+    return np.isclose(fresh, stored, _ELSEWHERE.size, max(allowed, 1e-9), equal_nan=True)
 
 
 def is_beyond_rounding(differing: int, compared: int) -> bool:

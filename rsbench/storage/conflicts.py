@@ -110,6 +110,7 @@ def compare_repeats(left: Part, right: Part, theirs: Integers, ours: Integers, m
     scenario, _, method = right.table.layout.locate(ours)
     cells = scenario * right.table.layout.width + method
     compared = np.bincount(cells)
+    samplers = {right.table.layout.column_of[m.label] for m in right.manifest.methods if m.monte_carlo}
     spreads: dict[int, Spread] = {}
     differing: dict[int, list[tuple[Row, Row]]] = {}
     for block in np.array_split(np.arange(ours.size), 1 + ours.size // _BLOCK):
@@ -120,7 +121,7 @@ def compare_repeats(left: Part, right: Part, theirs: Integers, ours: Integers, m
             if (one.status, one.coef) == (other.status, other.coef) and str(one.scores) == str(other.scores):
                 continue
             if cell not in spreads:
-                spreads[cell] = Spread.of(left.table, one.scenario, one.method, metrics)
+                spreads[cell] = Spread.of(left.table, one.scenario, one.method, metrics, other.method in samplers)
             if fits_differ(one, other, spreads[cell]) or scores_that_differ(one, other, spreads[cell]):
                 differing.setdefault(cell, []).append((one, other))
     for cell, pairs in differing.items():

@@ -60,7 +60,8 @@ class MethodRecord(BaseModel):
     """Rows are stored under ``key``, which covers the version and parameters but not the label.
 
     A method that a sweep made has the label of the sweep's entry as its ``family``, and its own values in ``swept``.
-    ``latex`` stands for the label, or for the family, in LaTeX tables and in figures.
+    ``latex`` stands for the label, or for the family, in LaTeX tables and in figures. The fields after it are those of
+    the method's registration.
     """
 
     label: str
@@ -74,6 +75,10 @@ class MethodRecord(BaseModel):
     family: str | None = None
     swept: dict[str, Any] = {}
     latex: str | None = None
+    about: str = ""
+    paper: str = ""
+    colour: int | None = None
+    monte_carlo: bool = False
 
 
 class MetricRecord(BaseModel):

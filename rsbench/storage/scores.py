@@ -20,8 +20,6 @@ from rsbench.storage.manifest import MethodRecord
 METRICS = ("relative_risk", "f1")
 # For each suite, the metric that decides the places, and then the others that are kept.
 SUITES = {"simulated": (*METRICS, "tpr", "fdr", "size"), "real": ("rmse", "trimmed_rmse")}
-# A fit's "time" is its seconds over the median of this method's, in the same scenario and on the same machine.
-YARDSTICK = "lasso-cv"
 OUTCOMES = ("fitted", "not applicable", "failed")
 FITTED, SKIPPED, FAILED = range(3)
 

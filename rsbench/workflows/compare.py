@@ -12,7 +12,7 @@ import pandas as pd
 
 from rsbench.analysis.recommendation import NULL, recommend
 from rsbench.core.parameters import parameters_of
-from rsbench.core.registry import Registry, load_registry
+from rsbench.core.registry import Registry, installed_registry, load_registry
 from rsbench.core.samples import Dataset, Sample
 from rsbench.errors import UsageError
 from rsbench.execution.client.recommended_model import advise, fold_coefficients, held_out
@@ -27,8 +27,6 @@ from rsbench.storage.fit_row import Row
 from rsbench.storage.manifest import Manifest
 from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
-# The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
-METHODS = ("auto", "spike-slab", "ols", "mm", "d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv")
 METRICS = [
     *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
     *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
@@ -36,12 +34,11 @@ METRICS = [
 _FRACTIONS = [0.05, 0.1]
 
 
-def default_methods(data: Dataset, folds: int) -> list[Any]:
+def default_methods(data: Dataset, folds: int, registry: Registry | None = None) -> list[Any]:
     """A robust fit on all columns needs more than two training rows for each."""
     n, p = data.X.shape
-    if n * (folds - 1) / folds > 2 * (p + 1):
-        return list(METHODS)
-    return ["auto", "spike-slab", "screened-d-mm", "auto-d-mm", "smoothed-quantile", "ridge", "lasso-cv"]
+    is_tall = n * (folds - 1) / folds > 2 * (p + 1)
+    return (registry or installed_registry()).with_role("compare" if is_tall else "compare-wide")
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
@@ -149,7 +146,7 @@ def compare(
     if len({scenario.clean_key for scenario in plan.scenarios}) > 1:
         raise UsageError("a comparison takes one table, so none of its options can be a list of alternatives")
     (data,) = plan.library.datasets.values()
-    entries = entries or default_methods(data, plan.scenarios[0].design_params["folds"])
+    entries = entries or default_methods(data, plan.scenarios[0].design_params["folds"], registry)
     study["methods"] = [*(entry for entry in entries if not (isinstance(entry, str) and entry == NULL)), NULL]
     plan = make_plan(study, Overrides(), registry, plan.library)
     manifest = describe_plan(plan, Overrides(), registry)
@@ -168,3 +165,10 @@ def compare(
             manifest.advice = advise(data, recommendation, held, coefficients, refit)
         session.finish(plan, manifest, table)
     return Results(store.directory)
+
+
+def __getattr__(name: str) -> Any:
+    """``METHODS`` is a released name for the default methods."""
+    if name != "METHODS":
+        raise AttributeError(f"module '{__name__}' has no attribute {name!r}")
+    return tuple(installed_registry().with_role("compare"))

@@ -14,7 +14,7 @@ from rsbench.analysis.scoring import scores_of
 from rsbench.core.files import remove_together
 from rsbench.core.keys import plain
 from rsbench.core.messages import plural, say
-from rsbench.core.registry import BUILT_IN_PREFIX, Registry, load_registry
+from rsbench.core.registry import BUILT_IN_PREFIX, Registry, load_registry, time_unit
 from rsbench.core.samples import Array
 from rsbench.errors import RunError, UsageError, suggest
 from rsbench.execution.client.session import Resources
@@ -28,7 +28,7 @@ from rsbench.planning.sweeps import variants
 from rsbench.report.tables.health import first_failures
 from rsbench.results import Results
 from rsbench.storage.directory import Store, write_atomically
-from rsbench.storage.scores import FITTED, SUITES, YARDSTICK, Scores, read_scores
+from rsbench.storage.scores import FITTED, SUITES, Scores, read_scores
 from rsbench.workflows.arguments import File, as_files, default_directory, make_resources
 from rsbench.workflows.run import execute
 from rsbench.workflows.standing import VERDICT_FILES, save_standing
@@ -149,12 +149,12 @@ def _seconds(directory: Path) -> float | None:
 
 def _run_yardstick(plan: Plan, directory: Path, resources: Resources, registry: Registry, is_stale: bool) -> Results:
     """It is fitted anew whenever the user's methods were, so that both are timed on one machine on one day."""
-    study = {**dict(plan.study), "name": "yardstick", "description": "The unit of time", "methods": [YARDSTICK]}
+    study = {**dict(plan.study), "name": "yardstick", "description": "The unit of time", "methods": [time_unit()]}
     timed = make_plan(study, Overrides(), registry, plan.library)
     timed = first_samples(timed, min(_TIMED, plan.scenarios[0].replications))
     # The user's limits are meant for their own methods.
     resources = Resources(resources.workers, resources.scheduler, resources.client, refit=("all",) * is_stale)
-    say(f"Timing {YARDSTICK}, which is the unit of time.")
+    say(f"Timing {time_unit()}, which is the unit of time.")
     return execute(timed, describe_plan(timed, Overrides(), registry), Store(directory / "yardstick"), resources)
 
 

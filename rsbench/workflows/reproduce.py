@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from rsbench.planning.data import Library
 from rsbench.planning.description import describe_plan
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.results import Results
+from rsbench.storage.agreement import scores_repeat
 from rsbench.storage.directory import Store, make_folder
 from rsbench.storage.manifest import StudyRecord
 from rsbench.storage.outputs import Output
@@ -25,16 +27,20 @@ from rsbench.workflows.replay import find_replay, stored_entry, was_an_object
 from rsbench.workflows.run import execute
 
 _OUT = Path("reproduced")
-# Scores agree within this share of their size. Another processor's rounding moves them by far less.
-_TOLERANCE = 1e-4
 _TRIES = 3
+
+
+def _is_sampler(results: Results, label: str) -> bool:
+    return any(method.monte_carlo for method in results.manifest.methods if method.label == label)
 
 
 def _repeats(results: Results, scenario: int, replication: int, label: str) -> bool:
     replay = find_replay(results, scenario, replication, label, ())
     metrics = [metric for metric in replay.plan.scorers.values() if metric.name in results.table.scores]
-    stored = [results.values(scenario, label, metric.name)[replication] for metric in metrics]
-    return np.allclose(score(replay.fit()[0], replay.sample, metrics)[0], stored, _TOLERANCE, 1e-9, equal_nan=True)
+    stored = [results.values(scenario, label, metric.name) for metric in metrics]
+    fresh = score(replay.fit()[0], replay.sample, metrics)[0]
+    is_sampler = _is_sampler(results, label)
+    return all(scores_repeat(old[replication], new, old, is_sampler) for old, new in zip(stored, fresh, strict=True))
 
 
 def _check_method(results: Results, label: str, rng: np.random.Generator) -> bool:
@@ -119,7 +125,7 @@ def _agrees(stored: Results, fresh: Results) -> bool:
             if label in scenario.methods:
                 old = np.array([stored.values(k, label, name) for name in metrics], ndmin=2)
                 new = np.array([fresh.values(numbers[scenario.key], label, name) for name in metrics], ndmin=2)
-                is_same = np.isclose(new, old, _TOLERANCE, 1e-9, equal_nan=True).all(axis=0)
+                is_same = np.all(list(map(scores_repeat, old, new, old, repeat(_is_sampler(stored, label)))), axis=0)
                 same += is_same[stored.usable[stored.slots(k, label)][: is_same.size]].tolist()
         say(f"{label}: {sum(same):,} of {plural(len(same), 'fit')} gave the stored scores.")
         shares.append(np.mean(same or [True]))

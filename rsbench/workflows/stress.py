@@ -13,7 +13,7 @@ from rsbench.analysis import worst_cases
 from rsbench.analysis.worst_cases import CLEAN, Errors, Wanted
 from rsbench.core.keys import content_key, derive_seed, plain
 from rsbench.core.messages import say
-from rsbench.core.registry import Registry, load_registry
+from rsbench.core.registry import Registry, installed_registry, load_registry
 from rsbench.core.samples import FAILED, USABLE, Fit
 from rsbench.errors import UsageError
 from rsbench.execution.client.session import Session, check_available, open_session
@@ -27,7 +27,6 @@ from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest, RunRecord
 from rsbench.workflows.arguments import File, Methods, as_entries, as_files, default_directory, make_resources
 
-METHODS = ("ols", "huber", "median-scad", "sparse-lts", "d-mm")
 # Each round of the search scales the worst attack's size and distance up and down by one of these.
 _STEPS = (2.0, math.sqrt(2))
 # A close call gets this many times the replications of the search.
@@ -164,7 +163,7 @@ def stress(
         raise UsageError("give one or more fractions between 0 and 1")
     if replications < 2 or search_replications < 1:
         raise UsageError("a stress search needs at least 2 replications, and 1 for the search")
-    entries = as_entries(METHODS if methods is None else methods) or []
+    entries = as_entries(registry.with_role("stress") if methods is None else methods) or []
     planned = [plan_method(entry, registry) for entry in entries]
     labels = [method.record.label for method in planned]
     fractions = sorted(set(fractions))
@@ -189,3 +188,10 @@ def stress(
             conclusion["study"] = _write_worst(search, store, label, conclusion["curve"], fresh_seed, replications)
         session.finish(plan, manifest, table)
     return Results(store.directory)
+
+
+def __getattr__(name: str) -> Any:
+    """``METHODS`` is a released name for the default methods."""
+    if name != "METHODS":
+        raise AttributeError(f"module '{__name__}' has no attribute {name!r}")
+    return tuple(installed_registry().with_role("stress"))

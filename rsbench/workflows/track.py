@@ -29,7 +29,6 @@ from rsbench.storage.history import Commit, History
 from rsbench.workflows.arguments import File, as_files, default_directory, parse_seconds
 
 STUDY = "track"
-_REFERENCE = "ols"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -224,7 +223,8 @@ def track(
         swept = {**entry.pop("sweep", {}), **(sweep or {})}
         settings = variants({name: value for name, value in entry.items() if name not in swept} | {"sweep": swept})
         others = [variant for rival in ([rivals] if isinstance(rivals, str) else rivals) for variant in variants(rival)]
-        overrides = Overrides(methods=[{"name": _REFERENCE, "label": "reference"}])
+        reference_name = registry.standard("timing-reference")
+        overrides = Overrides(methods=[{"name": reference_name, "label": "reference"}])
         plan = make_plan(study, overrides, registry)
         software = _outside_software(files) if commits or span[-1].is_committed else []
         key = _key(plan, entry, versions.key(), software, tolerance, seconds, timeout)
@@ -248,7 +248,7 @@ def track(
             names,
             comparisons.metrics,
             tolerance,
-            _REFERENCE,
+            reference_name,
             span,
             links,
             drifts,

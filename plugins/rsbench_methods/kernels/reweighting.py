@@ -7,7 +7,6 @@ from rsbench_methods.kernels.compile import EXACT, Array, Flag, kernel
 from rsbench_methods.kernels.linalg import back_substitute, cholesky, cholesky_solve, gram_workspace, weighted_gram
 from rsbench_methods.kernels.vectors import add_row, assign, dot, median_deviation, residuals, row_dot, select
 
-# With this constant the S-scale at 50% breakdown is consistent for normal errors.
 # The bisquare scale is then consistent at the normal, with a breakdown point of a half (Rousseeuw and Yohai, 1984).
 S_CONSTANT = 1.548
 # Fitted values this many scales apart, in root mean square, are on their way to one minimum.

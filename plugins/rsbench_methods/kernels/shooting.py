@@ -10,7 +10,6 @@ from rsbench_methods.kernels.bisquare import bisquare_weights, m_scale
 from rsbench_methods.kernels.compile import Array, Flag, kernel
 from rsbench_methods.kernels.vectors import add_row, residuals
 
-# With these, the S-scale is consistent and has a breakdown point of 20%.
 # The bisquare scale is then consistent at the normal, with the breakdown point of Bottmer, Croux and Wilms (2022).
 CONSTANT, BREAKDOWN = 3.42, 0.2
 # A cell is replaced if its row lies more than this many scales from the one-column fit.

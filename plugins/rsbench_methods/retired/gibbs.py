@@ -13,8 +13,8 @@ from rsbench_methods.kernels.auto_sampler import draw_cells as draw_cells
 from rsbench_methods.kernels.compile import Array, Flag, kernel
 from rsbench_methods.kernels.student import LEAST_VARIANCE as LEAST_VARIANCE
 
-# The places in ``State.levels``: the core errors' variance, the slab's squared scale, the share of columns in the model,
-# the shifted errors' mean, the share of remote rows that are off the model, and of suspect cells that are wrong.
+# The places in ``State.levels``: the core errors' variance, the slab's squared scale, the share of columns in the
+# model, the shifted errors' mean, the share of remote rows that are off the model, and of suspect cells that are wrong.
 VARIANCE, SLAB, SHARE, SHIFT, ASTRAY, DISTRUST = range(6)
 # An error is normal with one of these multiples of the core's scale, or shifted, or gross: Cauchy, with no weight.
 WIDTHS = (1.0, 3.0, 9.0, 27.0)

@@ -120,7 +120,7 @@ def _distances(X: Array) -> Array:
 
 
 def row_kinds_and_suspects(problem: Problem) -> tuple[Indices, Suspects]:
-    """Each row's kind in ``kernels.auto_sampler``, and the suspect cells. No long tail makes a cell or a row suspect."""
+    """Each row's kind in ``kernels.auto_sampler``, and the suspect cells. A long tail makes neither suspect."""
     columns, rows = long_tails(problem.Z[1:])
     values, Z = problem.Z[columns + 1, rows], problem.Z.copy()
     Z[columns + 1, rows] = np.sign(values) * (_EDGES[0] - 0.1)

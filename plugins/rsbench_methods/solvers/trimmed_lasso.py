@@ -16,7 +16,6 @@ from rsbench_methods.kernels.trimmed_net import subset_penalties
 from rsbench_methods.solvers.high_breakdown import random_state
 from rsbench_methods.solvers.problem import Problem
 
-# The 0.9875 normal quantile: rows within this many raw scales are kept for the refit.
 # The normal quantile at 0.9875, beyond which Alfons, Croux and Gelper (2013) reject a row.
 CUTOFF = 2.241402727604947
 # Starts are ranked on this many rows at most, and by lassos this precise. The survivors are solved exactly.

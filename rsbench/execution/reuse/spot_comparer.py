@@ -152,7 +152,8 @@ class Comparer:
             return [Change(method, f"they were made on a worker with {versions}")]
         if samples_differ(old.sample, new.sample):
             return [Change(scenario, "a sample, when drawn again, came out otherwise")]
-        spread = Spread.of(self.table, old.scenario, old.method, list(self.metrics.values()))
+        monte_carlo = self.methods[old.method].record.monte_carlo
+        spread = Spread.of(self.table, old.scenario, old.method, list(self.metrics.values()), monte_carlo)
         moved = dict(list(self.metrics.items())[k] for k in scores_that_differ(old, new, spread))
         # Of a method that only predicts, the scores are all that there is to compare.
         if fits_differ(old, new, spread) or (moved and (not old.coef or old.coef != new.coef)):

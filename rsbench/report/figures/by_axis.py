@@ -83,7 +83,11 @@ def slices(places: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, 
 def series_figure(summary: Summary, axis: str, series: Series, metrics: list[str], title: str = "") -> Figure:
     figure, axes = panels(len(metrics), 3 if len(metrics) != 4 else 2, 2.5)
     results = summary.results
-    styles = looks(results.methods if series.keys() <= set(results.methods) else list(series), latex_labels(results))
+    styles = looks(
+        results.methods if series.keys() <= set(results.methods) else list(series),
+        latex_labels(results),
+        results.manifest.methods,
+    )
     for panel, metric in zip(axes, metrics, strict=True):
         fit_values(panel, draw_lines(panel, summary, metric, series, styles))
         panel.set_title(literal(metric), fontsize=10, loc="left")

@@ -210,7 +210,7 @@ def draw_figure(
     names = levels(cells, "method")
     # Colours agree between a paper's figures, while there are few enough methods for the clearest ones.
     is_few = len(results.methods) <= len(PALETTE) and set(names) <= set(results.methods)
-    styles = looks(results.methods if is_few else names, namer.latex)
+    styles = looks(results.methods if is_few else names, namer.latex, results.manifest.methods)
     for name in names:
         if (text := namer.method(name)) != name and text.latex is None:
             styles[name]["label"] = literal(text)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from rsbench.analysis.leaderboard import Leaderboard
+from rsbench.core.registry import time_unit
 from rsbench.report.figures.style import Look, legend, looks, panels
-from rsbench.storage.scores import YARDSTICK
 
 _LEADERS = 7
 _GREY = "#d5d5d5"
@@ -73,7 +73,7 @@ def draw_against_time(board: Leaderboard, *entrant: str) -> Figure:
     """Named are these methods, the leaders, and those that no quicker method beats. The null model is left out."""
     order = [name for name in _shown(board, entrant) if name != "null" or name in entrant]
     table = board.table().set_index("method").loc[order]
-    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *entrant, YARDSTICK])
+    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *entrant, time_unit()])
     styles = _looks(board, table.index[is_named].tolist())
     figure, (axis,) = panels(1, 1, 3.6)
     axis.plot(table["time"][~is_named], table["regret"][~is_named], "o", color=_GREY, markersize=4)
@@ -85,7 +85,7 @@ def draw_against_time(board: Leaderboard, *entrant: str) -> Figure:
     _regret_axis(axis.yaxis, _ticks(board))
     axis.set_ylim(limits)
     axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_xlabel(f"Time, in fits of {YARDSTICK}", fontsize=9)
+    axis.set_xlabel(f"Time, in fits of {time_unit()}", fontsize=9)
     axis.set_ylabel("Regret, as a geometric mean over the scenarios", fontsize=9)
     _add_legend(figure, styles, len(order), marker="o", linestyle="none")
     return figure

@@ -18,7 +18,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from rsbench.analysis.frames import Analysis
 from rsbench.core.messages import printable
+from rsbench.core.registry import installed_registry
 from rsbench.report.labels import for_matplotlib, latex_labels, split_label
+from rsbench.storage.manifest import MethodRecord
 
 # Okabe and Ito's colour-blind safe palette without its yellow, then three of Tol's muted one.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#332288", "#882255", "#999933")
@@ -28,33 +30,6 @@ _MORE = (
     *("#FF9D9A", "#8CD17D", "#B07AA1", "#9D7660"),
 )
 _MARKERS = [*"osD^vPX<>ph*dx+1234|"]
-# The positions in the palette that built-in methods take, unless another in the figure has it.
-_FIXED = {
-    "d-mm": 0,
-    "scad-raw": 1,
-    "d-huber": 2,
-    "d-ols": 3,
-    "d-lts": 4,
-    "oracle-ls": 6,
-    "ols": 3,
-    "mm": 5,
-    "huber": 8,
-    "lasso-cv": 4,
-    "auto-d-mm": 7,
-    "screened-d-mm": 2,
-    "ls-screened-d-mm": 3,
-    "screened-mm": 5,
-    "median-scad": 4,
-    "huber-penalized": 9,
-    "lsa-mm": 5,
-    "lsa-ols": 1,
-    "lsa-huber": 4,
-    "sparse-lts": 6,
-    "rlars-mm": 8,
-    "adapense": 3,
-    "adapense-tau": 9,
-    "null": 9,
-}
 WIDTH = 10.5
 
 Look = dict[str, Any]
@@ -79,12 +54,16 @@ def _colour(place: int) -> str:
     return to_hex(colorsys.hsv_to_rgb(place * 0.618034 % 1, 0.75, 0.55 + 0.15 * (place % 3)))
 
 
-def looks(labels: Sequence[str], latex: Mapping[str, str] | None = None) -> dict[str, Look]:
+def looks(
+    labels: Sequence[str], latex: Mapping[str, str] | None = None, methods: Iterable[MethodRecord] = ()
+) -> dict[str, Look]:
     """Each has a colour and a marker of its own. Its ``label`` is its name as matplotlib is to set it."""
+    wanted = {name: method.colour for name, method in installed_registry().entries["methods"].items()}
+    wanted |= {method.label: method.colour for method in methods if method.colour is not None}
     places: dict[str, int] = {}
-    for label in _FIXED:
-        if label in labels and _FIXED[label] not in places.values():
-            places[label] = _FIXED[label]
+    for label, place in wanted.items():
+        if label in labels and place is not None and place not in places.values():
+            places[label] = place
     free = (place for place in itertools.count() if place not in set(places.values()))
     places |= {label: next(free) for label in labels if label not in places}
     styles = {}
@@ -101,7 +80,7 @@ def looks(labels: Sequence[str], latex: Mapping[str, str] | None = None) -> dict
 
 
 def method_looks(results: Analysis) -> dict[str, Look]:
-    return looks(results.methods, latex_labels(results))
+    return looks(results.methods, latex_labels(results), results.manifest.methods)
 
 
 class Picture(Figure):

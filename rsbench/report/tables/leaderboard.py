@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from rsbench.analysis.leaderboard import OVERALL, TALL, WIDE, Leaderboard
+from rsbench.core.registry import time_unit
 from rsbench.report.tables.table_model import Table, number, with_error
-from rsbench.storage.scores import YARDSTICK
 
 Own = str | Sequence[str] | None
 
@@ -176,7 +176,7 @@ def board_legend(board: Leaderboard) -> list[str]:
         ]
     lines += [
         "Regret is a method's mean error over the least in that scenario, and places go by its geometric mean. "
-        f"The mean rank is over single samples. Time is in fits of {YARDSTICK}.",
+        f"The mean rank is over single samples. Time is in fits of {time_unit()}.",
         "A fit that is not applicable is charged the null model's error, and one that fails the worst on its sample.",
     ]
     if board.is_quick:
