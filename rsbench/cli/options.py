@@ -1,7 +1,10 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -41,3 +44,28 @@ Transpose = Annotated[bool, Option("--transpose", help="The samples are the file
 
 def split_names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+_RESOURCES = [
+    inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=False if kind is RetryFailed else None, annotation=kind
+    )
+    for name, kind in {
+        "workers": Workers,
+        "scheduler": Scheduler,
+        "timeout": Timeout,
+        "memory_limit": MemoryLimit,
+        "retry_failed": RetryFailed,
+        "refit": Refit,
+    }.items()
+]
+
+
+def with_resources(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that say where and within what limits fits run. They are its ``**resources``."""
+    signature = inspect.signature(command)
+    parameters = [*list(signature.parameters.values())[:-1], *_RESOURCES]
+    wrapper: Any = functools.wraps(command)(lambda **given: command(**given))
+    wrapper.__signature__ = signature.replace(parameters=parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

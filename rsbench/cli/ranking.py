@@ -89,6 +89,7 @@ def _rank_on_both(methods: list[str], out: Path | None, plugins: list[str], **se
     return verdicts + notes
 
 
+@options.with_resources
 def rank(
     method: Annotated[
         list[str] | None,
@@ -102,13 +103,8 @@ def rank(
         int | None, Option(metavar="N", help="Fit only the first N samples of each scenario, for a quick look.")
     ] = None,
     plugins: options.Plugins = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    timeout: options.Timeout = None,
-    memory_limit: options.MemoryLimit = None,
-    retry_failed: options.RetryFailed = False,
-    refit: options.Refit = None,
     suite: Annotated[str | None, Option(metavar="NAME", help="simulated or real. By default, both.")] = None,
+    **resources: Any,
 ) -> None:
     """Find where methods stand among the field's, and where they lose."""
     from rsbench.report.tables.terminal import show
@@ -119,15 +115,7 @@ def rank(
         show([], ["To place your own: rsbench rank METHOD"])
         return
     files = [str(path) for path in plugins or ()]
-    settings: dict[str, Any] = {
-        "replications": replications,
-        "workers": workers,
-        "scheduler": scheduler,
-        "timeout": timeout,
-        "memory_limit": memory_limit,
-        "retry_failed": retry_failed,
-        "refit": refit or (),
-    }
+    settings = {"replications": replications, **resources}
     with interruptible():
         if suite:
             show([], _show_standing(rsbench.rank(method, out, suite=suite, plugins=files, **settings), files))

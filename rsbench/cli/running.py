@@ -51,6 +51,7 @@ def _show_estimate(estimate: "Estimate", workers: int | None, capped: bool) -> N
         )
 
 
+@options.with_resources
 def run(
     study: Annotated[str, Argument(metavar="STUDY", help="A study file, or a name from: rsbench list studies")],
     out: options.Out = None,
@@ -67,12 +68,6 @@ def run(
     methods: options.Methods = None,
     plugins: options.Plugins = None,
     data: Annotated[Path | None, Option(metavar="PATH", help="The file or folder for a design that reads one.")] = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    timeout: options.Timeout = None,
-    memory_limit: options.MemoryLimit = None,
-    retry_failed: options.RetryFailed = False,
-    refit: options.Refit = None,
     target_mcse: Annotated[
         float | None, Option(metavar="0.05", help="Replicate until the standard error is this share of the mean.")
     ] = None,
@@ -87,6 +82,7 @@ def run(
         bool, Option("--dry-run", help="Count the fits, and estimate the time from a small pilot.")
     ] = False,
     no_report: options.NoReport = False,
+    **resources: Any,
 ) -> None:
     """Run a study, computing only what is new, and print its summary."""
     with interruptible():
@@ -100,16 +96,16 @@ def run(
 
         if target_metric and target_mcse is None:
             raise UsageError("--target-metric goes with --target-mcse")
-        resources = make_resources(workers, scheduler, None, timeout, memory_limit, retry_failed, refit or ())
+        limits = make_resources(**resources)
         plan, manifest, store = prepare(
             study, make_overrides(replications, seed, methods, data), plugins or (), out, parse_shard(shard)
         )
         target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications).checked(plan)
         if dry_run:
-            cores = None if scheduler else min(resources.workers_for(plan), local_cores())
-            _show_estimate(estimate(plan, manifest, store, resources), cores, target is not None)
+            cores = None if limits.scheduler else min(limits.workers_for(plan), local_cores())
+            _show_estimate(estimate(plan, manifest, store, limits), cores, target is not None)
             return
-        results = execute(plan, manifest, store, resources, target)
+        results = execute(plan, manifest, store, limits, target)
         summary = Summary.of(results)
         show(
             [] if shard else summary.by_scenario(),
@@ -128,6 +124,7 @@ def _blocks(specifications: list[str] | None) -> dict[str, list[str]] | None:
     return blocks or None
 
 
+@options.with_resources
 def compare(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A table: text, Excel, Parquet, R, Stata, SPSS, SAS, ARFF or MATLAB.")
@@ -176,13 +173,8 @@ def compare(
         ),
     ] = "vertical",
     plugins: options.Plugins = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    timeout: options.Timeout = None,
-    memory_limit: options.MemoryLimit = None,
-    retry_failed: options.RetryFailed = False,
-    refit: options.Refit = None,
     no_report: options.NoReport = False,
+    **resources: Any,
 ) -> None:
     """Find which robust sparse model to trust on your own data."""
     with interruptible():
@@ -202,12 +194,7 @@ def compare(
             contaminations=contaminations,
             seed=seed,
             plugins=plugins or (),
-            workers=workers,
-            scheduler=scheduler,
-            timeout=timeout,
-            memory_limit=memory_limit,
-            retry_failed=retry_failed,
-            refit=refit or (),
+            **resources,
             **{name: value for name, value in table.items() if value is not None},
         )
         further = [f"All the tables: {command('rsbench', 'summary', results.directory)}"]
@@ -228,6 +215,7 @@ def _design(text: str) -> dict[str, Any]:
         ) from None
 
 
+@options.with_resources
 def stress(
     design: Annotated[str, Option(metavar="'ar1, n=200'", help="A simulated design and its parameters.")] = "ar1",
     methods: options.Methods = None,
@@ -239,13 +227,8 @@ def stress(
     search_replications: Annotated[int, Option(metavar="N", help="Replications for each contamination tried.")] = 4,
     seed: Annotated[int, Option(metavar="S", help="The seed.")] = 2026,
     plugins: options.Plugins = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    timeout: options.Timeout = None,
-    memory_limit: options.MemoryLimit = None,
-    retry_failed: options.RetryFailed = False,
-    refit: options.Refit = None,
     no_report: options.NoReport = False,
+    **resources: Any,
 ) -> None:
     """Search for the contamination that harms each method most."""
     with interruptible():
@@ -266,12 +249,7 @@ def stress(
             search_replications=search_replications,
             seed=seed,
             plugins=plugins or (),
-            workers=workers,
-            scheduler=scheduler,
-            timeout=timeout,
-            memory_limit=memory_limit,
-            retry_failed=retry_failed,
-            refit=refit or (),
+            **resources,
         )
         show(stress_tables(results), stress_legend(results))
         _conclude(results, no_report)
