@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsbench import Array, NotApplicable, kill_tree
-from rsbench_r.installed import NO_R as NO_R
-from rsbench_r.installed import why_unavailable as why_unavailable
+from rsbench_r.installed import NO_R as NO_R, why_unavailable as why_unavailable
 from rsbench_r.scripts import answer_in, find_rscript, no_r, packed_text, request_line, script_command
 from rsbench_r.sources import SourceFiles, copy_of
 

@@ -101,7 +101,7 @@ def estimator(kind: type[T]) -> type[T]:
     that was pickled before a parameter existed has that parameter's default.
     """
     is_documented = kind.__doc__ is not None
-    dataclass(kind, repr=False, eq=False, match_args=False)  # type: ignore[call-overload]
-    if is_documented:
+    dataclass(kind, repr=False, eq=False, match_args=False)
+    if is_documented and not kind.__name__.startswith("_"):
         kind.__doc__ = _whole_docstring(kind)
     return kind

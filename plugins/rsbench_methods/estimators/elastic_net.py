@@ -44,7 +44,7 @@ class ElasticNetCV(LeastSquares):
 
 
 @estimator
-class AdaptiveLasso(LeastSquares):
+class AdaptiveLasso(ElasticNetCV):
     """The cross-validated adaptive lasso, which is not robust.
 
     It minimises
@@ -67,15 +67,6 @@ class AdaptiveLasso(LeastSquares):
 
     _: KW_ONLY
     l1_ratio: Mixing = 1.0
-    n_lambdas: PathLength = 100
-    min_ratio: Ratio | None = None
-    standardize: bool = True
-    tuning: Tuning = "cv"
-    cv: Folds = 5
-    stop_early: bool = True
-    extend: bool = True
-    random_state: Any = None
-    unpenalized: Columns = None
 
     def _penalty(self, problem: Problem) -> Penalty:
         return super()._penalty(problem)._replace(adaptive=True)

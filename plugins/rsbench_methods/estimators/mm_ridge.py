@@ -1,14 +1,13 @@
 """The MM-ridge (Maronna)."""
 
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 
 from rsbench import stage
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.mm_lasso import MMLasso, Stage
-from rsbench_methods.estimators.parameter_types import Folds, PathLength
+from rsbench_methods.estimators.parameter_types import PathLength
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.bisquare_lasso import bisquare_path
 from rsbench_methods.solvers.problem import Problem
@@ -16,7 +15,6 @@ from rsbench_methods.solvers.ridge import principal_axes, rotate_for_ridge
 from rsbench_methods.tuning.criteria import criterion_at
 from rsbench_methods.tuning.folds import TAU
 from rsbench_methods.tuning.path_end import Candidates
-from rsbench_methods.tuning.rules import Tuning
 
 
 def _path(problem: Problem, start: Stage, penalties: Array) -> tuple[Array, Array, bool]:
@@ -65,10 +63,6 @@ class MMRidge(MMLasso):
 
     _: KW_ONLY
     n_lambdas: PathLength = 40
-    tuning: Tuning = "cv"
-    cv: Folds = 5
-    extend: bool = True
-    random_state: Any = None
 
     def _penalties(self, problem: Problem, start: Stage) -> tuple[float, ...]:
         return tuple(np.geomspace(100 * problem.p, 1e-5, self.n_lambdas))

@@ -1,18 +1,15 @@
 """PENSE without adaptive weights."""
 
-from dataclasses import KW_ONLY
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from rsbench_methods.estimators.declaration import estimator
-from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, PathLength, Positive
 from rsbench_methods.estimators.pense import AdaptivePENSE
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.s_minima import ROUGH
 from rsbench_methods.tuning.pense_ridge import Effort
-from rsbench_methods.tuning.rules import Rule, Tuning
+from rsbench_methods.tuning.rules import Rule
 
 
 @estimator
@@ -32,18 +29,6 @@ class PENSE(AdaptivePENSE):
     """
 
     selector: Literal["wrmspe", "tau"] = "tau"
-    n_lambdas: PathLength = 100
-    cv: Folds = 5
-    n_minima: Count = 5
-    fold_fits: Literal["exact", "pense"] = "exact"
-    standardize: bool = True
-    random_state: Any = None
-    extend: bool = True
-    tol: Positive = ROUGH
-    _: KW_ONLY
-    tuning: Tuning = "cv"
-    l1_ratio: Mixing = 1.0
-    starts: Literal["central", "enpy"] = "central"
 
     def _ridge_penalty(self, problem: Problem, rule: Rule, last: float, pense_breakdown: float) -> float:
         return 0.0

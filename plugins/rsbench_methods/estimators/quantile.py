@@ -21,6 +21,7 @@ from rsbench_methods.tuning.folds import HeldOutLoss, check_loss
 from rsbench_methods.tuning.rules import Tuning
 
 
+@estimator
 class _Quantile(ConvexEstimator):
     """The lasso or SCAD on the check loss, exact or smoothed.
 
@@ -39,10 +40,18 @@ class _Quantile(ConvexEstimator):
         Seeds the folds, and the signs that set the grid.
     """
 
-    quantile: float
-    penalty: str
-    scale: float | None
-    standardize: bool
+    _: KW_ONLY
+    quantile: Ratio = 0.5
+    penalty: Literal["lasso", "scad"] = "lasso"
+    scale: Positive | None = None
+    n_lambdas: PathLength = 50
+    standardize: bool = True
+    tuning: Tuning = "cv"
+    cv: Folds = 5
+    stop_early: bool = True
+    extend: bool = True
+    random_state: Any = None
+    unpenalized: Columns = None
 
     def _scale(self, problem: Problem) -> float:
         return self.scale / problem.y_scale if self.scale else stage(noise_scale, problem)
@@ -79,19 +88,6 @@ class QuantileLasso(_Quantile):
     Annals of Statistics 39.
     """
 
-    _: KW_ONLY
-    quantile: Ratio = 0.5
-    penalty: Literal["lasso", "scad"] = "lasso"
-    scale: Positive | None = None
-    n_lambdas: PathLength = 50
-    standardize: bool = True
-    tuning: Tuning = "cv"
-    cv: Folds = 5
-    stop_early: bool = True
-    extend: bool = True
-    random_state: Any = None
-    unpenalized: Columns = None
-
     def _loss(self, problem: Problem) -> Loss:
         return Loss(losses.SMOOTHED, 0.0, float(self.quantile))
 
@@ -124,18 +120,7 @@ class SmoothedQuantile(_Quantile):
     """
 
     _: KW_ONLY
-    quantile: Ratio = 0.5
-    penalty: Literal["lasso", "scad"] = "lasso"
-    scale: Positive | None = None
     bandwidth: Positive | None = None
-    n_lambdas: PathLength = 50
-    standardize: bool = True
-    tuning: Tuning = "cv"
-    cv: Folds = 5
-    stop_early: bool = True
-    extend: bool = True
-    random_state: Any = None
-    unpenalized: Columns = None
 
     def _loss(self, problem: Problem) -> Loss:
         spread = math.sqrt(self.quantile * (1 - self.quantile))

@@ -20,6 +20,18 @@ def why_no_detsmm() -> str | None:
 
 
 class _Statsmodels(LinearEstimator):
+    """A robust fit by statsmodels.
+
+    Examples
+    --------
+    >>> X = rng.standard_normal((100, 3))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
+    >>> y[:10] += 10
+    >>> model = Self().fit(X, y)
+    >>> model.coef_.round().astype(int).tolist()
+    [3, 0, -2]
+    """
+
     def software_versions(self) -> dict[str, str]:
         """The library that it wraps, by which stored fits are keyed."""
         return {"statsmodels": metadata.version("statsmodels")}
@@ -61,15 +73,6 @@ class StatsmodelsRLM(_Statsmodels):
 
     Seabold, S. and Perktold, J. (2010). Statsmodels: econometric and statistical modeling with Python. Proceedings of
     the 9th Python in Science Conference.
-
-    Examples
-    --------
-    >>> X = rng.standard_normal((100, 3))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = StatsmodelsRLM().fit(X, y)
-    >>> model.coef_.round().astype(int).tolist()
-    [3, 0, -2]
     """
 
     def _fit(self, design: Array, y: Array) -> Array:
@@ -97,15 +100,6 @@ class StatsmodelsDetSMM(_Statsmodels):
 
     Seabold, S. and Perktold, J. (2010). Statsmodels: econometric and statistical modeling with Python. Proceedings of
     the 9th Python in Science Conference.
-
-    Examples
-    --------
-    >>> X = rng.standard_normal((100, 3))
-    >>> y = 3 * X[:, 0] - 2 * X[:, 2] + 0.5 * rng.standard_normal(100)
-    >>> y[:10] += 10
-    >>> model = StatsmodelsDetSMM().fit(X, y)
-    >>> model.coef_.round().astype(int).tolist()
-    [3, 0, -2]
     """
 
     def _fit(self, design: Array, y: Array) -> Array:

@@ -8,8 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rsbench_methods.kernels import auto_sampler
-from rsbench_methods.kernels.auto_sampler import Suspects, draw_beta
-from rsbench_methods.kernels.auto_sampler import draw_cells as draw_cells
+from rsbench_methods.kernels.auto_sampler import Suspects, draw_beta, draw_cells as draw_cells
 from rsbench_methods.kernels.compile import Array, Flag, kernel
 from rsbench_methods.kernels.student import LEAST_VARIANCE as LEAST_VARIANCE
 
