@@ -131,9 +131,10 @@ def compute(key):
         return [float(f"{value:.10g}") for value in kind[key.partition("/")[0]](ENTRIES[key])]
 
 
-def same(values, recorded):
-    """Equal but for the last digits, which another processor may change."""
-    return len(values) == len(recorded) and np.allclose(values, recorded, rtol=1e-6, atol=1e-7)
+def same(key, values, recorded):
+    """Equal but for the last digits, which another processor may change, or for a declared Monte Carlo error."""
+    tolerances = (0.05, 0.1) if getattr(ENTRIES[key], "monte_carlo", False) else (1e-6, 1e-7)
+    return len(values) == len(recorded) and np.allclose(values, recorded, *tolerances)
 
 
 def can_compute(key):
@@ -146,7 +147,7 @@ def update():
         version, values = str(ENTRIES[key].version), compute(key)
         if record.get(key, {}).get("version") != version:
             record[key] = {"version": version, "values": values}
-        elif not same(values, record[key]["values"]):
+        elif not same(key, values, record[key]["values"]):
             sys.exit(f"The results of {key} have changed. Raise its version first.")
     RECORD.write_text("{\n" + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in record.items()) + "\n}\n")
 

@@ -1,11 +1,13 @@
-"""What a release offers to programs. To record one, check it out and run: python surface.py COMMIT"""
+"""What a release offers to programs, by the rule in docs/upgrading.md.
 
-import ast
+To record one, install it and run: python surface.py COMMIT. The first two records also hold every module's names.
+"""
+
 import importlib
 import inspect
 import json
 import pickle
-import pkgutil
+import re
 import shutil
 import sys
 import warnings
@@ -40,16 +42,18 @@ def exported(value):
     return found
 
 
-def defined_names(module):
-    """The public names that a module's own source defines."""
-    names = []
-    for node in ast.parse(Path(module.__file__).read_text()).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            names += [part.id for target in targets for part in ast.walk(target) if isinstance(part, ast.Name)]
-    return sorted({name for name in names if not name.startswith("_")})
+def shown_in_manual(root):
+    """The names that the manual's code imports from a module below one of the packages."""
+    names = {}
+    for page in [
+        root / "README.md",
+        root / "CONTRIBUTING.md",
+        *(root / "docs").glob("*.md"),
+        *(root / "docs").glob("*.ipynb"),
+    ]:
+        for module, imported in re.findall(r"from (rsbench\w*(?:\.\w+)+) import ([\w, ]+)", page.read_text()):
+            names[module] = sorted({*names.get(module, ()), *imported.replace(",", " ").split()})
+    return names
 
 
 def commands():
@@ -69,7 +73,7 @@ def sample(curve=False):
 
 
 def _fitted_estimators():
-    from rsbench.registry import load_registry
+    from rsbench.core.registry import load_registry
 
     warnings.simplefilter("ignore")
     fitted = {}
@@ -83,14 +87,13 @@ def _fitted_estimators():
 
 def record(folder):
     packages = [importlib.import_module(name) for name in PACKAGES]
-    walked = [found.name for top in packages for found in pkgutil.walk_packages(top.__path__, f"{top.__name__}.")]
     surface = {
         "exports": {
             f"{top.__name__}.{name}": exported(getattr(top, name))
             for top in packages
             for name in getattr(top, "__all__", ())
         },
-        "modules": {name: defined_names(importlib.import_module(name)) for name in walked if "__main__" not in name},
+        "modules": shown_in_manual(Path(rsbench.__file__).parent.parent),
         "commands": commands(),
     }
     (folder / "studies").mkdir(parents=True)

@@ -15,7 +15,7 @@ def test_results_change_only_with_the_version(key):
         pytest.skip("needs the superconductivity archive")
     recorded = RECORDED.get(key, {})
     assert recorded.get("version") == str(ENTRIES[key].version), "run python tests/released/entry_results.py"
-    assert same(compute(key), recorded["values"]), f"the results of {key} have changed, so raise its version"
+    assert same(key, compute(key), recorded["values"]), f"the results of {key} have changed, so raise its version"
 
 
 def test_no_entry_has_gone():
