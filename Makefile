@@ -2,13 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm test-windows lint docs leaderboard speed speed-wide bench-compare
+.PHONY: demo test mutation test-slurm test-windows lint docs leaderboard speed speed-wide bench-compare
 
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
 
 test: $(VENV)/.developer
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Takes about an hour. It lists the deliberate faults that no test notices.
+mutation: $(VENV)/.developer
+	$(BIN)/pip install --quiet cosmic-ray coverage
+	$(BIN)/python tests/mutation.py
 
 # Needs Debian's slurmctld, slurmd, slurm-client and munge. It starts a one-node cluster on loopback, and stops it.
 test-slurm: $(VENV)/.developer
