@@ -1,5 +1,6 @@
 """Helpers that the tests share."""
 
+import importlib.util
 import json
 import os
 import shutil
@@ -18,6 +19,7 @@ import pytest
 
 import rsbench
 from rsbench.core.registry import load_registry
+from rsbench_r.session import why_unavailable
 
 ROOT = Path(__file__).parent.parent
 PLUGINS = ROOT / "tests" / "plugins"
@@ -30,9 +32,24 @@ needs_uci = pytest.mark.skipif(not UCI.exists(), reason="set RSBENCH_UCI to the 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or locks that Windows lacks")
 
 
-def needs(program):
-    """CI installs every program that the tests use, so there a missing one is a failure."""
-    return pytest.mark.skipif(not shutil.which(program) and not os.environ.get("CI"), reason=f"needs {program}")
+def _is_present(thing):
+    language, _, name = thing.rpartition(":")
+    if language == "R":
+        return not why_unavailable((name,))
+    return bool(importlib.util.find_spec(name) if language == "python" else shutil.which(name))
+
+
+def needs(*things):
+    """Programs, or packages as "R:name" and "python:name". CI installs all, so there a missing one is a failure."""
+    missing = [] if os.environ.get("CI") else [thing for thing in things if not _is_present(thing)]
+    return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)}")
+
+
+def as_stored(stored, replications, method):
+    """For comparing a score with one that another processor made, among those ``replications``."""
+    if not load_registry().get("methods", method).monte_carlo:
+        return pytest.approx(stored, rel=1e-3)
+    return pytest.approx(stored, abs=2 * np.median(np.abs(replications - np.median(replications))))
 
 
 @cache

@@ -11,9 +11,7 @@ from scipy.linalg import lapack
 
 from rsbench import Array, Dataset, Sample, Truth, UsageError
 from rsbench_designs.laws import Errors, draw_errors
-from rsbench_designs.slopes import SIGNALS as SIGNALS
-from rsbench_designs.slopes import Signal, true_slopes
-from rsbench_designs.slopes import coefficients as coefficients
+from rsbench_designs.slopes import SIGNALS as SIGNALS, Signal, coefficients as coefficients, true_slopes
 
 Rows = Annotated[int, Field(ge=2)]
 Count = Annotated[int, Field(ge=1)]

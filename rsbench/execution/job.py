@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from rsbench.execution.sent_code import Parcel
-from rsbench.execution.sent_code import freeze as freeze
+from rsbench.execution.sent_code import Parcel, freeze as freeze
 from rsbench.storage.fit_row import Row
 
 if TYPE_CHECKING:

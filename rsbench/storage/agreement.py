@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rsbench.core.samples import USABLE, Array
 from rsbench.storage.fit_row import Row
@@ -98,7 +98,7 @@ def scores_that_differ(left: Row, right: Row, spread: Spread) -> list[int]:
     ]
 
 
-def scores_repeat(stored: Array, fresh: Array, replications: Array, monte_carlo: bool) -> NDArray[np.bool_]:
+def scores_repeat(stored: ArrayLike, fresh: ArrayLike, replications: Array, monte_carlo: bool) -> NDArray[np.bool_]:
     """Which scores of one metric, computed again on any machine, are the stored ones. Those are of ``replications``."""
     allowed = _MONTE_CARLO.spread * _spread(np.reshape(replications, (-1, 1))) if monte_carlo else 0.0
     return np.isclose(fresh, stored, _ELSEWHERE.size, max(allowed, 1e-9), equal_nan=True)

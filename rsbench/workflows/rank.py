@@ -31,8 +31,7 @@ from rsbench.storage.directory import Store, write_atomically
 from rsbench.storage.scores import FITTED, SUITES, Scores, read_scores
 from rsbench.workflows.arguments import File, as_files, default_directory, make_resources
 from rsbench.workflows.run import execute
-from rsbench.workflows.standing import VERDICT_FILES, save_standing
-from rsbench.workflows.standing import Standing as Standing
+from rsbench.workflows.standing import VERDICT_FILES, Standing as Standing, save_standing
 
 STUDY = "simulated"
 _WORST = 3

@@ -50,3 +50,9 @@ def test_screened_fits_are_stored_under_their_own_columns_and_can_be_scored_agai
 def test_sizes_that_leave_no_test_row_are_refused():
     with pytest.raises(rsbench.UsageError, match="442 of 442 rows"):
         run(study(grid=[{"design": {"name": "diabetes", "train_size": 442}}]))
+
+
+def test_each_repeat_deals_other_folds_and_holds_every_row_out_once():
+    data = rsbench.Dataset(np.random.default_rng(0).standard_normal((60, 2)), np.arange(60.0), ("a", "b"))
+    held = np.array([folds.held_out_rows(data, 4, 1, replication) for replication in range(12)])
+    assert (held.reshape(3, 4, 60).sum(axis=1) == 1).all() and len(np.unique(held, axis=0)) == 12

@@ -12,7 +12,7 @@ import pytest
 from rsbench.core.registry import load_registry
 from rsbench.planning.methods import plan_method
 from rsbench_r import RRegressor, scripts
-from rsbench_r.session import SESSION, RError, why_unavailable
+from rsbench_r.session import SESSION, RError
 from rsbench_r.sources import find_source_files, without_comments
 from support import needs, run, study
 
@@ -56,7 +56,9 @@ def levels(results, method="mine"):
 
 
 @needs_r
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    "layout", [pytest.param(name, marks=[needs("R:pkgload")] * (name == "a package")) for name in LAYOUTS]
+)
 def test_every_sourced_file_keys_the_fits_and_travels_with_them(layout):
     def planned(level):
         return plan_method("mine", load_registry([write(*LAYOUTS[layout], level)]))
@@ -143,11 +145,8 @@ def test_any_other_file_that_r_reads_is_followed(head, capsys):
     assert capsys.readouterr().err.count("the file value.txt, which it reads, has changed") == 1
 
 
-@needs_r
-@needs("g++")
+@needs("g++", "R:Rcpp")
 def test_cpp_and_its_headers_are_compiled_and_keyed():
-    if not os.environ.get("CI") and (reason := why_unavailable(("Rcpp",))):
-        pytest.skip(reason)
     cpp = '#include <Rcpp/Lightest>\n#include "parts/level.h"\n// [[Rcpp::export]]\ndouble level() { return LEVEL; }\n'
     files = {
         "solver.cpp": cpp,

@@ -60,8 +60,8 @@ def test_errors_crashes_and_timeouts_become_statuses():
 @pytest.mark.parametrize(
     ("name", "params", "key", "field", "tolerance"),
     [
-        ("r-rlm-mm", {}, "mm_rlm", "coef", 0.005),
-        ("r-lmrob", {}, "mm_lmrob", "coef", 0.005),
+        pytest.param("r-rlm-mm", {}, "mm_rlm", "coef", 0.005, marks=needs("R:MASS")),
+        pytest.param("r-lmrob", {}, "mm_lmrob", "coef", 0.005, marks=needs("R:robustbase")),
         ("r-hqreg", {}, "huber_lasso", "selected_coef", 1e-4),
         ("r-rqpen", {}, "median_scad", "selected_coef", 1e-4),
         ("r-rlars", {"max_size": 4}, "rlars", "coef", 0.005),
@@ -101,7 +101,7 @@ def test_without_r_its_methods_are_unavailable_and_peers_skips_them(cli, monkeyp
     assert status == 0 and "Skipping r-rlm-mm" in err and "statsmodels-detsmm" in out and "failed" not in out
 
 
-@needs_r
+@needs("R:MASS")
 def test_non_convergence_is_recognised_in_any_language(monkeypatch):
     monkeypatch.setenv("LANGUAGE", "de")
     stalls = r_method("stalls", "function(x, y) coef(MASS::rlm(cbind(1, x), y, maxit = 1))")
@@ -132,11 +132,17 @@ ridge <- function(x, y, lambda = 0, label = "caf\u00e9", size = ncol(x)) {
 
 @needs_r
 @pytest.mark.parametrize(
-    ("peer", "ours"), [("r-glmnet", "lasso-cv"), ("r-quantreg", "quantile-lasso"), ("r-conquer", "smoothed-quantile")]
+    ("peer", "ours"),
+    [
+        pytest.param(f"r-{package}", ours, marks=needs(f"R:{package}"))
+        for package, ours in {
+            "glmnet": "lasso-cv",
+            "quantreg": "quantile-lasso",
+            "conquer": "smoothed-quantile",
+        }.items()
+    ],
 )
 def test_debians_peers_fit_as_their_counterparts_do(peer, ours):
-    if not os.environ.get("CI") and (reason := why_unavailable((peer.removeprefix("r-"),))):
-        pytest.skip(reason)
     X, y, _ = reference("clean")
     theirs, model = (rsbench.make_method(name, random_state=1).fit(X, y) for name in (peer, ours))
     # Each deals its own folds, and so may choose another point of the same path.

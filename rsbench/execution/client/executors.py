@@ -4,8 +4,7 @@ from collections import deque
 from typing import Protocol
 
 from rsbench.execution.job import Job, Outcome, Report, Unit
-from rsbench.execution.machine import local_cores as local_cores
-from rsbench.execution.machine import memory_share
+from rsbench.execution.machine import local_cores as local_cores, memory_share
 from rsbench.execution.workers.supervisor import Sandbox
 from rsbench.storage.fit_row import Row
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsbench.report.tables.latex import latex_text as latex_text
-from rsbench.report.tables.latex import to_latex as to_latex
+from rsbench.report.tables.latex import latex_text as latex_text, to_latex as to_latex
 from rsbench.report.tables.table_model import Table
 
 

@@ -13,8 +13,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import scipy.io
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import sparse
 
 import rsbench

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 from rsbench.analysis.intervals import interval
@@ -41,3 +40,14 @@ def test_a_paired_difference_has_scipys_two_sided_p_value():
     left, right = np.random.default_rng(0).normal([[1], [0]], size=(2, 8))
     exact = stats.permutation_test((left, right), lambda a, b: np.mean(a - b), permutation_type="samples").pvalue
     assert paired_difference(left, right, False, False)["p_value"] == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("n", [2, 5, 40])
+def test_intervals_of_means_and_of_differences_are_students(n):
+    left, right = np.random.default_rng(n).lognormal(size=(2, n))
+    mean, mcse, _ = mean_and_error(left)
+    ends = stats.ttest_1samp(left, 0).confidence_interval()
+    assert interval(mean, mcse, n, None) == pytest.approx(ends)
+    assert interval(mean, mcse, n, (0, None)) == pytest.approx(mean * np.exp(np.array(ends) / mean - 1))
+    paired = paired_difference(left, right, False, False)
+    assert (paired["lower"], paired["upper"]) == pytest.approx(stats.ttest_rel(left, right).confidence_interval())

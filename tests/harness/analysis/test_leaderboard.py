@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from rsbench.analysis.leaderboard import Leaderboard, charged_risk, flip_chances, swap_chances
@@ -190,3 +189,14 @@ def test_a_quick_look_is_centred_on_the_whole_run_and_its_error_covers_it(factor
         gaps.append(quick.mean_regret("Overall")[7] / Leaderboard(scores).mean_regret("Overall")[7] - 1)
         errors.append(quick.regret_error(7, "Overall") / quick.mean_regret("Overall")[7])
     assert abs(np.mean(gaps)) < 0.05 and np.mean(np.abs(gaps) < 2 * np.array(errors)) >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("splits", "behind", "beaten"), [(10, 10, True), (10, 9, False), (10, 1, False), (9, 9, False)]
+)
+def test_on_real_data_beaten_means_behind_in_all_of_ten_splits(splits, behind, beaten):
+    risk = np.ones((1, splits, 3)) * [1, 0.99, 5]
+    risk[0, :behind, 1] = 2
+    scores = scores_from(risk)
+    scores.header.suite, scores.header.methods[2].name = "real", "null"
+    assert Leaderboard(scores).by_scenario("b")["beaten"].tolist() == [beaten]

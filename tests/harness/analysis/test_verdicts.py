@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import rsbench
 from rsbench.analysis.ranking import best_set, rarest_seen, replications_needed

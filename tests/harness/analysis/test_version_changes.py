@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 from rsbench.analysis.commit_history import RELATIVE_TIME, Link, Record, best_error_ratio, levels, time_at_equal_error
@@ -174,3 +173,14 @@ def test_a_longer_range_keeps_the_commits_that_were_measured():
     asked = []
     assert bisect_range(53, known, lambda *pair: asked.append(pair) or pair == (19, 20)) == [*known, 52]
     assert asked == list(itertools.pairwise([*known, 52]))
+
+
+@pytest.mark.parametrize("factor", [0.5, 2.0])
+def test_a_large_change_that_the_rounds_do_not_agree_on_is_no_verdict(factor):
+    fits = measured(noise=0.0)
+    is_new = (fits["contestant"] == "new").to_numpy()
+    fits.loc[is_new, "seconds"] *= factor * np.array([0.3, 1, 1 / 0.3])[fits.loc[is_new, "round"]]
+    time = judged(fits).query("measure == 'time'")
+    assert time["change"].tolist() == pytest.approx([factor - 1] * 3) and set(time["verdict"]) == {"unclear"}
+    ends = stats.ttest_1samp(np.log(factor * np.array([0.3, 1, 1 / 0.3])), 0).confidence_interval()
+    assert time[["lower", "upper"]].iloc[0].tolist() == pytest.approx(np.expm1(ends))

@@ -4,8 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import Lasso, LinearRegression, RANSACRegressor
 from sklearn.model_selection import GridSearchCV

@@ -1,5 +1,6 @@
 """Finding plugins, and faults in them."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import pytest
 
 import rsbench
 from rsbench.core.registry import load_registry
-from support import study
+from rsbench.report.figures.style import PALETTE, method_looks
+from support import ROOT, study
 
 HEAD = "import rsbench\n"
 
@@ -65,3 +67,37 @@ def test_a_plugin_keeps_a_name_that_has_since_been_built_in():
     Path("other.py").write_text(HOOK.replace("'mine'", "'ridge'") + "\n")
     with pytest.raises(rsbench.UsageError, match=r"claimed by both mine\.py and other\.py"):
         load_registry(["mine.py", "other.py"])
+
+
+def test_every_built_in_name_that_is_newer_than_the_second_release_yields():
+    reserved = set((ROOT / "tests/released/reserved_names.txt").read_text().split())
+    registry = load_registry()
+    for (kind, name), origin in registry.origins.items():
+        assert not origin.built_in or registry.entries[kind][name].yields != (f"{kind}/{name}" in reserved), name
+
+
+def test_the_harness_names_no_method():
+    names = {name for name in load_registry().entries["methods"] if name != "null"}
+    for path in (ROOT / "rsbench").rglob("*.py"):
+        texts = {node.value for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Constant)}
+        assert not names & texts, path
+
+
+def test_every_built_in_method_has_a_line_and_a_paper():
+    for name, method in load_registry().entries["methods"].items():
+        assert method.about and (re.search(r"\(\d{4}\)\. .+\.$|^The R package|own", method.paper)), name
+
+
+def test_a_plugin_says_what_a_built_in_can_but_cannot_become_the_unit_of_time():
+    Path("mine.py").write_text(HOOK.replace("'7'", "roles=('stress', 'time-unit'), colour=2, paper='Mine (2026).'"))
+    registry = load_registry(["mine.py"])
+    assert registry.with_role("stress") == ["ols", "huber", "median-scad", "sparse-lts", "d-mm", "mine"]
+    assert registry.standard("time-unit") == "lasso-cv"
+    assert (
+        " ".join(registry.with_role("compare"))
+        == "auto spike-slab ols mm d-mm auto-d-mm smoothed-quantile ridge lasso-cv"
+    )
+    results = rsbench.run(study(["mine"], 1), plugins="mine.py", workers=0)
+    assert method_looks(results)["mine"]["color"] == PALETTE[2] and results.manifest.methods[0].paper == "Mine (2026)."
+    with pytest.raises(rsbench.UsageError, match=r"role 'stres'.*Did you mean 'stress'"):
+        rsbench.Method("mine", None, roles="stres")

@@ -1,7 +1,6 @@
 """Cutting work into batches."""
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from rsbench.execution.client.batcher import Batcher
 from rsbench.execution.job import Outcome, Unit

@@ -126,7 +126,7 @@ def test_an_upgrade_is_seen_and_each_row_keeps_its_versions(upgraded, capsys, fo
     assert set(fits.query("method == 'mine'")[f"environment_{upgraded}"]) == {"2.5"}
 
 
-@needs("Rscript")
+@needs("R:MASS")
 @pytest.mark.parametrize(("package", "name"), [("MASS", "R package MASS"), ("base", "R")])
 def test_an_upgrade_in_r_is_seen(package, name, monkeypatch, capsys):
     from rsbench_r import installed

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from hypothesis.extra import numpy as arrays
 
 import rsbench
@@ -269,3 +268,13 @@ def test_a_metric_that_is_added_later_sees_the_diagnostics_of_a_fresh_fit(weight
     run(study(["mine"], metrics=["mse"]), plugins="mine.py")
     results = run(study(["mine"], metrics=["mse", "twice"]), plugins="mine.py")
     assert set(results.fits()["twice"]) == {40} and results.manifest.run.computed == computed
+
+
+def test_a_file_that_was_missing_and_has_appeared_is_seen(no_spot_checks, capsys):
+    plugin = Path(write("optional()", 0))
+    reader = "def optional():\n try: return (HERE / 'new.txt').read_text()\n except OSError: return 2\n"
+    plugin.write_text(plugin.read_text() + reader)
+    assert set(run(SPEC, plugins=plugin).coefficients(2, "mine").iloc[:, -1]) == {2}
+    Path("plugin/new.txt").write_text("3")
+    assert set(run(SPEC, plugins=plugin).coefficients(2, "mine").iloc[:, -1]) == {3}
+    assert "new.txt, which it reads, has appeared" in capsys.readouterr().err

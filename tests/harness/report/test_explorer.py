@@ -12,7 +12,7 @@ import pytest
 
 from support import needs, run, study
 
-pytestmark = needs("chromium")
+pytestmark = needs("chromium", "python:playwright")
 QUIET = "disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "<a href='x'>b</a> %{y} $x$", "=1+1", '-κ 中, "q"', "__proto__"]
 

@@ -129,3 +129,13 @@ def test_the_wheel_inside_installs_and_runs(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.count(str(tmp_path / "site")) == 2
+
+
+@pytest.mark.parametrize("with_data", [False, True])
+def test_data_that_a_plugin_read_go_in_only_on_request(with_data):
+    Path("weights.csv").write_text("0.123456789\n")
+    reads = "np.loadtxt(Path(__file__).with_name('weights.csv'))"
+    Path("plugin.py").write_text(PLUGIN.replace("import shrinkage", "").replace("shrinkage.FACTOR", reads))
+    rsbench.run(study(["mine"]), "out", plugins="plugin.py", workers=0)
+    packed = zipfile.ZipFile(rsbench.archive("out", "s.zip", with_data=with_data))
+    assert any(b"0.123456789" in packed.read(name) for name in packed.namelist()) == with_data

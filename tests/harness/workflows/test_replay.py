@@ -51,7 +51,7 @@ def test_a_sample_is_exported_exactly_and_needs_no_method(cli):
     assert status == 2 and ".csv or .rds" in err and not Path("sample.xlsx").exists()
 
 
-@needs("Rscript")
+@needs("R:robustbase", "R:MASS")
 @pytest.mark.parametrize(("file", "tolerance"), [("a sample.rds", 0), ("sample.csv", 1e-12)])
 def test_the_printed_lines_repeat_a_random_fit_in_r(file, tolerance, cli):
     Path("mine.R").write_text("function(x, y) { rows <- sample(nrow(x), 20); coef(lm(y[rows] ~ x[rows, ])) }")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 from rsbench import NotApplicable, UsageError
 from rsbench.core.adapters import make_recipe
@@ -119,6 +119,9 @@ def test_n_near_or_below_p(name, n, p):
         assert any(cause in str(reason) for cause in ("n > p + 1", "rows", "singular"))
         return
     assert np.isfinite(model.coef_).all() and np.median(np.abs(y - model.predict(X))) <= 1.5 * y.std()
+    if n == 40:
+        # Three slopes stand ten times above the noise, so every method explains most of the spread.
+        assert np.median(np.abs(y - model.predict(X))) < 0.6 * np.median(np.abs(y - np.median(y)))
 
 
 @pytest.mark.parametrize("name", ["mm", "lts", "d-mm"])
@@ -211,6 +214,18 @@ def test_a_bad_parameter_is_named():
         build("d-mm").set_params(kappa=-1).fit(*linear_sample()[:2])
 
 
-@parametrize_with_checks([build(name) for name in NATIVE if name not in ("d-huber", "d-ols", "adapense-tau")])
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("name", {ENTRIES[name].estimator: name for name in NATIVE}.values())
+def test_scikit_learn_conventions(name):
+    """Once for each class, on a short path and two folds: the checks are of conventions, not of accuracy."""
+    model = build(name)
+    quick = {"cv": 2, "n_lambdas": 10, "n_starts": 50}
+    check_estimator(model.set_params(**{key: value for key, value in quick.items() if key in model.get_params()}))
+
+
+@pytest.mark.parametrize("name", [name for name in NATIVE if not ENTRIES[name].monte_carlo])
+def test_rounding_stays_small_unless_the_method_says_otherwise(name):
+    """A change in the last digit of X stands for another processor."""
+    X, y, _ = linear_sample(60, 20, seed=4)
+    y[:6] += 9
+    nudged = np.nextafter(X, np.random.default_rng(0).choice([-np.inf, np.inf], X.shape))
+    np.testing.assert_allclose(build(name).fit(nudged, y).coef_, build(name).fit(X, y).coef_, atol=1e-5)

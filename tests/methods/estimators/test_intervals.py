@@ -23,7 +23,7 @@ def uneven_sample(seed):
     return X * [1, 100, 0.01, 3, 1] + 7, 20 * y
 
 
-@needs("Rscript")
+@needs("R:robustbase")
 @pytest.mark.parametrize(
     ("model", "call", "share"), [(m.OLS(), "lm(y ~ x)", 1e-9), (m.MM(random_state=0), "robustbase::lmrob(y ~ x)", 0.01)]
 )
@@ -86,7 +86,7 @@ def test_the_metrics_by_hand_and_intervals_of_the_wrong_shape():
         assert finding.outcome == "no" and words in finding.detail
 
 
-@needs("Rscript")
+@needs("R:robustbase")
 def test_the_manuals_r_method_gets_the_scores_of_ours():
     Path("my-lm.R").write_text(re.search(r"# my-lm.R\n(.*?)```", (ROOT / "docs/r.md").read_text(), re.DOTALL)[1])
     spec = {"replications": 3, "methods": ["my-lm", "ols"], "metrics": [*METRICS, "size"], "grid": [{"design": "ar1"}]}

@@ -34,7 +34,7 @@ def weighted_sample(p):
     return X, y, np.random.default_rng(1).gamma(2, size=60)
 
 
-@needs("Rscript")
+@needs("R:glmnet")
 @both_shapes
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
 def test_weights_and_unpenalised_columns_are_glmnets(p, l1_ratio):
