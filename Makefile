@@ -7,8 +7,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/rsbench run quickstart
 
+# The tests start hundreds of processes, which bytecode spares half a second each. A third worker fills the waits.
 test: $(VENV)/.developer
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q rsbench plugins designs metrics runs
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # Takes about an hour. It lists the deliberate faults that no test notices.
 mutation: $(VENV)/.developer

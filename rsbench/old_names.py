@@ -83,7 +83,7 @@ MOVED = {
     "rsbench.verification": "workflows.verify analysis.published",
     "rsbench_designs.reading.cells": "reading.raw_table reading.text reading.files",
     "rsbench_designs.tables": "reading",
-    "rsbench_designs.tables.table_model": "reading.raw_table reading.text reading.files",
+    "rsbench_designs.tables.cells": "reading.raw_table reading.text reading.files",
     "rsbench_designs.tables.columns": "reading.columns",
     "rsbench_designs.tables.dataset": "reading.dataset reading.predictors",
     "rsbench_designs.tables.names": "reading.names",

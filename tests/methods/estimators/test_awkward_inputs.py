@@ -1,5 +1,7 @@
 """Ordinary inputs that break robust-regression software. Each gets a right answer or an error that names the cause."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,14 +190,18 @@ def test_values_that_cannot_be_fitted_are_named(name, bad, word):
 
 
 @pytest.mark.parametrize("name", NATIVE)
-def test_a_hundred_thousand_rows(name):
-    """An n-by-n matrix would take 80 GB."""
-    X, y, beta = linear_sample(100_000, 2)
+def test_many_rows_need_no_square_matrix(name):
+    """One of n by n would take 800 MB, and one of booleans 100 MB. numba's arrays are traced too."""
+    X, y, beta = linear_sample(10_000, 2, noise=0.3)
     quick = {"cv": 2, "n_lambdas": 25} if getattr(build(name), "tuning", "").startswith("cv") else {}
     quick = {key: value for key, value in quick.items() if key in build(name).get_params()}
-    assert build(name, **quick).fit(X, y).coef_ == pytest.approx(
-        beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06
-    )
+    build(name, **quick).fit(X[:300], y[:300])
+    tracemalloc.start()
+    try:
+        slopes, peak = build(name, **quick).fit(X, y).coef_, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 95e6 and slopes == pytest.approx(beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06)
 
 
 @every_method
