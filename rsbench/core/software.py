@@ -80,12 +80,15 @@ def version_of(name: str) -> str:
         distribution = metadata.distribution(name)
     except metadata.PackageNotFoundError:
         return ABSENT
+    # ``distribution.version`` would parse the whole of a long description.
+    line = re.search(r"^Version: (.+)", distribution.read_text("METADATA") or "", re.MULTILINE)
+    version = line[1].strip() if line else distribution.version
     source = distribution.read_text("direct_url.json")
     if name == "rsbench" or not source or '"editable"' in source:
-        return distribution.version
+        return version
     lines = (distribution.read_text("RECORD") or "").splitlines()
     files = sorted(line for line in lines if "sha256=" in line and not re.search(r"^\.\.|\.dist-info/", line))
-    return f"{distribution.version} ({hashlib.sha256(''.join(files).encode()).hexdigest()[:6]})"
+    return f"{version} ({hashlib.sha256(''.join(files).encode()).hexdigest()[:6]})"
 
 
 @cache

@@ -21,7 +21,7 @@ def rsbench_studies() -> list[rsbench.Study]:
             published=_OTHER_PAPERS.get(path.stem, PUBLISHED),
             scores=path.with_suffix(".parquet") if path.stem in ("simulated", "real") else None,
             yields=path.stem in ("simulated", "real"),
-            about=tomllib.loads(path.read_text("utf-8"))["description"],
+            about=tomllib.loads(path.read_text("utf-8").partition("\nmethods")[0])["description"],
         )
         for path in sorted(_FOLDER.glob("*.toml"))
     ]
