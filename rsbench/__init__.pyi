@@ -5,6 +5,7 @@ from .core.contracts import (
     Better as Better,
     Contamination as Contamination,
     Design as Design,
+    ErrorLaw as ErrorLaw,
     Method as Method,
     Metric as Metric,
     Stability as Stability,
@@ -12,6 +13,7 @@ from .core.contracts import (
 )
 from .core.files import replace_file as replace_file
 from .core.hookspecs import hookimpl as hookimpl
+from .core.linear_part import linear_predict as linear_predict
 from .core.messages import say as say
 from .core.numba_cache import cache_kernel as cache_kernel
 from .core.outliers import flag_outliers as flag_outliers

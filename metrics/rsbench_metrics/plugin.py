@@ -47,7 +47,7 @@ def _on_request() -> list[Metric | Stability]:
         rate(
             "pve",
             accuracy.variance_explained,
-            needs=(*known, "cov", "sigma"),
+            needs=(*known, "linear", "cov", "sigma"),
             bounds=(None, 1.0),
             about="Proportion of variance explained",
         ),
@@ -133,7 +133,11 @@ def rsbench_metrics() -> list[Metric | Stability]:
         ),
         Metric("size", selection.size, bounds=_SIZE, needs=("coef",), better=None, about="Number of slopes selected"),
         Metric(
-            "fidelity", accuracy.fidelity, bounds=_SIZE, needs=("coef", "initial"), about="RMS gap from the initial fit"
+            "fidelity",
+            accuracy.fidelity,
+            bounds=_SIZE,
+            needs=("coef", "linear", "initial"),
+            about="RMS gap from the initial fit",
         ),
         *(
             Metric(

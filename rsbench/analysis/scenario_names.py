@@ -4,10 +4,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from rsbench.storage.manifest import Manifest
+from rsbench.storage.manifest import FIT_COLUMNS, Manifest
 
 _RESERVED = {
-    *("scenario", "design", "contamination", "replication", "method", "metric", "status", "message", "seconds"),
+    *FIT_COLUMNS,
     *("mean", "mcse", "spread", "median", "n_ok", "n_failed", "n_skipped", "capped"),
 }
 

@@ -19,7 +19,7 @@ from rsbench.core.samples import Array
 from rsbench.errors import UsageError, describe
 
 _SUPPLIED = ("random_state", "rng", "truth", "groups")
-_PLUGIN_RULES = ("default", *OUTSIDE_RULES)
+_PLUGIN_RULES = ("default", "bic", "gic", "cv", "cv-1se", *OUTSIDE_RULES)
 
 
 class FunctionRegressor(RegressorMixin, BaseEstimator):
@@ -144,7 +144,8 @@ def _plugin_rule(rule: Any) -> str | None:
     if rule not in _PLUGIN_RULES:
         raise UsageError(
             f"tuning = {rule!r:.80} is not valid. The method has no such parameter of its own, so it can only keep its "
-            "'default' choice, or be tuned on its coef_path_ by 'validation' or the 'oracle'."
+            "'default' choice, or be tuned on its coef_path_ by "
+            f"{', '.join(_PLUGIN_RULES[1:])}."
         )
     return None if rule == "default" else rule
 
@@ -171,7 +172,11 @@ def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     params = {**method.params, **overrides}
     open_ended = not is_instance(target) and takes_any_keyword(target)
     tuning = None
-    if "tuning" in params and "tuning" not in known and (not open_ended or params["tuning"] in _PLUGIN_RULES):
+    if (
+        "tuning" in params
+        and "tuning" not in known
+        and (not open_ended or params["tuning"] in ("default", *OUTSIDE_RULES))
+    ):
         tuning = _plugin_rule(params.pop("tuning"))
     check_names([name for name in params if name in known or not open_ended], known)
     for name in params.keys() & known.keys():

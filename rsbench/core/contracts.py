@@ -161,6 +161,25 @@ class Contamination(Entry):
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorLaw(Entry):
+    """A law of the errors, for every design that takes `errors`.
+
+    Attributes
+    ----------
+    name : str
+        What a study calls it. A number after the name, as in "t3", sets its first parameter.
+    function : callable
+        `function(rng, n, **parameters)` returns n errors. If it names `X`, it gets their rows.
+    version : str
+        Raise it when its results change.
+    """
+
+    name: str
+    function: Callable[..., Array]
+    version: str = "1"
+
+
+@dataclass(frozen=True, eq=False)
 class Metric(Entry):
     """A score of one fit.
 
@@ -174,7 +193,8 @@ class Metric(Entry):
         Raise it when its results change.
     needs : tuple of str
         It applies only where all of these exist: the fit's "coef", "initial" fit or "model"; the sample's "truth"
-        (slopes), "cov", "sigma", "mean", "test" or "blocks". Adding one that needs the model means a refit.
+        (slopes), "cov", "sigma", "mean", "test" or "blocks". Adding one that needs the model means a refit. With
+        "linear", it fails on a fit whose predictions do not follow from its coefficients.
     better : {"lower", "higher", None}
         Which way is good, if either.
     default : bool
@@ -193,7 +213,9 @@ class Metric(Entry):
     bounds: tuple[float | None, float | None] | None = None
 
     def __post_init__(self) -> None:
-        _check_words(self, "needs", ("coef", "initial", "model", "truth", "cov", "sigma", "mean", "test", "blocks"))
+        _check_words(
+            self, "needs", ("coef", "linear", "initial", "model", "truth", "cov", "sigma", "mean", "test", "blocks")
+        )
         if self.bounds:
             ends = tuple(end if end is not None and math.isfinite(end) else None for end in self.bounds)
             object.__setattr__(self, "bounds", ends)

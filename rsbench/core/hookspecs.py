@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
+    from rsbench.core.contracts import Contamination, Design, ErrorLaw, Method, Metric, Stability, Study
 
 hookspec = pluggy.HookspecMarker("rsbench")
 hookimpl = pluggy.HookimplMarker("rsbench")
-"""Marks a plugin's hook: `rsbench_methods`, `rsbench_designs`, `rsbench_contaminations`, `rsbench_metrics` or
-`rsbench_studies`. Each takes no argument, and returns a list of entries.
+"""Marks a plugin's hook: `rsbench_methods`, `rsbench_designs`, `rsbench_contaminations`, `rsbench_error_laws`,
+`rsbench_metrics` or `rsbench_studies`. Each takes no argument, and returns a list of entries.
 """
 
 
@@ -33,6 +33,11 @@ def rsbench_designs() -> Sequence[Design] | None:
 @hookspec
 def rsbench_contaminations() -> Sequence[Contamination] | None:
     """Ways to corrupt a training sample."""
+
+
+@hookspec
+def rsbench_error_laws() -> Sequence[ErrorLaw] | None:
+    """Laws of the errors, for the designs that take ``errors``."""
 
 
 @hookspec

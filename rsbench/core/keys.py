@@ -21,7 +21,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float) and not np.isfinite(value):
         return repr(value)
-    return value if isinstance(value, str | int | float | None) else repr(value)
+    if isinstance(value, str):
+        return str(value)
+    return value if isinstance(value, int | float | None) else repr(value)
 
 
 def is_plain(value: Any) -> bool:

@@ -1,11 +1,15 @@
-"""The coefficients of a model that has no ``coef_`` but is linear, such as a pipeline, a search or RANSAC."""
+"""Whether a model's predictions are linear, and its coefficients if it has no ``coef_``, as a pipeline has none."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rsbench.core.samples import Array
+Array = NDArray[np.float64]
+F = TypeVar("F")
 
 # A prediction may be this far from linear, as a share of the predictions' range, which allows for single precision.
 _TOLERANCE = 1e-5
@@ -14,8 +18,34 @@ _CELLS = 2_000_000
 Predict = Callable[[Array], Array]
 
 
-def _agree(left: Array, right: Array, seen: Array) -> bool:
+def linear_predict(predict: F) -> F:
+    """Mark a `predict` method that always returns `X @ coef_ + intercept_`, so that the harness need not call it."""
+    predict.is_linear = True  # type: ignore[attr-defined]
+    return predict
+
+
+def may_predict_otherwise(model: Any) -> bool:
+    return hasattr(model, "predict") and not getattr(model.predict, "is_linear", False)
+
+
+def agree(left: Array, right: Array, seen: Array) -> bool:
     return bool(np.abs(left - right).max() <= _TOLERANCE * np.ptp(seen) + 1e-13 * np.abs(seen).max())
+
+
+def _filled(X: Array) -> Array:
+    return np.where(np.isnan(X), np.nan_to_num(np.nanmedian(X, axis=0)), X) if np.isnan(X).any() else X
+
+
+def predicts_linearly(model: Any, X: Array, slopes: Array, intercept: float) -> bool:
+    """On the training rows, and on a few far ones, where a model may guard its predictions."""
+    X = _filled(X)
+    center = X.mean(axis=0)
+    points = np.vstack((X, center - 30 * (X[:20] - center)))
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        values = np.asarray(model.predict(points.copy()), dtype=np.float64).reshape(len(points))
+        linear = points @ slopes + intercept
+        return all(agree(values[rows], linear[rows], linear[rows]) for rows in (slice(len(X)), slice(None)))
+    return False
 
 
 def _slopes(predict: Predict, center: Array, steps: Array) -> Array:
@@ -40,14 +70,15 @@ def recover_coefficients(model: object, X: Array) -> tuple[Array, float] | None:
 
     # A model may refuse points unlike its data, as an encoder of categories does.
     with suppress(Exception):
+        X = _filled(X)
         center = X.mean(axis=0)
         fitted = predict(X)
         # A linear model's predictions mirror with the points. This rules most others out cheaply.
         few = X[:50]
-        if not _agree(predict(center - 3 * (few - center)), 4 * predict(center[None]) - 3 * fitted[:50], 7 * fitted):
+        if not agree(predict(center - 3 * (few - center)), 4 * predict(center[None]) - 3 * fitted[:50], 7 * fitted):
             return None
         slopes = _slopes(predict, center, np.where(np.ptp(X, axis=0) > 0, np.ptp(X, axis=0), 1.0))
         intercept = float(np.mean(fitted - X @ slopes))
-        if _agree(fitted, X @ slopes + intercept, fitted):
+        if agree(fitted, X @ slopes + intercept, fitted):
             return slopes, intercept
     return None

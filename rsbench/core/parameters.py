@@ -103,10 +103,12 @@ def check_names(given: Collection[str], known: Mapping[str, Parameter]) -> None:
             raise UsageError(f"the parameter '{name}' is required")
 
 
-def check_attributes(estimator: object) -> None:
-    """Check an estimator's parameters against the annotations of its constructor."""
-    kind: type = type(estimator)
-    for name, parameter in parameters_of(kind).items():
-        value = getattr(estimator, name)
+def check_attributes(estimator: object, function: Any = None, values: Mapping[str, Any] | None = None) -> None:
+    """Check an estimator's parameters against the annotations of its constructor, or `values` against a function's."""
+    if function is not None and not inspect.isfunction(function):
+        return
+    annotated: Any = function or type(estimator)
+    for name, parameter in parameters_of(annotated).items():
+        value = getattr(estimator, name) if values is None else values.get(name, parameter.default)
         if value is not parameter.default:
             parameter.check(value)

@@ -15,7 +15,7 @@ from typing import Any
 import pluggy
 
 from rsbench.core import hookspecs
-from rsbench.core.contracts import Contamination, Design, Method, Metric, Stability, Study
+from rsbench.core.contracts import Contamination, Design, ErrorLaw, Method, Metric, Stability, Study
 from rsbench.core.messages import say
 from rsbench.core.plugin_files import PluginFile, prepare_to_load
 from rsbench.core.software import BUILT_IN, ignore_false_warnings
@@ -25,6 +25,7 @@ KINDS: dict[str, tuple[Any, ...]] = {
     "methods": (Method,),
     "designs": (Design,),
     "contaminations": (Contamination,),
+    "error_laws": (ErrorLaw,),
     "metrics": (Metric, Stability),
     "studies": (Study,),
 }
@@ -34,7 +35,7 @@ BUILT_IN_PREFIX = "rsbench-"
 
 
 def singular(kind: str) -> str:
-    return "study" if kind == "studies" else kind[:-1]
+    return "study" if kind == "studies" else kind[:-1].replace("_", " ")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsbench.core.covariance import Covariance
+from rsbench.core.linear_part import agree
 from rsbench.errors import NotApplicable
 
 Array = NDArray[np.float64]
@@ -20,6 +21,8 @@ SUPPORT_THRESHOLD = 1e-8
 
 # The diagnostic under which a fit keeps the positions in its `support_`, so that a stored fit can be scored again.
 REPORTED_SUPPORT = "support_"
+# The diagnostic of a fit whose predictions do not follow from its coefficients, so that it cannot be scored again.
+OWN_PREDICT = "predicts_otherwise"
 
 
 class Status(StrEnum):
@@ -221,6 +224,7 @@ class Fit:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     model: Any = None
     _predictions: list[tuple[Array, Array]] = field(default_factory=list, repr=False)
+    _asks_model: bool = field(default=False, repr=False)
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:
@@ -230,8 +234,8 @@ class Fit:
         return np.abs(np.asarray(self.coef)) > SUPPORT_THRESHOLD
 
     def predict(self, X: Array) -> Array:
-        """The fitted values at X."""
-        if self.coef is not None:
+        """The method's predictions at X."""
+        if self.coef is not None and not self._asks_model:
             return X @ self.coef + self.intercept
         for seen, values in self._predictions:
             if seen is X:
@@ -241,5 +245,18 @@ class Fit:
             raise ValueError(f"predict returned shape {values.shape} for {len(X)} rows")
         if not np.isfinite(values).all():
             raise ValueError("predict returned NaN or infinity")
-        self._predictions.append((X, values.ravel()))
-        return values.ravel()
+        values = values.ravel()
+        if self.is_linear:
+            linear = X @ np.asarray(self.coef) + self.intercept
+            if agree(values, linear, linear):
+                # To the last digit, these are then the predictions of the stored coefficients.
+                values = linear
+            else:
+                self.diagnostics = {**self.diagnostics, OWN_PREDICT: True}
+        self._predictions.append((X, values))
+        return values
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its predictions are `X @ coef + intercept`, as far as has been seen."""
+        return self.coef is not None and OWN_PREDICT not in self.diagnostics

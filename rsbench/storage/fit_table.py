@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rsbench.core.samples import Status
+from rsbench.core.samples import OWN_PREDICT, Array, Status
 from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number, run_number
 from rsbench.storage.fit_row import METRIC_FAILED, Row
 from rsbench.storage.manifest import Manifest
@@ -125,6 +125,11 @@ class FitTable:
     def texts(self, name: str, slots: Integers) -> pd.Series:
         """A column of text, such as "message" or "diagnostics", at some slots."""
         return self._take(name, slots).to_pandas() if slots.size else pd.Series([], dtype=str)
+
+    def with_linear_predictions(self, slots: Integers) -> tuple[Integers, Array]:
+        """Those of the slots whose coefficients give the method's predictions, and these coefficients."""
+        is_linear = [f'"{OWN_PREDICT}"' not in (text or "") for text in self.texts("diagnostics", slots)]
+        return self.vectors("coef", slots[np.array(is_linear, bool)])
 
     def vectors(self, name: str, slots: Integers) -> tuple[Integers, np.ndarray]:
         """Which of one scenario's slots have the vector ``name``, and those vectors as rows, intercept first."""

@@ -13,6 +13,8 @@ from rsbench.core.software import processor
 FORMAT_VERSION = 3
 # Columns at least this correlated can stand in for each other.
 SUBSTITUTES = 0.95
+# The columns that say which fit a row of the results is, and how it ended.
+FIT_COLUMNS = ("scenario", "design", "contamination", "replication", "method", "metric", "status", "message", "seconds")
 _LIBRARIES = ("rsbench", "numpy", "scipy", "numba", "scikit-learn", "distributed")
 
 
@@ -44,9 +46,11 @@ class ScenarioRecord(BaseModel):
     kept: list[str] = []
 
     def entries(self, known: Container[str]) -> list[str]:
-        """Its design and contaminations, as ingredients are named. One plugin's name may itself hold a plus sign."""
+        """Its design, error law and contaminations, as ingredients are named. A name may itself hold a plus sign."""
         whole = f"contamination {self.contamination}"
         parts = [whole] if whole in known else [f"contamination {name}" for name in self.contamination.split("+")]
+        errors = f"error law {self.design_params.get('errors')}"
+        parts.append(errors if errors in known else errors.rstrip("0123456789."))
         return [f"design {self.design}", *(part for part in parts if part in known)]
 
     @property

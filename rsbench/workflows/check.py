@@ -125,6 +125,8 @@ def _consistent(trial: Trial) -> str:
     if not hasattr(model, "coef_"):
         raise NotApplicable("it has no coef_")
     gap = _gap(_predict(model, trial.X), trial.X @ np.ravel(model.coef_) + np.ravel(getattr(model, "intercept_", 0.0)))
+    if gap > 1e-4 and not recover_coefficients(model, trial.X):
+        return "predict is not linear, so the metrics of predictions use it, and those of slopes use coef_"
     _require(not gap > 1e-4, f"predict is {gap:.2g} from X @ coef_ + intercept_; report them in the caller's units")
     return ""
 

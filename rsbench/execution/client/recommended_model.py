@@ -19,13 +19,13 @@ _MAX_POINTS = 3000
 
 
 def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
-    """(scenarios, folds, p + 1) for each method that has coefficients in every fold of every scenario."""
+    """(scenarios, folds, p + 1) for each method that predicts by coefficients in every fold and scenario."""
     layout = table.layout
     usable = table.has_status(*USABLE)
     by_method = {}
     for method in plan.methods:
         slots = np.arange(layout.column_of[method.record.label], layout.size, layout.width)
-        present, coef = table.vectors("coef", slots[usable[slots]])
+        present, coef = table.with_linear_predictions(slots[usable[slots]])
         if present.size == slots.size:
             by_method[method.record.label] = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
     return by_method

@@ -9,7 +9,7 @@ import random
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from rsbench.core.adapters import Recipe
 from rsbench.core.code_digest import read_code
-from rsbench.core.samples import Fit, Sample, Status
+from rsbench.core.samples import OWN_PREDICT, Fit, Sample, Status
 from rsbench.core.software import ABSENT, environment, ignore_false_warnings, version_of
 from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
@@ -36,6 +36,7 @@ from rsbench.execution.fitting.one_fit import (
     score,
     widened,
 )
+from rsbench.execution.fitting.process_state import kept_state, seed_globals
 from rsbench.execution.job import Job, Unit
 from rsbench.planning.ingredients import outside_software
 from rsbench.planning.sample_source import checksum
@@ -79,6 +80,7 @@ class Fitter:
         for file in job.files:
             file.load()
         self.sources, self.metrics, functions = job.pieces.open()
+        self._has_custom_pieces = bool(functions)
         self.datasets = pickle.loads(job.shared)
         self.recipes: list[Recipe | str] = []
         for parcel in job.recipes:
@@ -109,7 +111,7 @@ class Fitter:
             with (
                 self._limits,
                 self._files.watching(),
-                warnings.catch_warnings(),
+                kept_state(),
                 watching_compiles(self.activity.compiling, self._announce) as watch,
             ):
                 self._limits.enter_context(self._pools.limit(limits=1))
@@ -152,6 +154,8 @@ class Fitter:
         for unit in units:
             self.activity.begin(Phase.SAMPLING, unit.scenario, unit.replication)
             try:
+                if self._has_custom_pieces:
+                    seed_globals(self.sources[unit.scenario].method_seed(unit.replication) ^ 1)
                 drawn.append((unit, self.sources[unit.scenario].draw(unit.replication, self.datasets)))
             except Exception as error:
                 drawn.append((unit, f"the sample could not be drawn: {describe(error)}"))
@@ -251,13 +255,17 @@ class Fitter:
             return result._replace(environment=self.environments[result.method], opened=self._files.opened())
         place, status, message, seconds, fit, sample, total, made_in, stored_types = result
         self.activity.begin(Phase.SCORING, *place)
+        # A method's predict, or a metric, can change the process as a fit can.
+        with kept_state() if self._has_custom_pieces or fit._asks_model or fit.coef is None else nullcontext():
+            scores, errors = score(fit, sample, self.metrics)
+        if OWN_PREDICT in fit.diagnostics:
+            message = message or "predict is not X @ coef_ + intercept_, so the metrics of slopes do not describe it"
         try:
             reported = {**fit.diagnostics, **path_digest(fit)} if self.job.keeps_paths else fit.diagnostics
             diagnostics = encode_diagnostics(reported)
         except (TypeError, ValueError) as error:
             return self._record(Row(*place, Status.ERROR.value, f"diagnostics_ cannot be stored: {describe(error)}"))
         types = diagnostic_types(reported) if stored_types is None else stored_types
-        scores, errors = score(fit, sample, self.metrics)
         if errors:
             message = join_message(message, errors)
         return Row(

@@ -3,22 +3,25 @@
 import copy
 import json
 import math
-import random
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
-from rsbench.core.linear_part import recover_coefficients
-from rsbench.core.path_choice import OUTSIDE_RULES, oracle_errors, validation_errors
-from rsbench.core.samples import REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
+from rsbench.core.linear_part import may_predict_otherwise, predicts_linearly, recover_coefficients
+from rsbench.core.path_choice import OUTSIDE_RULES
+from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
+from rsbench.execution.fitting.path_rules import Choice, choose
+from rsbench.execution.fitting.process_state import kept_state, seed_globals
 from rsbench.storage.fit_row import pack, unpack
 
 
@@ -63,6 +66,10 @@ def _supply(need: str, sample: Sample) -> Any:
     return tuple(part.copy() for part in sample.validation_rows) if need == "validation" else getattr(sample, need)
 
 
+def _is_coefficients(model: Any) -> bool:
+    return isinstance(model, FunctionRegressor) and hasattr(model, "coef_")
+
+
 def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     needs = {name: _supply(name, sample) for name in recipe.needs}
     # Read-only arrays stop most writes. Copies contain those that compiled code makes regardless.
@@ -70,13 +77,11 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     y = sample.y.copy()
     X.flags.writeable = y.flags.writeable = False
     model = recipe.build(seed)
-    if not recipe.seeded or isinstance(model, FunctionRegressor):
-        # With no random_state to set, the global generators are all that such a method can draw from.
-        np.random.seed(seed)
-        random.seed(seed)
-    start = perf_counter()
-    model.fit(X, y, **needs)
-    seconds = perf_counter() - start
+    seed_globals(seed)
+    with kept_state():
+        start = perf_counter()
+        model.fit(X, y, **needs)
+        seconds = perf_counter() - start
     if not (_unchanged(X, sample.X) and _unchanged(y, sample.y)):
         raise BadFit("the method wrote to its input")
     p = sample.X.shape[1]
@@ -86,8 +91,14 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     if fit.coef is None:
         if not hasattr(model, "predict"):
             raise BadFit("the fitted method has neither coef_ nor predict")
-        fit.predict(sample.X)
-        fit.coef, fit.intercept = recover_coefficients(model, sample.X) or (None, math.nan)
+        with kept_state():
+            fit.predict(sample.X)
+            fit.coef, fit.intercept = recover_coefficients(model, sample.X) or (None, math.nan)
+    if fit.coef is not None and may_predict_otherwise(model) and not _is_coefficients(model):
+        fit._asks_model = True
+        with kept_state():
+            if not predicts_linearly(model, sample.X, fit.coef, fit.intercept):
+                fit.diagnostics = {**fit.diagnostics, OWN_PREDICT: True}
     _note_support(fit)
     return fit, getattr(model, "seconds_", seconds)
 
@@ -106,26 +117,37 @@ def _shared_fit(shared: _Shared, sample: Sample, seed: int) -> tuple[Fit, list[W
     return fit, [record.message for record in caught if isinstance(record.message, Warning)]
 
 
-def _tuned(fit: Fit, rule: str, evidence: Any, p: int) -> Fit:
-    """The best fit on the model's path, with a copy of the model that holds it."""
-    path = np.asarray(getattr(fit.model, "coef_path_", ()), dtype=np.float64)
+def _path_of(model: Any, rule: str, p: int) -> Array:
+    path = np.asarray(getattr(model, "coef_path_", ()), dtype=np.float64)
     if path.ndim != 2 or path.shape[1] != p + 1 or not len(path):
-        actual = f"shape {path.shape}" if hasattr(fit.model, "coef_path_") else "none"
+        actual = f"shape {path.shape}" if hasattr(model, "coef_path_") else "none"
         raise BadFit(
             f"tuning = '{rule}' needs a coef_path_ of shape (L, {p + 1}), intercept first, but it has {actual}"
         )
     if not np.isfinite(path).all():
         raise BadFit("coef_path_ holds NaN or infinity")
-    selected = int(np.argmin(oracle_errors(path, evidence) if rule == "oracle" else validation_errors(path, *evidence)))
+    return path
+
+
+def _fold_path(shared: _Shared, sample: Sample, seed: int, rows: NDArray[np.bool_]) -> Array:
+    by_row = {name: getattr(sample, name) for name in ("X", "y", "groups", "contaminated")}
+    part = replace(sample, **{name: values[rows] for name, values in by_row.items() if values is not None})
+    return _path_of(_own_fit(shared.recipe, part, seed)[0].model, "cv", sample.X.shape[1])
+
+
+def _tuned(fit: Fit, path: Array, choice: Choice) -> Fit:
+    """The chosen fit on the model's path, with a copy of the model that holds it."""
+    selected = choice.selected
     slopes = path[selected, 1:].copy()
     intercept = float(path[selected, 0])
     model = copy.copy(fit.model)
     vars(model).update(coef_=slopes, intercept_=intercept, selected_=selected)
+    vars(model).update(criterion_=choice.criterion, criterion_errors_=choice.errors)
     # Those belong to another fit.
     for name in ("outliers_", "support_", "intervals_"):
         vars(model).pop(name, None)
     diagnostics = {**fit.diagnostics, "selected": selected, "endpoint": selected in (0, len(path) - 1)}
-    diagnostics.pop(REPORTED_SUPPORT, None)
+    diagnostics = {name: value for name, value in diagnostics.items() if name not in (REPORTED_SUPPORT, OWN_PREDICT)}
     return Fit(slopes, intercept, fit.initial_coef, fit.initial_intercept, diagnostics, model)
 
 
@@ -133,13 +155,15 @@ def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     """The fit, and the seconds that it took. Raises whatever the method raises, or ``BadFit``."""
     if not (recipe.path_key or recipe.tuning):
         return _own_fit(recipe, sample, seed)
-    evidence = recipe.tuning and _supply(OUTSIDE_RULES[recipe.tuning], sample)
-    start = perf_counter()
-    fit, caught = stage(_shared_fit, _Shared(recipe.path_key or "", recipe), sample, seed)
+    evidence = _supply(OUTSIDE_RULES[recipe.tuning], sample) if recipe.tuning in OUTSIDE_RULES else None
+    start, shared = perf_counter(), _Shared(recipe.path_key or "", recipe)
+    fit, caught = stage(_shared_fit, shared, sample, seed)
     for warning in caught:
         warnings.warn(warning, stacklevel=2)
     if recipe.tuning:
-        fit = _tuned(fit, recipe.tuning, evidence, sample.X.shape[1])
+        path = _path_of(fit.model, recipe.tuning, sample.X.shape[1])
+        fold_path = partial(stage, _fold_path, shared, sample, seed)
+        fit = _tuned(fit, path, choose(recipe.tuning, path, sample, seed, evidence, fold_path))
     return fit, perf_counter() - start
 
 
@@ -160,7 +184,7 @@ def narrowed(packed: bytes | None, sample: Sample) -> tuple[Array | None, float]
 
 def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[float, ...], dict[str, str]]:
     """Each metric's value, NaN where it does not apply, and the errors of those that failed."""
-    held = {"coef": fit.coef, "initial": fit.initial_coef, "model": fit.model}
+    held = {"coef": fit.coef, "linear": fit.coef, "initial": fit.initial_coef, "model": fit.model}
     offers = sample.offers.union([name for name, value in held.items() if value is not None])
     values = []
     errors = {}
@@ -168,13 +192,15 @@ def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[fl
         value = math.nan
         if offers.issuperset(metric.needs):
             try:
+                if "linear" in metric.needs and not fit.is_linear:
+                    raise BadFit("it needs predictions that are X @ coef_ + intercept_, and this method's are not")
                 result = metric.score(fit, sample)
                 value = math.nan if result is None else float(result)
                 if result is not None and not math.isfinite(value):
                     raise ValueError(f"its value is {value}")
             except Exception as error:
                 value = math.nan
-                errors[metric.name] = describe(error)
+                errors[metric.name] = str(error) if isinstance(error, BadFit) else describe(error)
         values.append(value)
     return tuple(values), errors
 

@@ -1,7 +1,7 @@
 """Lists the fits that a plan needs and a directory lacks, and the stored fits that only need new scores.
 
-A new metric is scored from the stored coefficients and diagnostics. A fit is made again only if it has no coefficients,
-or if its diagnostics hold objects that cannot be stored, such as a data frame.
+A new metric is scored from the stored coefficients and diagnostics. A fit is made again only if its predictions do not
+follow from coefficients, or if its diagnostics hold objects that cannot be stored, such as a data frame.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ def can_be_rescored(table: FitTable, plan: Plan, slots: Integers) -> Integers:
     """Those of one scenario's slots whose rows hold all that the metrics could read of a fresh fit."""
     if any("model" in metric.needs for metric in plan.scorers.values()):
         return slots[:0]
-    slots = table.vectors("coef", slots)[0]
+    slots = table.with_linear_predictions(slots)[0]
     if not any(plan.ingredients[f"metric {metric.name}"].code for metric in plan.scorers.values()):
         return slots
     texts = (table.texts(name, slots) for name in ("diagnostics", "diagnostic_types"))
