@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rsbench import Array, Sample, Truth
+from rsbench_designs.laws import Errors, draw_errors
 from rsbench_designs.simulated import Noise, Rows
 
 
@@ -20,13 +21,15 @@ def curve(
     rng: np.random.Generator,
     n: Rows = 200,
     shape: Literal["sine", "mixed", "step"] = "sine",
-    errors: Literal["normal", "t3"] = "normal",
+    errors: Errors = "normal",
     sigma: Noise = 0.2,
 ) -> Sample:
-    """One equally spaced column, with a "sine", "mixed" or "step" response and errors of the size ``sigma``."""
+    """One equally spaced column, with a "sine", "mixed" or "step" response and errors of the size ``sigma``.
+
+    Here "t3" is scaled to a variance of one.
+    """
     x = np.linspace(0, 1, n)
     mean = _mean(shape, x)
-    noise = rng.standard_normal(n) if errors == "normal" else rng.standard_t(3, n) / np.sqrt(3)
-    return Sample(
-        x[:, None], mean + sigma * noise, truth=Truth(mean=mean, response_sd=float(np.sqrt(mean.var() + sigma**2)))
-    )
+    noise = draw_errors(rng, errors, x[:, None]) / (np.sqrt(3) if errors == "t3" else 1.0)
+    spread = float(np.sqrt(mean.var() + sigma**2)) if errors in ("normal", "t3") else None
+    return Sample(x[:, None], mean + sigma * noise, truth=Truth(mean=mean, response_sd=spread))

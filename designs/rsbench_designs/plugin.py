@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import rsbench
-from rsbench import Contamination, Dataset, Design
+from rsbench import Contamination, Dataset, Design, ErrorLaw
 from rsbench_designs import (
     contamination,
     curves,
     datasets,
     folds,
+    laws,
     named_schemes,
     planted,
     populations,
@@ -146,3 +147,8 @@ def rsbench_contaminations() -> list[Contamination]:
         Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
         Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),
     ]
+
+
+@rsbench.hookimpl
+def rsbench_error_laws() -> list[ErrorLaw]:
+    return [ErrorLaw(name, function, about=about, yields=True) for name, (function, about) in laws.LAWS.items()]

@@ -148,9 +148,8 @@ def ar1(
     0.5 to 1.5. With "drawn" they come first, with sizes from 0 to 5, and a fifth are negative. ``slope`` multiplies
     them all.
 
-    The ``errors`` are "normal", "cauchy", "laplace", or Student's t as in "t3" and "t1.5". "chi2" has five degrees of
-    freedom, mean 0 and variance 1. "heteroscedastic" is N(0, 1) times exp(0.5 x1 - 0.25). In a "mixture", the share
-    ``mixture_share`` of normal errors is ``mixture_scale`` times as large. ``sigma`` multiplies the errors. Or give
+    ``errors`` names a law, and ``mixture_share`` and ``mixture_scale`` are the parameters of the law "mixture".
+    ``sigma`` multiplies the errors. Or give
     ``snr``, the signal's variance over sigma squared. With ``snr_of`` = "sample", that variance is each sample's own.
 
     ``x_df`` makes the rows of X multivariate t. ``shuffle`` gives each sample's columns a random order and random

@@ -2,12 +2,14 @@
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from rsbench.core.contracts import Contamination, Design
+from rsbench.core.contracts import Contamination, Design, ErrorLaw
+from rsbench.core.error_laws import Errors, bind_law
 from rsbench.core.keys import fingerprint
 from rsbench.core.parameters import Parameter, check_names, parameters_of
 from rsbench.core.registry import Registry, singular
@@ -17,7 +19,9 @@ from rsbench.errors import UsageError, suggest
 SUPPLIED = ("rng", "replication", "seed", "data")
 
 
-def entry_parameters(entry: Design | Contamination) -> dict[str, Parameter]:
+def entry_parameters(entry: Design | Contamination | ErrorLaw) -> dict[str, Parameter]:
+    if isinstance(entry, ErrorLaw):
+        return {name: p for name, p in list(parameters_of(entry.function).items())[2:] if name != "X"}
     if isinstance(entry, Contamination):
         return dict(list(parameters_of(entry.apply).items())[2:])
     parameters = {name: p for name, p in parameters_of(entry.generate).items() if name not in SUPPLIED}
@@ -37,6 +41,19 @@ class Setting:
         """The parameters that differ from their defaults."""
         known = entry_parameters(self.entry)
         return {name: v for name, v in self.params.items() if fingerprint(v) != fingerprint(known[name].default)}
+
+    @property
+    def errors(self) -> Errors | None:
+        """A design's law of the errors, if it is a registered one."""
+        errors = self.params.get("errors")
+        return errors if isinstance(errors, Errors) else None
+
+    @property
+    def law_params(self) -> dict[str, Any]:
+        """Those that the study gives that law, apart from one in its name, under the names that describe a scenario."""
+        if not (self.errors and self.errors == self.errors.law.name):
+            return {}
+        return {f"errors_{name}": value for name, value in self.errors.params.items()}
 
     def essential(self, built_in: bool, given: Collection[str] = ()) -> dict[str, Any]:
         """The parameters, less a built-in entry's keyword-only ones that are at their defaults and not ``given``.
@@ -98,6 +115,39 @@ def _following(tables: Any, registry: Registry) -> tuple[Axes, ...]:
     return tuple(later)
 
 
+def _find_law(text: Any, registry: Registry) -> tuple[ErrorLaw | None, dict[str, float]]:
+    """The law with this name, and the parameter that a name such as t3 gives it."""
+    laws = registry.entries["error_laws"]
+    if isinstance(text, str) and text not in laws and (law := laws.get(re.sub(r"\d+(\.\d+)?$", "", text))):
+        names = list(entry_parameters(law))
+        return (law, {names[0]: float(text.removeprefix(law.name))}) if len(names) == 1 else (None, {})
+    return laws.get(text) if isinstance(text, str) else None, {}
+
+
+def _law_axis(parameter: Parameter, choices: Any, loose: dict[str, Any], registry: Registry) -> list[Any]:
+    """The values of a design's ``errors``. A law takes its keys, as ``df`` or ``errors_df``, out of ``loose``."""
+    axis, offered = [], dict(loose)
+    for choice in choices if isinstance(choices, list) and choices else [choices]:
+        table = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
+        law, in_name = _find_law(text := table.pop("name", None), registry)
+        try:
+            if law is None:
+                axis += _axis(parameter, choice)
+                continue
+            known = entry_parameters(law)
+            for key in offered if not in_name else ():
+                if (name := key.removeprefix("errors_")) in known:
+                    table.setdefault(name, offered[key])
+                    loose.pop(key, None)
+            check_names(table := table | in_name, known)
+            values = {name: _axis(known[name], value) for name, value in table.items()}
+        except UsageError as error:
+            hint = "" if law else suggest(text, registry.entries["error_laws"])
+            raise UsageError(f"error law '{text}': {error}" if law else f"{error} {hint}") from None
+        axis += _axis(parameter, [bind_law(text, law, setting.params) for setting in Axes(law, values).settings()])
+    return axis
+
+
 def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str | None = None) -> list[Axes]:
     """The axes of one table, for each name that it gives. ``data`` replaces the path of a design that reads a file."""
     given = dict(table)
@@ -112,11 +162,15 @@ def read_axes(kind: str, table: Mapping[str, Any], registry: Registry, data: str
         with_data = {**given, "path": data} if data and "path" in known else given
         combines = kind == "contaminations" and "also" not in known
         try:
-            check_names([key for key in with_data if not (combines and key == "also")], known)
+            loose = {key: v for key, v in with_data.items() if key not in known and not (combines and key == "also")}
+            laws = {}
+            if kind == "designs" and (errors := known.get("errors")) and not errors.is_vector:
+                laws["errors"] = _law_axis(errors, with_data.get("errors", errors.default), loose, registry)
+            check_names([*loose, *(key for key in with_data if key in known)], known)
             for new, old in getattr(entry, "replaces", {}).items():
                 if new in with_data and old in with_data:
                     raise UsageError(f"{new} replaces {old}, so give only one of them")
-            values = {key: _axis(p, with_data.get(key, p.default)) for key, p in known.items()}
+            values = {key: laws.get(key) or _axis(p, with_data.get(key, p.default)) for key, p in known.items()}
             axes_read.append(
                 Axes(
                     entry,

@@ -19,6 +19,9 @@ from rsbench.core.software import BUILT_IN, distributions_of, version_of
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import Ingredients
 
+# Raise it when the harness reads or scores what a plugin's method returns in another way.
+_CONTRACT = 2
+
 
 def _built_in_versions(reading: Reading, registry: Registry) -> dict[str, str]:
     """For code that uses built-in entries as objects, which do not carry their versions."""
@@ -90,7 +93,9 @@ def method_ingredients(
     home = _home(method.estimator, origin)
     reading = read_code((code, named, tuple(method.needs)), registry.plugin_packages, home)
     software |= _software(reading, origin, registry)
-    key = content_key(method.name if origin else None, version, reading.digest, software, _loaded_versions(reading))
+    key = content_key(
+        method.name if origin else None, version, _CONTRACT, reading.digest, software, _loaded_versions(reading)
+    )
     return Ingredients(
         key=key, version=version, code=reading.digest, params=plain(params), software=software, home=home
     )

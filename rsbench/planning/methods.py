@@ -13,7 +13,7 @@ from rsbench.errors import UsageError, suggest
 from rsbench.planning.ingredients import method_ingredients
 from rsbench.planning.study_file import StudyFile
 from rsbench.planning.sweeps import Variant, label_of, variants
-from rsbench.storage.manifest import Ingredients, MethodRecord
+from rsbench.storage.manifest import FIT_COLUMNS, Ingredients, MethodRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,8 @@ def plan_method(entry: Any, registry: Registry, family: str | None = None) -> Pl
     label = overrides.pop("label", method.name)
     if not isinstance(label, str) or not label.strip():
         raise UsageError(f"the label {label!r} of method '{method.name}' must be text")
+    if label in FIT_COLUMNS:
+        raise UsageError(f"the label '{label}' is the name of a column of the results; give the method another label")
     # A label of the study's own says more than the method's name in LaTeX does.
     latex = method.latex if (family or label) == method.name else None
     if "latex" in overrides and "latex" not in method_parameters(method):
@@ -62,7 +64,8 @@ def plan_method(entry: Any, registry: Registry, family: str | None = None) -> Pl
     if "tuning" not in known and (recipe.tuning or overrides.get("tuning") == "default"):
         del overrides["tuning"]
     params = {name: parameter.default for name, parameter in known.items()} | overrides
-    params = {name: value for name, value in params.items() if name not in recipe.seeded}
+    unkeyed = [name for name in getattr(method.estimator, "_unkeyed", ()) if params.get(name) is None]
+    params = {name: value for name, value in params.items() if name not in (*recipe.seeded, *unkeyed)}
     ingredients = method_ingredients(method, origin, recipe, params, registry)
     if recipe.tuning:
         recipe = replace(recipe, path_key=ingredients.key)

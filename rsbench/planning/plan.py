@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rsbench.core.contracts import Better, Metric, Stability
+from rsbench.core.error_laws import Errors
 from rsbench.core.keys import content_key
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Origin, Registry
@@ -21,7 +22,7 @@ from rsbench.planning.methods import PlannedMethod, plan_methods
 from rsbench.planning.sample_source import Source
 from rsbench.planning.scenario_records import describe_scenario, given_parameters
 from rsbench.planning.study_file import StudyFile
-from rsbench.storage.manifest import SECONDS, Ingredients, MetricRecord, ScenarioRecord
+from rsbench.storage.manifest import FIT_COLUMNS, SECONDS, Ingredients, MetricRecord, ScenarioRecord
 
 MAX_SCENARIOS = 10_000
 MAX_FITS = 20_000_000
@@ -83,7 +84,8 @@ def _source(design: Setting, contamination: Setting, seed: int, library: Library
         with _within(f"design '{design.entry.name}'"):
             design.entry.check(design.params, library.datasets[data] if data else None)
     # Leaving defaults out keeps a scenario's samples the same when its design gains a parameter.
-    root = content_key(seed, design.entry.name, {name: v for name, v in design.changed.items() if name not in loaded})
+    changed = {name: value for name, value in design.changed.items() if name not in loaded}
+    root = content_key(seed, design.entry.name, changed | design.law_params)
     params = {name: value for name, value in design.params.items() if name not in loaded}
     return Source(design.entry.generate, params, contamination.entry.apply, contamination.params, root, seed, data)
 
@@ -96,6 +98,8 @@ def _plan_metrics(
     scorers = {}
     similarities = []
     for name in dict.fromkeys(names or [*(name for name, entry in entries.items() if entry.default), SECONDS.name]):
+        if name in entries and (name in FIT_COLUMNS or name.startswith(("diagnostic_", "environment_"))):
+            raise UsageError(f"the metric '{name}' has the name of a column of the results; rename it")
         if name == SECONDS.name:
             records.append(SECONDS)
         elif name not in entries:
@@ -170,6 +174,8 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     origins |= {registry.origins["metrics", metric.name] for metric in scorers.values()}
     for designs, schemes in grids:
         origins |= {registry.origins["designs", axes.entry.name] for axes in designs}
+        laws = (value for axes in designs for value in axes.values.get("errors", ()) if isinstance(value, Errors))
+        origins |= {registry.origins["error_laws", errors.law.name] for errors in laws}
         origins |= {
             registry.origins["contaminations", scheme.entry.name] for axes in schemes for scheme in (axes, *axes.also)
         }

@@ -1,6 +1,6 @@
-"""Planning a stored study's scenarios again, to draw the samples that its methods saw."""
+"""Planning a stored study again, to draw the samples that its methods saw, or to repeat a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from rsbench.errors import UsageError
 from rsbench.planning.data import Library
 from rsbench.planning.plan import Overrides, Plan, make_plan
 from rsbench.planning.sample_source import Source
-from rsbench.storage.manifest import SECONDS, Manifest
+from rsbench.planning.sweeps import label_of, variants
+from rsbench.storage.manifest import SECONDS, Manifest, MethodRecord, StudyRecord
 
 
 def _no_method(X: Array, y: Array) -> Array:
@@ -54,3 +55,37 @@ class Redrawer:
     def draw(self, key: str, replication: int) -> Sample:
         source, library = self.source(key)
         return source.draw(replication, library.datasets)
+
+
+def stored_entry(record: StudyRecord, label: str) -> Any:
+    """How a stored study would name the method with this label again."""
+    tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
+    return next(
+        (variant.entry for table in tables for variant in variants(table) if label_of(variant.entry) == label), label
+    )
+
+
+def was_an_object(method: MethodRecord) -> bool:
+    """Whether it was passed from Python, so that no name leads to it."""
+    return not method.package and "." not in method.name and ":" not in method.name
+
+
+def plan_again(manifest: Manifest, label: str, key: str, plugins: Sequence[str | Path]) -> Plan:
+    """Of the studies in a merged directory, the one that comes nearest to this method and scenario."""
+    plans = []
+    problems = []
+    for record in manifest.studies:
+        overrides = Overrides(methods=[stored_entry(record, label)], data=record.overrides["data"])
+        try:
+            registry = load_registry(
+                plugins or [file for file in record.plugins if not manifest.merged or Path(file).exists()]
+            )
+            plans.append(make_plan(record.study, overrides, registry, Library(Path(record.base))))
+        except UsageError as error:
+            problems.append(error)
+    if not plans:
+        raise problems[0]
+    method = next(record.key for record in manifest.methods if record.label == label)
+    return max(
+        plans, key=lambda plan: (any(s.key == key for s in plan.scenarios), plan.methods[0].record.key == method)
+    )

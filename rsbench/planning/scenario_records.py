@@ -39,11 +39,15 @@ def describe_scenario(
 
     columns = library.records[source.data].columns if source.data else None
     drawn_by = identities.of("designs", design.entry, source.generate, (source.design_params, columns))
+    if design.errors:
+        law = identities.of("error_laws", design.errors.law, design.errors.law.function, design.errors.params)
+        # A built-in law at its first version is known by its name, which is among the design's parameters.
+        drawn_by += law if law[1:] != ["1", None] else []
     drawn_with = {name: value for name, value in essential("designs", design).items() if name in source.design_params}
     key = clean = content_key(source.root, drawn_by, drawn_with, source.data)
     schemes = [contamination, *contamination.also]
     params: dict[str, Any] = {}
-    changed = list(design.changed)
+    changed = [*design.changed, *design.law_params]
     for prefix, scheme in zip(_prefixes(schemes), schemes, strict=True):
         corrupted_by = identities.of("contaminations", scheme.entry, scheme.entry.apply, scheme.params)
         key = content_key(key, corrupted_by, essential("contaminations", scheme))
@@ -55,7 +59,7 @@ def describe_scenario(
         key=key,
         clean_key=clean,
         design=design.entry.name,
-        design_params=plain(shown),
+        design_params=plain(shown | design.law_params),
         contamination="+".join(scheme.entry.name for scheme in schemes),
         contamination_params=plain(params),
         changed=changed,
