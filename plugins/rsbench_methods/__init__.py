@@ -36,9 +36,20 @@ from rsbench_methods.estimators.shrinkage import PLS, Ridge
 from rsbench_methods.estimators.sparse_lts import SparseLTS
 from rsbench_methods.estimators.splines import DistilledSpline, SmoothingSpline
 from rsbench_methods.estimators.statsmodels_peers import StatsmodelsDetSMM, StatsmodelsRLM
+from rsbench_methods.estimators.tuned import Tuned
 from rsbench_methods.estimators.unpenalized import LTS, MM, OLS, Huber, NullModel
 from rsbench_methods.estimators.weighted_distilled import WeightedDistilled
 from rsbench_methods.solvers.fit_warnings import FitWarning
+from rsbench_methods.tuning.building_blocks import (
+    Standardized,
+    elastic_net_path,
+    m_scale,
+    mad,
+    penalty_grid,
+    standardize,
+    tau_scale,
+    weighted_lasso,
+)
 
 __all__ = [
     "LSA",
@@ -84,9 +95,18 @@ __all__ = [
     "SmoothingSpline",
     "SparseLTS",
     "SpikeAndSlab",
+    "Standardized",
     "StatsmodelsDetSMM",
     "StatsmodelsRLM",
+    "Tuned",
     "WeightedDistilled",
+    "elastic_net_path",
+    "m_scale",
+    "mad",
+    "penalty_grid",
+    "standardize",
+    "tau_scale",
+    "weighted_lasso",
 ]
 
 

@@ -61,7 +61,9 @@ def run_command(words, cli, stack):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", [pytest.param(page, marks=[needs("Rscript")] * (page == "r.md")) for page in GUIDES])
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=[needs("R:MASS", "R:glmnet")] * (page == "r.md")) for page in GUIDES]
+)
 def test_every_command_of_a_guide_runs(page, cli, monkeypatch):
     for role in ("AUTHOR", "COMMITTER"):
         monkeypatch.setenv(f"GIT_{role}_NAME", "test")

@@ -14,7 +14,7 @@ from rsbench_r import RRegressor
 from support import needs
 
 EXPORTED = [getattr(rsbench_methods, name) for name in rsbench_methods.__all__]
-ESTIMATORS = [kind for kind in EXPORTED if issubclass(kind, BaseEstimator)]
+ESTIMATORS = [kind for kind in EXPORTED if inspect.isclass(kind) and issubclass(kind, BaseEstimator)]
 
 
 @pytest.mark.parametrize("kind", [*ESTIMATORS, pytest.param(RRegressor, marks=needs("Rscript"))])
@@ -26,9 +26,9 @@ def test_an_estimators_docstring_is_complete_and_its_example_runs(kind):
     assert outcome.attempted and not outcome.failed
 
     parameters = inspect.signature(kind).parameters
-    assert [entry.name for entry in sections["Parameters"]] == list(parameters)
+    assert [entry.name.strip("*") for entry in sections["Parameters"]] == list(parameters)
     for entry in sections["Parameters"]:
-        default = parameters[entry.name].default
+        default = parameters[entry.name.strip("*")].default
         assert default is inspect.Parameter.empty or entry.type.endswith(f"default={default!r}".replace("'", '"'))
     fitted = {name for name in vars(example.globs["model"]) if name.endswith("_")}
     documented = {entry.name for entry in sections["Attributes"]}

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import check_attributes, flag_outliers
+from rsbench import check_attributes, flag_outliers, linear_predict
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.levels import rejected_level
@@ -74,6 +74,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         problem = pose(*self._validate(X, y), self._copies)
         return self._finish(problem, self._solve(problem))
 
+    @linear_predict
     def predict(self, X: ArrayLike) -> Array:
         """Fitted values at X of shape (m, p)."""
         check_is_fitted(self, "coef_")

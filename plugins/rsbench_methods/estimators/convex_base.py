@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rsbench import Truth, UsageError, stage, suggest
 from rsbench_methods.estimators.parameter_types import Columns
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import PenaltyEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.kernels.newton import is_tall
 from rsbench_methods.solvers.convex_path import Block, Loss, advance, begin, null_lambda
@@ -17,7 +17,8 @@ from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, Piece
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.folds import SQUARED, TAU, HeldOutLoss
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule
 
@@ -45,7 +46,7 @@ def _checked_weights(sample_weight: ArrayLike, n: int) -> Array:
     return weights
 
 
-class ConvexEstimator(GridEstimator):
+class ConvexEstimator(PenaltyEstimator):
     """Subclasses give the loss and the penalty, and may give other penalties. Every fold takes the same ones.
 
     Parameters
@@ -84,11 +85,17 @@ class ConvexEstimator(GridEstimator):
         problem, coef = self._tune(X, y, groups, truth, validation, weights)
         return self._finish(problem, coef)
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, self._grid, self._trace, self._held_out_loss, self._null_fit)
+
     def _loss(self, problem: Problem) -> Loss:
         raise NotImplementedError
 
     def _penalty(self, problem: Problem) -> Penalty:
         raise NotImplementedError
+
+    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+        return TAU
 
     def _last_ratio(self, problem: Problem) -> float:
         return self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
@@ -129,9 +136,7 @@ class ConvexEstimator(GridEstimator):
         """A loss that grows linearly has penalties without units."""
         return 1.0
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        if problem.trivial:
-            return self._null_fit(problem)
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
         penalties = self._penalties(*self._begin(problem)) * self._penalty_unit(problem)
         is_small_and_tall = problem.Z.size < _SMALL and is_tall(problem.Z)
         return Grid(tuple(penalties), (_LONG_BLOCK if is_small_and_tall else _BLOCK,))
@@ -143,10 +148,7 @@ class ConvexEstimator(GridEstimator):
             yield Piece(block.coef, block.converged)
 
     def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
-        if problem.trivial:
-            yield Piece(self._null_fit(problem)[None])
-        else:
-            yield from self._pieces(self._begin(problem)[0], grid, grid.penalties())
+        return self._pieces(self._begin(problem)[0], grid, grid.penalties())
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         start = self._begin(problem)[0]

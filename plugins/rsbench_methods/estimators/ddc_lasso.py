@@ -38,8 +38,8 @@ class DDCLasso(LinearEstimator):
     lasso : {"mm-lasso", "huber-cv", "smoothed-quantile"}
         The robust lasso. It takes the least held-out loss.
     new_rows : {"kept", "cleaned"}
-        With "cleaned", `predict` replaces deviating cells too. That is far safer on skewed columns. But the method is
-        then not linear, and has no `coef_` or `intercept_`.
+        With "cleaned", `predict` replaces deviating cells too. That is far safer on skewed columns. Its predictions
+        then follow `coef_` only in rows without such cells.
     random_state : int, RandomState or None
         Seeds the lasso.
 
@@ -92,8 +92,6 @@ class DDCLasso(LinearEstimator):
         self.outliers_ = lasso.outliers_[slice(None) if problem.places is None else problem.places]
         self.converged_, self.diagnostics_ = lasso.converged_, lasso.diagnostics_ | {"cells": int(self.cells_.sum())}
         self.coef_, self.intercept_ = lasso.coef_, lasso.intercept_
-        if self.new_rows == "cleaned":
-            del self.coef_, self.intercept_
         return self
 
     def predict(self, X: ArrayLike) -> Array:

@@ -31,6 +31,7 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, options_of, path_continued
 from rsbench_methods.solvers.unpenalized import CASCADE, InitialFit, fit_with_cascade, warn_if_degenerate
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -77,6 +78,9 @@ class Distillation(PathEstimator):
     [0, 2]
     """
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates)
+
     def _surface(self, problem: Problem) -> Surface:
         raise NotImplementedError
 
@@ -86,7 +90,7 @@ class Distillation(PathEstimator):
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         surface = self._surface(problem)
         fit = surface.fit
-        options = self._options()
+        options = self._on_grid(problem, self._options())
         residuals = problem.y - fit.coef @ problem.Z
         # An ill-conditioned fit has huge slopes, and rounding errors to match.
         zero = EXACT * max(1.0, float(np.abs(fit.coef).sum()))

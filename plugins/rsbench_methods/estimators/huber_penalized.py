@@ -8,19 +8,20 @@ import numpy as np
 from rsbench import stage
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, NonNegative, PathLength, Positive, Rate, Ratio
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import PenaltyEstimator
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.solvers.fit_warnings import warn_if_swamped
 from rsbench_methods.solvers.huber_path import HuberPath, huber_lasso_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
 
 @estimator
-class HuberPenalized(GridEstimator):
+class HuberPenalized(PenaltyEstimator):
     """The lasso with Huber's loss.
 
     It minimises
@@ -67,6 +68,9 @@ class HuberPenalized(GridEstimator):
     cv: Folds = 5
     random_state: Any = None
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates)
+
     def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
         if not problem.y.any():
             return np.zeros(problem.p + 1)
@@ -74,7 +78,7 @@ class HuberPenalized(GridEstimator):
         options = self.n_lambdas, float(self.min_ratio or 0.05), float(self.tol)
 
         def candidates(further: float) -> Candidates[HuberPath]:
-            path = stage(huber_lasso_path, problem, *options, further)
+            path = stage(huber_lasso_path, problem, *options, further, grid.values)
             criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
             return Candidates(path, path.coef, criterion, converged=path.converged)
 

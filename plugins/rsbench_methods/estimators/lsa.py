@@ -23,6 +23,7 @@ from rsbench_methods.solvers.scad_path import (
 )
 from rsbench_methods.solvers.unpenalized import fit_named, warn_if_degenerate
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -83,6 +84,9 @@ class LSA(PathEstimator):
 
     _copies = "kept"
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, usable_part=self._usable_part)
+
     def _usable_part(self, problem: Problem) -> Problem:
         problem.require_tall("LSA")
         return problem if problem.independent.size == problem.p else problem.restrict(problem.independent)
@@ -115,7 +119,7 @@ class LSA(PathEstimator):
             states, audit = solve_gram(G, c, float(c @ target), lambdas, options)
             return assemble(lambdas, states, units, fit.coef[0] + lean @ center, lean, audit)
 
-        paths = path_continued(solve, options_of(self))
+        paths = path_continued(solve, self._on_grid(problem, options_of(self)))
 
         def candidates(further: float) -> Candidates[Path]:
             path = paths(further)[0]

@@ -5,19 +5,20 @@ from typing import Any, Literal
 
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Concavity, Folds, NonNegative, PathLength, Rate, Ratio
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import PenaltyEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.fit_warnings import warn_if_swamped
 from rsbench_methods.solvers.median_path import MedianPath
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import median_candidates
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
 
 @estimator
-class MedianSCAD(GridEstimator):
+class MedianSCAD(PenaltyEstimator):
     """SCAD-penalised median regression, by one reweighting of the median lasso.
 
     It minimises
@@ -74,9 +75,12 @@ class MedianSCAD(GridEstimator):
     cv: Folds = 5
     random_state: Any = None
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates)
+
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         options = float(self.a), self.n_lambdas, self.min_ratio
-        return median_candidates(problem, self.solver == "smoothed", *options, self._price(problem))
+        return median_candidates(problem, self.solver == "smoothed", *options, self._price(problem), grid.values)
 
     def _conclude(self, problem: Problem, candidates: Candidates[MedianPath]) -> Array:
         self.lambdas_ = candidates.path.lambdas

@@ -10,7 +10,7 @@ from rsbench import NotApplicable, stage, tau_losses
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, PathLength
-from rsbench_methods.estimators.path_base import GridEstimator, trace_fold
+from rsbench_methods.estimators.path_base import PenaltyEstimator, remedy_of
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.bisquare_lasso import bisquare_path, null_lambda
 from rsbench_methods.solvers.fit_warnings import CUT_SHORT, FitWarning
@@ -19,6 +19,7 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, choose
 from rsbench_methods.tuning.folds import TAU
+from rsbench_methods.tuning.loop import Parts, no_slopes, trace_fold
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 from rsbench_methods.tuning.s_ridge_start import choose_s_ridge, s_ridge_start
@@ -88,7 +89,7 @@ def _penalties(problem: Problem, start: Stage, count: int) -> tuple[float, ...]:
 
 
 @estimator
-class MMLasso(GridEstimator):
+class MMLasso(PenaltyEstimator):
     """The lasso on the bisquare loss, from an S-ridge.
 
     It minimises
@@ -133,6 +134,9 @@ class MMLasso(GridEstimator):
     extend: bool = True
     random_state: Any = None
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, self._grid, null_fit=no_slopes)
+
     def _stage(self, problem: Problem, settled: tuple[float, ...]) -> Stage:
         return stage(_first_stage, problem, int(settled[0]), seed_of(self.random_state))
 
@@ -142,17 +146,13 @@ class MMLasso(GridEstimator):
         self.diagnostics_["ridge_endpoint"] = ridge.is_endpoint
         return (ridge.value,)
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
         if problem.n < 5:
             raise NotApplicable(f"its S-ridge needs at least 5 distinct rows, but has {problem.n}")
         settled = self._settle(problem, rule)
         return Grid(self._penalties(problem, self._stage(problem, settled)), settled)
 
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         start = self._stage(problem, grid.settled)
         self.scale_ = start.scale * problem.y_scale
         self.cutoff_ = start.cutoff * problem.y_scale
@@ -200,5 +200,5 @@ class AdaptiveMMLasso(MMLasso):
         first = choose(rule.folds, trace_fold, grid, TAU, self.extend, MMLasso(random_state=rule.seed))
         self.diagnostics_["first_stage_endpoint"] = first.is_endpoint
         if first.is_falling:
-            warnings.warn(f"{CUT_SHORT}; {self._remedy()}", FitWarning, stacklevel=5)
+            warnings.warn(f"{CUT_SHORT}; {remedy_of(self)}", FitWarning, stacklevel=5)
         return *settled, first.value

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PlainValidator
 
 
@@ -24,6 +25,18 @@ def _check_columns(value: Any) -> Any:
     return value
 
 
+def check_penalties(value: Any) -> Any:
+    try:
+        penalties = np.asarray([1.0] if value is None else value, dtype=np.float64)
+    except (TypeError, ValueError):
+        penalties = np.zeros(0)
+    if penalties.ndim != 1 or not (penalties.size and np.isfinite(penalties).all() and (penalties >= 0).all()):
+        raise ValueError("it should be a list of one or more penalties, none of them negative")
+    if (np.diff(penalties) >= 0).any():
+        raise ValueError("it should list the largest penalty first, and none twice")
+    return value
+
+
 def _is_column(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0)
 
@@ -40,3 +53,4 @@ Concavity = Annotated[float, Field(gt=2)]
 Rate = Literal["log-n", "fan-tang", "extended"]
 Start = Literal["auto", "mass"]
 Mixing = Annotated[float, Field(gt=0, le=1)]
+Penalties = Annotated[Any, PlainValidator(check_penalties)]

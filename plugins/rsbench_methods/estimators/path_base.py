@@ -1,10 +1,8 @@
 """Estimators that pick one fit from a sequence."""
 
-import copy
 import math
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,30 +10,25 @@ from numpy.typing import ArrayLike
 
 from rsbench import Truth, own_stages
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.parameter_types import Penalties
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.fit_warnings import CUT_SHORT, INTERPOLATES, UNDERFITS, FitWarning, ridge_does_better
+from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.scad_path import Path
+from rsbench_methods.solvers.scad_path import Path, PathOptions
 from rsbench_methods.tuning.criteria import complexity_price
-from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece, cross_validate
-from rsbench_methods.tuning.folds import TAU, HeldOutLoss
-from rsbench_methods.tuning.path_end import Candidates, Solve, cut_short, follow, nears_interpolation, overfits
+from rsbench_methods.tuning.loop import Parts, poor_choice, tune
+from rsbench_methods.tuning.path_end import Candidates
 from rsbench_methods.tuning.rules import Rule
 
-
-def trace_fold(training: Problem, grid: Grid, unfitted: "GridEstimator") -> Iterator[Piece]:
-    """An estimator's path on a fold's training rows, by a copy that knows only its parameters."""
-    estimator = copy.copy(unfitted)
-    estimator.converged_ = True
-    estimator.diagnostics_ = {}
-    return estimator._trace(training, grid)
+# The parameters that set the path's end when they are not None, each with the change that makes the path longer.
+_ENDS = {"grid": "add smaller penalties to grid", "extend_to": "lower extend_to", "min_ratio": "lower min_ratio"}
 
 
 class GridEstimator(LinearEstimator):
     """Chooses from a sequence of fits by the rule that ``tuning`` names. A tie goes to the earlier, sparser one.
 
-    Subclasses implement ``_candidates``, and ``_grid`` if the folds are to share the whole sample's penalties.
+    A subclass says in ``_parts`` what it gives to ``tuning.loop``.
 
     Attributes
     ----------
@@ -43,6 +36,8 @@ class GridEstimator(LinearEstimator):
         Every fit that was a candidate, intercept first.
     criterion_ : ndarray of shape (L,)
         Their criterion. A tie goes to the earlier fit.
+    criterion_errors_ : ndarray of shape (L,) or None
+        Its standard errors, under cross-validation.
     selected_ : int
         The position of the chosen fit.
     endpoint_ : bool
@@ -57,10 +52,6 @@ class GridEstimator(LinearEstimator):
     rate: str = "log-n"
     extend: bool = False
     stop_early: bool = False
-    # Whether a path is continued on any doubt, or only on evidence that it was cut short.
-    _continues_if_in_doubt = True
-    # The parameters that set the path's end when they are not None, each with the change that makes the path longer.
-    _ends: tuple[tuple[str, str], ...] = (("extend_to", "lower extend_to"), ("min_ratio", "lower min_ratio"))
     _copies: Copies = "dropped"
 
     def fit(
@@ -78,40 +69,16 @@ class GridEstimator(LinearEstimator):
         problem, coef = self._tune(*self._validate(X, y), groups, truth, validation)
         return self._finish(problem, coef)
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        """The tuning values for the whole sample and the folds, or the answer where there is nothing to choose."""
-        return Grid()
-
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        """The path with its information criterion, or the answer where there is nothing to choose."""
-        raise NotImplementedError
-
-    def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
-        """The path of a fold. Only an unfitted copy of the estimator runs this."""
-        part = self._usable_part(problem)
-        solve = self._candidates(part, grid)
-        candidates = (
-            Candidates(None, solve[None], np.zeros(1)) if isinstance(solve, np.ndarray) else solve(grid.further)
-        )
-        yield Piece(problem.adopt(part, candidates.coef), self.converged_ and candidates.converged)
-
-    def _usable_part(self, problem: Problem) -> Problem:
-        return problem
+    def _parts(self) -> Parts:
+        """A subclass that was written for an earlier release has a method for each of its parts."""
+        methods = {"candidates": "_candidates", "grid": "_grid", "trace": "_trace", "loss": "_held_out_loss"}
+        return Parts(**{part: getattr(self, name) for part, name in methods.items() if hasattr(self, name)})
 
     def _price(self, problem: Problem) -> float:
         """What a degree of freedom costs in the information criterion."""
         if self.tuning == "bic":
             return math.log(problem.n)
         return complexity_price(self.kappa, self.rate, problem.n, problem.width)
-
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return TAU
-
-    def _by_folds(
-        self, problem: Problem, rule: Rule, candidates: Candidates[Any], held_out: HeldOut
-    ) -> Candidates[Any]:
-        loss = self._held_out_loss(problem).for_caller(problem.y_scale)
-        return rule.by_folds(candidates, held_out, held_out.losses(loss, len(candidates.coef)))
 
     def _unfitted(self, seed: int) -> Self:
         """A copy for the folds, without what this one has learnt and without folds of its own."""
@@ -124,83 +91,52 @@ class GridEstimator(LinearEstimator):
     def _tune(
         self, X: Array, y: Array, groups: Any, truth: Truth | None, validation: Any, weights: Array | None = None
     ) -> tuple[Problem, Array]:
-        whole = pose(X, y, self._copies, weights)
-        problem = self._usable_part(whole)
+        whole, parts, seed = pose(X, y, self._copies, weights), self._parts(), seed_of(self.random_state)
+        problem = parts.usable_part(whole)
         labels = None if groups is None else np.asarray(groups)
-        seed = seed_of(self.random_state)
         rule = Rule(self.tuning, whole, self.cv, seed, labels, truth, validation, self._copies, weights)
-        grid = self._grid(problem, rule)
-        if isinstance(grid, np.ndarray):
-            return problem, grid
-        solve = self._candidates(problem, grid)
-        if isinstance(solve, np.ndarray):
-            return problem, solve
-        judged = self._judged(problem, rule, grid, solve)
-        candidates = follow(problem, judged, self._may_extend(), self._continues_if_in_doubt)
+        end = parts.remedy or next((end for name, end in _ENDS.items() if getattr(self, name, None) is not None), "")
+        penalties = None if callable(given := getattr(self, "grid", None)) else given
+        candidates = tune(parts, problem, rule, self._unfitted(seed), self.extend and not end, penalties)
+        if isinstance(candidates, np.ndarray):
+            return problem, candidates
         coef = self._conclude(problem, candidates)
-        if doubt := self._doubt(problem, rule, candidates, coef):
+        if doubt := poor_choice(parts, problem, rule, candidates, coef, end or remedy_of(self)):
             warnings.warn(doubt, FitWarning, stacklevel=4)
         return problem, coef
-
-    def _doubt(self, problem: Problem, rule: Rule, candidates: Candidates[Any], coef: Array) -> str:
-        """Why the choice may be a poor one, and what to change, or nothing."""
-        is_short = cut_short(problem, candidates)
-        if overfits(problem, candidates) or (is_short and nears_interpolation(problem, candidates)):
-            return f"{INTERPOLATES}; set tuning='cv'"
-        if is_short:
-            return f"{CUT_SHORT}; {self._remedy()}"
-        if rule.is_criterion and self._underfits(problem, coef):
-            return f"{UNDERFITS}; set tuning='cv'"
-        return ""
-
-    def _underfits(self, problem: Problem, coef: Array) -> bool:
-        return ridge_does_better(problem, coef)
-
-    def _judged(self, problem: Problem, rule: Rule, grid: Grid, solve: Solve) -> Solve:
-        """The same path, with the rule's criterion."""
-        if rule.is_criterion:
-            return solve
-        if not rule.uses_folds:
-            return lambda further: rule.by_outside_evidence(problem, solve(further))
-        unfitted = self._unfitted(rule.seed)
-        stop_by = self._held_out_loss(problem).for_caller(problem.y_scale) if self.stop_early else None
-
-        def cross_validated(further: float) -> Candidates[Any]:
-            held_out = cross_validate(rule.folds, trace_fold, replace(grid, further=further), unfitted, stop_by=stop_by)
-            if held_out.stopped:
-                reached = replace(grid, values=tuple(grid.penalties(further)[: len(held_out.errors)]))
-                shorter = self._candidates(problem, reached)
-                assert callable(shorter)
-                candidates = shorter(1.0)
-            else:
-                candidates = solve(further)
-            return self._by_folds(problem, rule, candidates, held_out)
-
-        return cross_validated
-
-    def _set_ends(self) -> list[str]:
-        """How to lengthen the path, for each parameter by which the caller has set its end."""
-        return [change for name, change in self._ends if getattr(self, name, None) is not None]
-
-    def _may_extend(self) -> bool:
-        return self.extend and not self._set_ends()
-
-    def _remedy(self) -> str:
-        """What to change when the path has ended too soon."""
-        return next(iter(self._set_ends()), "try another rule as tuning" if self.extend else "set extend=True")
 
     def _conclude(self, problem: Problem, candidates: Candidates[Any]) -> Array:
         """Set the fitted attributes, and return the chosen coefficients."""
         self.coef_path_ = problem.stack_for_caller(candidates.coef)
-        self.criterion_ = candidates.criterion
+        self.criterion_, self.criterion_errors_ = candidates.criterion, candidates.standard_errors
         self.selected_ = candidates.chosen
-        self.endpoint_ = self._is_endpoint(candidates)
+        self.endpoint_ = candidates.chosen in (0, candidates.criterion.size - 1)
         self.converged_ = self.converged_ and candidates.converged
         self.diagnostics_.update(selected=self.selected_, endpoint=self.endpoint_)
         return candidates.coef[self.selected_]
 
-    def _is_endpoint(self, candidates: Candidates[Any]) -> bool:
-        return candidates.chosen in (0, candidates.criterion.size - 1)
+
+def remedy_of(model: GridEstimator) -> str:
+    """What to change when a path whose end the caller has not set ends too soon."""
+    if model.extend:
+        return "try another rule as tuning"
+    return "set extend=True" if "extend" in vars(model) else "give it a longer path"
+
+
+@dataclass(repr=False, eq=False)
+class PenaltyEstimator(GridEstimator):
+    """One whose caller can give the penalties.
+
+    Parameters
+    ----------
+    grid : list of float or None
+        The penalties, largest first, in the units in which the fit reports them. With one, there is no tuning.
+    """
+
+    _: KW_ONLY
+    grid: Penalties = None
+    # Stored fits are older than this parameter, so its default is no part of their keys.
+    _unkeyed = ("grid",)
 
     def _record_path(self, problem: Problem, path: Path, unit: float) -> None:
         """Keep a path with its audit, in the caller's units. ``unit`` is that of the root of its objective."""
@@ -214,7 +150,7 @@ class GridEstimator(LinearEstimator):
         self.diagnostics_.update(gap=float(self.path_.gap[index]), rejected=int(accepted.size - accepted.sum()))
 
 
-class PathEstimator(GridEstimator):
+class PathEstimator(PenaltyEstimator):
     """Chooses from a safeguarded SCAD path.
 
     Parameters
@@ -234,6 +170,11 @@ class PathEstimator(GridEstimator):
 
     def _objective_unit(self, problem: Problem) -> float:
         return problem.y_scale
+
+    def _on_grid(self, problem: Problem, options: PathOptions) -> PathOptions:
+        """With the caller's penalties, if there are any."""
+        penalties = () if self.grid is None else np.divide(self.grid, self._objective_unit(problem))
+        return replace(options, penalties=tuple(penalties))
 
     def _conclude(self, problem: Problem, candidates: Candidates[Path]) -> Array:
         coef = super()._conclude(problem, candidates)

@@ -10,14 +10,15 @@ from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Folds, Mixing, PathLength, Positive
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import PenaltyEstimator
 from rsbench_methods.kernels import s_lasso
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.s_minima import ROUGH, START_PLACES, Minima, null_penalty
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece
-from rsbench_methods.tuning.folds import TAU, WEIGHTED, HeldOutLoss
+from rsbench_methods.tuning.folds import TAU, WEIGHTED
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.pense_ridge import Effort, by_whole_samples_weights, choose_ridge, slopes_of_ridge
 from rsbench_methods.tuning.rules import Rule, Tuning
@@ -35,7 +36,7 @@ class _Path(NamedTuple):
 
 
 @estimator
-class AdaptivePENSE(GridEstimator):
+class AdaptivePENSE(PenaltyEstimator):
     """The adaptive elastic net on the S-loss.
 
     It minimises
@@ -110,6 +111,11 @@ class AdaptivePENSE(GridEstimator):
     l1_ratio: Mixing = 1.0
     starts: Literal["central", "enpy"] = "central"
 
+    def _parts(self) -> Parts:
+        loss = TAU if self.selector == "tau" else WEIGHTED
+        as_in_pense = (self.selector, self.fold_fits) == ("wrmspe", "pense")
+        return Parts(self._candidates, self._grid, self._trace, loss, by_folds=self._by_folds if as_in_pense else None)
+
     def _effort(self) -> Effort:
         return Effort(self.n_minima, self.starts, START_PLACES, seed_of(self.random_state), float(self.tol))
 
@@ -171,14 +177,9 @@ class AdaptivePENSE(GridEstimator):
 
         return candidates
 
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return TAU if self.selector == "tau" else WEIGHTED
-
     def _by_folds(
         self, problem: Problem, rule: Rule, candidates: Candidates[_Path], held_out: HeldOut
     ) -> Candidates[_Path]:
-        if (self.selector, self.fold_fits) != ("wrmspe", "pense"):
-            return super()._by_folds(problem, rule, candidates, held_out)
         errors = held_out.of_length(len(candidates.coef))
         coef, losses = by_whole_samples_weights(problem, candidates.path.minima, held_out.folds, errors)
         return rule.by_folds(replace(candidates, coef=coef), held_out, losses)

@@ -24,6 +24,7 @@ from rsbench_methods.solvers.unpenalized import (
     warn_if_degenerate,
 )
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -88,6 +89,9 @@ class RLARS(GridEstimator):
     tuning: Tuning = "bic"
     cv: Folds = 5
 
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, remedy="raise max_size")
+
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         n = problem.n
         size = min(n // 2 if self.max_size is None else self.max_size, problem.p, n - 2)
@@ -104,9 +108,6 @@ class RLARS(GridEstimator):
             coef = np.array([_efficient(problem, order, fit).coef for fit in fits])
         candidates = Candidates((order, fits), coef, criterion, floor=math.inf if size == problem.p else -math.inf)
         return lambda further: candidates
-
-    def _remedy(self) -> str:
-        return "raise max_size"
 
     def _conclude(self, problem: Problem, candidates: Candidates[tuple[Indices, list[InitialFit]]]) -> Array:
         super()._conclude(problem, candidates)

@@ -21,7 +21,8 @@ from rsbench_methods.solvers.subset_steps import stepped_fits
 from rsbench_methods.solvers.trimmed_lasso import consistency
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss, trimmed
+from rsbench_methods.tuning.folds import SQUARED, trimmed
+from rsbench_methods.tuning.loop import Parts, no_slopes
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
@@ -132,26 +133,22 @@ class RobustSubset(GridEstimator):
     extend: bool = True
     search: Literal["auto", "full"] = "auto"
 
-    _ends = (("sizes", "add larger sizes"),)
-
     def _coverages(self) -> Array:
         return np.unique(self.coverages or np.linspace(0.75, 1, 6))[::-1]
 
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
+    def _parts(self) -> Parts:
         lowest = self._coverages()[-1]
-        return SQUARED if lowest == 1 else trimmed(max(0.25, 1 - lowest))
+        loss = SQUARED if lowest == 1 else trimmed(max(0.25, 1 - lowest))
+        remedy = "" if self.sizes is None else "add larger sizes"
+        return Parts(self._candidates, self._grid, loss=loss, null_fit=no_slopes, remedy=remedy)
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
         limit = min(problem.p, problem.n // 2)
         sizes = np.unique(np.minimum(self.sizes or range(_LARGEST + 1), limit))
         also_stops_early = self.search == "auto" and 2 * problem.p > problem.n and not rule.is_criterion
         return Grid(tuple(sizes), (limit, _STEPS * also_stops_early))
 
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         limit, steps = grid.settled
         coverages = np.maximum(1, self._coverages() * problem.n).round().astype(np.int64)
 
@@ -166,14 +163,11 @@ class RobustSubset(GridEstimator):
 
         return candidates
 
-    def _is_endpoint(self, candidates: Candidates[_Cells]) -> bool:
-        sizes, coverages = candidates.path.grid.T
-        k, h = candidates.path.grid[candidates.chosen]
-        return bool(k in (sizes[0], sizes[-1]) or h == coverages.min() < coverages.max())
-
     def _conclude(self, problem: Problem, candidates: Candidates[_Cells]) -> Array:
         coef = super()._conclude(problem, candidates)
         self.grid_, objectives, self.stopped_early_ = candidates.path
+        (k, h), (ks, hs) = self.grid_[self.selected_], self.grid_.T
+        self.endpoint_ = self.diagnostics_["endpoint"] = bool(k in (ks[0], ks[-1]) or h == hs.min() < hs.max())
         self.objectives_ = objectives * problem.y_scale**2
         sizes = np.sort(np.abs(problem.y - coef @ problem.Z))
         self._reject_beyond(problem, coef, sizes[self.grid_[self.selected_, 1] - 1])

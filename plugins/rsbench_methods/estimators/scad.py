@@ -19,7 +19,8 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import options_of
 from rsbench_methods.tuning.criteria import complexity_price, scad_candidates
 from rsbench_methods.tuning.cross_validation import Grid
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.folds import SQUARED
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Solve
 from rsbench_methods.tuning.rules import Tuning
 
@@ -74,8 +75,8 @@ class SCAD(PathEstimator):
     def _price(self, problem: Problem) -> float:
         return complexity_price(self.kappa * (1 + (self.tuning == "gic")), self.rate, problem.n, problem.width)
 
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return SQUARED
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, loss=SQUARED)
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
-        return scad_candidates(problem, options_of(self), self._price(problem))
+        return scad_candidates(problem, self._on_grid(problem, options_of(self)), self._price(problem))

@@ -13,7 +13,8 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, default_lambdas, options_of, path_continued, scad_path
 from rsbench_methods.tuning.criteria import scad_candidates
 from rsbench_methods.tuning.cross_validation import Grid, Piece
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.folds import SQUARED
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
@@ -72,14 +73,14 @@ class SCADCV(PathEstimator):
         is_scad = self.penalty == "scad"
         return replace(options_of(self), a=self.a or (3.7 if is_scad else 3.0), knot=float(is_scad))
 
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return SQUARED
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, self._grid, self._trace, SQUARED)
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid:
         return Grid(tuple(default_lambdas(problem, self._options()) * problem.y_scale))
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:
-        return scad_candidates(problem, self._options(), self._price(problem))
+        return scad_candidates(problem, self._on_grid(problem, self._options()), self._price(problem))
 
     def _trace(self, problem: Problem, grid: Grid) -> Iterator[Piece]:
         def solve(options: PathOptions) -> Path:

@@ -23,6 +23,7 @@ from rsbench_methods.solvers.fit_warnings import INTERPOLATES, UNDERFITS, FitWar
 from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.unpenalized import OUTLYING, InitialFit, fit_on_columns, warn_if_degenerate
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.rules import Tuning
 from rsbench_methods.tuning.screens import run_screen
 
@@ -165,6 +166,6 @@ class ScreenedDistilled(_Screening, Distillation):
     def _surface(self, problem: Problem) -> Surface:
         return Surface(self._screened_fit(problem))
 
-    def _underfits(self, problem: Problem, coef: Array) -> bool:
-        """The screen has been checked, and no tuning of the second stage can add to it."""
-        return False
+    def _parts(self) -> Parts:
+        # The screen has been checked, and no tuning of the second stage can add to it.
+        return Parts(self._candidates, underfits=lambda problem, coef: False)

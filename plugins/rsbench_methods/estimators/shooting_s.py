@@ -10,7 +10,7 @@ from rsbench import NotApplicable, stage
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Folds, PathLength
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import PenaltyEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.kernels.shooting import CUTOFF
 from rsbench_methods.solvers.grids import continued
@@ -18,12 +18,13 @@ from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.shooting import ShootingPath, shooting_path, shooting_start
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid
+from rsbench_methods.tuning.loop import Parts, no_slopes
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Tuning
 
 
 @estimator
-class ShootingS(GridEstimator):
+class ShootingS(PenaltyEstimator):
     """Sparse shooting S, which repairs bad cells and keeps the rest of their rows.
 
     It minimises
@@ -61,14 +62,16 @@ class ShootingS(GridEstimator):
     extend: bool = True
     random_state: Any = None
 
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        if problem.trivial:
-            return np.zeros(problem.p + 1)
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, null_fit=no_slopes)
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         if problem.n < 5:
             raise NotApplicable(f"shooting S needs at least 5 rows, but n = {problem.n}")
         start = stage(shooting_start, problem, seed_of(self.random_state))
         marginal = start.cleaned @ np.clip(problem.y, -CUTOFF, CUTOFF) / problem.n
         lambdas = (1.5 * np.abs(marginal).max() or 1e-6) * np.geomspace(1, 0.01, self.n_lambdas)
+        lambdas = np.divide(grid.values, problem.y_scale) if grid.values else lambdas
 
         def candidates(further: float) -> Candidates[ShootingPath]:
             path = stage(shooting_path, problem, start, continued(lambdas, further))

@@ -9,13 +9,14 @@ import numpy as np
 from rsbench import stage
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Folds, PathLength
-from rsbench_methods.estimators.path_base import GridEstimator
+from rsbench_methods.estimators.path_base import GridEstimator, PenaltyEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.shrinkage import partial_least_squares, ridge_fits
 from rsbench_methods.tuning.criteria import criterion_at
 from rsbench_methods.tuning.cross_validation import Grid
-from rsbench_methods.tuning.folds import SQUARED, HeldOutLoss
+from rsbench_methods.tuning.folds import SQUARED
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
@@ -39,11 +40,6 @@ class _Dense(GridEstimator):
     [0, 2]
     """
 
-    _copies = "dropped"
-
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return SQUARED
-
     def _scored(self, problem: Problem, path: Array, coef: Array, df: Array, floor: float) -> Candidates[Array]:
         variances = problem.of_residuals(lambda residuals: (residuals**2).mean(axis=1), coef)
         criterion = criterion_at(problem, variances, df, self._price(problem))
@@ -52,7 +48,7 @@ class _Dense(GridEstimator):
 
 
 @estimator
-class Ridge(_Dense):
+class Ridge(_Dense, PenaltyEstimator):
     """The cross-validated ridge, which is not robust.
 
     It minimises
@@ -87,12 +83,13 @@ class Ridge(_Dense):
     extend: bool = True
     random_state: Any = None
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        return _mean(problem) if problem.trivial else Grid(tuple(np.geomspace(100 * problem.p, 1e-6, self.n_lambdas)))
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, self._grid, loss=SQUARED, null_fit=_mean)
 
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        if problem.trivial:
-            return _mean(problem)
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
+        return Grid(tuple(np.geomspace(100 * problem.p, 1e-6, self.n_lambdas)))
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
 
         def candidates(further: float) -> Candidates[Array]:
             lambdas = grid.penalties(further)
@@ -137,17 +134,15 @@ class PLS(_Dense):
     cv: Folds = 10
     random_state: Any = None
 
-    def _grid(self, problem: Problem, rule: Rule) -> Grid | Array:
-        most = min(self.max_components, problem.p, problem.n - 1)
-        return _mean(problem) if problem.trivial else Grid(tuple(range(most + 1)))
+    def _parts(self) -> Parts:
+        return Parts(self._candidates, self._grid, loss=SQUARED, null_fit=_mean, remedy="raise max_components")
 
-    def _candidates(self, problem: Problem, grid: Grid) -> Solve | Array:
-        if problem.trivial:
-            return _mean(problem)
+    def _grid(self, problem: Problem, rule: Rule) -> Grid:
+        most = min(self.max_components, problem.p, problem.n - 1)
+        return Grid(tuple(range(most + 1)))
+
+    def _candidates(self, problem: Problem, grid: Grid) -> Solve:
         counts = np.array(grid.values, np.float64)
         coef = stage(partial_least_squares, problem, int(counts[-1]))
         floor = -math.inf if counts[-1] < min(problem.p, problem.n - 1) else math.inf
         return lambda further: self._scored(problem, counts, coef, 1 + counts, floor)
-
-    def _remedy(self) -> str:
-        return "raise max_components"

@@ -20,7 +20,8 @@ from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.trimmed_lasso import CUTOFF, TrimmedFit, suits_sweeps, trimmed_fits
 from rsbench_methods.solvers.trimmed_net import carried_fits
 from rsbench_methods.tuning.cross_validation import Grid, Piece
-from rsbench_methods.tuning.folds import HeldOutLoss, trimmed
+from rsbench_methods.tuning.folds import trimmed
+from rsbench_methods.tuning.loop import Parts
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
@@ -112,10 +113,10 @@ class SparseLTS(GridEstimator):
     reweight: bool = True
     l1_ratio: Mixing = 1.0
 
-    _continues_if_in_doubt = False
-
-    def _held_out_loss(self, problem: Problem) -> HeldOutLoss:
-        return trimmed(1 - self.coverage)
+    def _parts(self) -> Parts:
+        loss = trimmed(1 - self.coverage)
+        remedy = "" if tuple(self.fractions) == _FRACTIONS else "add smaller fractions"
+        return Parts(self._candidates, self._grid, self._trace, loss, remedy=remedy, continues_if_in_doubt=False)
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid:
         if not len(self.fractions) or not min(self.fractions) > 0:
@@ -123,7 +124,7 @@ class SparseLTS(GridEstimator):
         if problem.n < 4:
             raise NotApplicable(f"sparse LTS needs at least 4 distinct rows, but has {problem.n}")
         self.h_ = math.ceil(self.coverage * problem.n)
-        heavier = () if rule.is_criterion or self._set_ends() else _HEAVIER
+        heavier = () if rule.is_criterion or tuple(self.fractions) != _FRACTIONS else _HEAVIER
         lambdas = self._null_penalty(problem) * np.sort([*heavier, *self.fractions])[::-1]
         return Grid(tuple(lambdas * _penalty_unit(problem, self.h_)), (problem.n - self.h_,))
 
@@ -171,6 +172,3 @@ class SparseLTS(GridEstimator):
         self.converged_ = self.converged_ and chosen.converged
         self._reject_beyond(problem, coef, CUTOFF * (chosen.scale if self.reweight else chosen.raw_scale))
         return coef
-
-    def _set_ends(self) -> list[str]:
-        return [] if tuple(self.fractions) == _FRACTIONS else ["add smaller fractions"]

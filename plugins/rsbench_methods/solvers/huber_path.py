@@ -32,7 +32,9 @@ def huber_threshold(y: Array, weights: Array | None = None) -> float:
     return float(upper - lower) / 10
 
 
-def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: float, further: float = 1.0) -> HuberPath:
+def huber_lasso_path(
+    problem: Problem, n_lambdas: int, min_ratio: float, tol: float, further: float = 1.0, given: tuple[float, ...] = ()
+) -> HuberPath:
     n = problem.n
     y = problem.y
     gamma = huber_threshold(y)
@@ -43,6 +45,7 @@ def huber_lasso_path(problem: Problem, n_lambdas: int, min_ratio: float, tol: fl
     huber_solve(Z[:1], y, gamma, np.zeros(1), norms[:1], start[:1], r, 1e-7)
     null = np.abs(problem.centered @ np.clip(r / gamma, -1, 1) / problem.deviations).max(initial=0.0) / n
     lambdas = continued((null or 1e-6) * min_ratio ** (np.arange(n_lambdas) / (n_lambdas - 1)), further)
+    lambdas = np.array(given) if given else lambdas
     # The scores shrink with the penalty.
     tol *= further
     penalties = np.concatenate(([0.0], n * problem.deviations))

@@ -68,6 +68,7 @@ def median_path(
     min_ratio: float | None,
     further: float = 1.0,
     solver: type[MedianLasso | SmoothedLasso] = MedianLasso,
+    given: tuple[float, ...] = (),
 ) -> MedianPath:
     """The path, up to the first state that uses more than half of the rows' degrees of freedom.
 
@@ -78,7 +79,7 @@ def median_path(
     lasso = solver(problem)
     scad = solver(problem)
     null = lasso if isinstance(lasso, MedianLasso) else MedianLasso(problem)
-    lambdas = continued(_grid(problem, null.vertex.signs, n_lambdas, min_ratio), further)
+    lambdas = np.array(given) if given else continued(_grid(problem, null.vertex.signs, n_lambdas, min_ratio), further)
     weight = np.concatenate(([0.0], 2 * n * units))
     # SCAD's knots are in the caller's units of y.
     size = np.concatenate(([0.0], units * problem.y_scale))

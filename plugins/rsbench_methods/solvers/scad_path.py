@@ -26,7 +26,7 @@ class PathOptions:
     """See ``Distilled``. With ``max_size``, the path ends before it has more slopes than that.
 
     ``further`` continues the grid by that factor. The penalty is the lasso up to ``knot`` times lambda: 1 is SCAD, and
-    0 is MCP.
+    0 is MCP. ``penalties`` replace the grid.
     """
 
     a: float = 3.7
@@ -39,6 +39,7 @@ class PathOptions:
     max_size: int = 2**62
     further: float = 1.0
     knot: float = 1.0
+    penalties: tuple[float, ...] = ()
 
     def ratios(self, wide: bool) -> Array:
         """The grid as fractions of lambda_max."""
@@ -126,6 +127,8 @@ def _entry_levels(scores: Array, norms: Array, options: PathOptions) -> Array:
 
 
 def lambda_grid(scores: Array, norms: Array, options: PathOptions, wide: bool) -> Array:
+    if options.penalties:
+        return np.array(options.penalties)
     largest = _entry_levels(scores, norms, options).max(initial=0.0)
     return (largest * (1 + 1e-4) if largest > 0 else 1e-6) * options.ratios(wide)
 

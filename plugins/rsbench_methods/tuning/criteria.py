@@ -7,9 +7,10 @@ import numpy as np
 
 from rsbench import stage
 from rsbench_methods.kernels.compile import EXACT, Array, Indices
-from rsbench_methods.solvers.median_path import MedianPath, median_path, smoothed_path
+from rsbench_methods.solvers.median_path import MedianPath, SmoothedLasso, median_path
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import Path, PathOptions, count_df, path_continued, scad_path
+from rsbench_methods.solvers.simplex_lasso import MedianLasso
 from rsbench_methods.tuning.path_end import Candidates
 
 
@@ -60,10 +61,18 @@ def raw_scad(problem: Problem, options: PathOptions, price: float) -> tuple[Path
 
 
 def median_candidates(
-    problem: Problem, smoothed: bool, a: float, n_lambdas: int, min_ratio: float | None, price: float
+    problem: Problem,
+    smoothed: bool,
+    a: float,
+    n_lambdas: int,
+    min_ratio: float | None,
+    price: float,
+    given: tuple[float, ...] = (),
 ) -> Callable[[float], Candidates[MedianPath]]:
     def candidates(further: float) -> Candidates[MedianPath]:
-        path = stage(smoothed_path if smoothed else median_path, problem, a, n_lambdas, min_ratio, further)
+        path = stage(
+            median_path, problem, a, n_lambdas, min_ratio, further, SmoothedLasso if smoothed else MedianLasso, given
+        )
         criterion = median_criterion(problem, path, price)
         # A path that has stopped at half of the rows' degrees of freedom goes no further.
         floor = math.inf if path.stopped else -math.inf

@@ -38,6 +38,7 @@ class Candidates(Generic[T]):
     converged : whether the solvers behind the fits and their criterion stayed within their limits
     in_sample : whether the criterion judges the fits by their own rows' responses, and so rewards interpolation
     margin : how many slopes larger than the best the last fit may be, and still leave the end in doubt
+    standard_errors : those of a cross-validated criterion
     """
 
     path: T
@@ -51,6 +52,7 @@ class Candidates(Generic[T]):
     converged: bool = True
     in_sample: bool = True
     margin: int = 0
+    standard_errors: Array | None = None
 
     @property
     def selected(self) -> int:

@@ -12,7 +12,7 @@ from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.tuning.cross_validation import HeldOut
-from rsbench_methods.tuning.folds import Folds, Groups, deal_folds
+from rsbench_methods.tuning.folds import Folds, Groups, HeldOutLoss, deal_folds
 from rsbench_methods.tuning.path_end import FLAT_ERROR, Candidates, T
 
 Tuning = Literal["bic", "gic", "cv", "cv-1se", "validation", "oracle"]
@@ -56,9 +56,11 @@ class Rule:
         means, errors = held_out.means(losses)
         floor = math.inf if held_out.stopped else candidates.floor
         candidates = replace(candidates, floor=floor, converged=candidates.converged and held_out.converged)
-        return _rescored(candidates, means, errors if self.name == "cv-1se" else None)
+        return _rescored(candidates, means, errors if self.name == "cv-1se" else None, errors)
 
-    def by_outside_evidence(self, problem: Problem, candidates: Candidates[T]) -> Candidates[T]:
+    def by_outside_evidence(
+        self, problem: Problem, candidates: Candidates[T], loss: HeldOutLoss | None = None
+    ) -> Candidates[T]:
         path = problem.stack_for_caller(candidates.coef)
         if self.name == "oracle":
             assert self.truth is not None
@@ -66,11 +68,23 @@ class Rule:
         X, y = (np.asarray(part, dtype=np.float64) for part in self.validation or ())
         if X.shape != (y.size, problem.width) or not (y.size and np.isfinite(X).all() and np.isfinite(y).all()):
             raise UsageError(f"the validation set must hold finite X with {problem.width} columns, and y to match")
+        if loss:
+            return _rescored(candidates, loss.of(y.ravel() - path[:, :1] - path[:, 1:] @ X.T).mean(axis=1))
         return _rescored(candidates, validation_errors(path, X, y.ravel()))
 
 
-def _rescored(candidates: Candidates[T], errors: Array, slack: Array | None = None) -> Candidates[T]:
+def _rescored(
+    candidates: Candidates[T], errors: Array, slack: Array | None = None, standard_errors: Array | None = None
+) -> Candidates[T]:
     """An infinite ``flat`` or ``floor`` says something of the path, and so holds under any rule."""
-    flat = candidates.flat if candidates.flat == math.inf else FLAT_ERROR * errors.min()
+    flat = candidates.flat if candidates.flat == math.inf else FLAT_ERROR * abs(errors.min())
     floor = candidates.floor if candidates.floor == math.inf else -math.inf
-    return replace(candidates, criterion=errors, flat=flat, floor=floor, slack=slack, in_sample=False)
+    return replace(
+        candidates,
+        criterion=errors,
+        flat=flat,
+        floor=floor,
+        slack=slack,
+        in_sample=False,
+        standard_errors=standard_errors,
+    )

@@ -201,7 +201,9 @@ def test_many_rows_need_no_square_matrix(name):
         slopes, peak = build(name, **quick).fit(X, y).coef_, tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 95e6 and slopes == pytest.approx(beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06)
+    assert peak < 95e6 and slopes == pytest.approx(
+        beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06
+    )
 
 
 @every_method

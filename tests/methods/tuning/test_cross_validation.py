@@ -9,9 +9,8 @@ from hypothesis import given, strategies as st
 import rsbench
 import rsbench_methods as m
 from hard_samples import noise, repeated_rows
-from rsbench_methods.estimators import path_base
 from rsbench_methods.solvers.problem import prepare
-from rsbench_methods.tuning import cross_validation
+from rsbench_methods.tuning import cross_validation, loop
 from rsbench_methods.tuning.cross_validation import Grid, Piece, choose, cross_validate
 from rsbench_methods.tuning.early_stop import has_passed_minimum
 from rsbench_methods.tuning.folds import SQUARED, TAU, WEIGHTED, check_loss, deal_folds, huber_loss, trimmed
@@ -42,7 +41,7 @@ def test_a_folds_path_does_not_move_when_its_held_out_rows_change(name, params, 
         return cross_validate(folds, trace, grid, *settings, **options)
 
     monkeypatch.setattr(cross_validation, "cross_validate", recording)
-    monkeypatch.setattr(path_base, "cross_validate", recording)
+    monkeypatch.setattr(loop, "cross_validate", recording)
     model = rsbench.make_method(name, tuning="cv", cv=[(np.arange(40), np.arange(40, 50))], random_state=0, **params)
     model.set_params(**{key: False for key in ("extend", "stop_early") if key in model.get_params()})
     criteria = []
