@@ -1,7 +1,7 @@
 """The packages behind the field's usual comparators, called with the settings of their native counterparts."""
 
 from rsbench import Method
-from rsbench_r.estimator import r_method
+from rsbench_r.files import r_method
 
 _GLMNET = """function(x, y, l1_ratio, cv, rule) {
   coef(glmnet::cv.glmnet(x, y, alpha = l1_ratio, nfolds = cv), s = paste0("lambda.", rule))
@@ -13,14 +13,14 @@ _QUANTREG = """function(x, y, quantile, cv, n_lambdas) {
   z <- scale(x, scale = spread)
   scores <- abs(crossprod(z, quantile - (matrix(runif(200 * n), n) < quantile))) / n
   lambdas <- stats::quantile(apply(scores, 2, max), 0.9) * exp(seq(log(2), log(0.05), length.out = n_lambdas))
-  fit <- function(rows, lambda) {
+  fit <- function(rows, penalty) {
     # quantreg halves the penalty.
-    weights <- c(0, rep(2 * sum(rows) * lambda, ncol(x)))
+    weights <- c(0, rep(2 * sum(rows) * penalty, ncol(x)))
     quantreg::rq.fit.lasso(cbind(1, z[rows, , drop = FALSE]), y[rows], quantile, weights)$coefficients
   }
   folds <- sample(rep_len(seq_len(cv), n))
-  loss <- sapply(lambdas, function(lambda) sum(sapply(seq_len(cv), function(k) {
-    r <- y[folds == k] - cbind(1, z[folds == k, , drop = FALSE]) %*% fit(folds != k, lambda)
+  loss <- sapply(lambdas, function(penalty) sum(sapply(seq_len(cv), function(k) {
+    r <- y[folds == k] - cbind(1, z[folds == k, , drop = FALSE]) %*% fit(folds != k, penalty)
     sum(r * (quantile - (r < 0)))
   })))
   b <- fit(folds > 0, lambdas[which.min(loss)])
@@ -66,6 +66,6 @@ def comparators() -> list[Method]:
         ("r-tfre", _TFRE, "TFRE::TFRE", {"incomplete": False}),
     ]
     return [
-        r_method(name, code, packages=[about.partition(":")[0]], params=params, about=about)
+        r_method(name, code, "2", packages=[about.partition(":")[0]], params=params, about=about)
         for name, code, about, params in calls
     ]

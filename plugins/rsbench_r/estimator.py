@@ -1,24 +1,22 @@
-"""A few lines of R as a scikit-learn regressor, and as a method."""
+"""A few lines of R as a scikit-learn regressor."""
 
 import re
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rsbench import Array, Method, UsageError
-from rsbench_r.installed import packages_in, versions, why_unavailable
-from rsbench_r.session import SESSION, RError
-from rsbench_r.sources import SourceFiles, find_source_files, without_comments
+from rsbench import Array, linear_predict
+from rsbench_r.installed import packages_in, versions
+from rsbench_r.session import SESSION, Reply, RError
+from rsbench_r.sources import SourceFiles, without_comments
 
 _STALLED = re.compile(
     r"(not|no|non|n't|failed to|without)[ -]?(yet )?converge"
@@ -27,14 +25,27 @@ _STALLED = re.compile(
 )
 
 
+def pass_on(notices: str) -> None:
+    """R's warnings, as Python's."""
+    if notices:
+        warnings.warn(notices, ConvergenceWarning if _STALLED.search(notices) else UserWarning, stacklevel=3)
+
+
+def _widened(values: Array, varies: NDArray[np.bool_], fill: float) -> Array:
+    whole = np.full(varies.size, fill)
+    whole[varies] = values
+    return whole
+
+
 class RRegressor(RegressorMixin, BaseEstimator):
     """An R function as a scikit-learn regressor. Its objective is whatever that function minimises.
 
     Parameters
     ----------
     code : str
-        R source that ends in a function of x and y, which returns the intercept and then the slopes. It may call
-        `not_applicable("why")`. It may also return a list with those as `coef`, and any of `support`, `outliers`,
+        R source that ends in a function of x and y, which returns the intercept and then the slopes, or some of
+        them by name. Constant columns are kept from it, and get slopes of zero. It may call `not_applicable("why")`.
+        It may also return a list with those as `coef`, and any of `support`, `outliers`,
         `lower` and `upper`. The estimator then has `support_`, `outliers_` and `intervals_`.
     arguments : mapping or None, default=None
         Passed to the function by name. Each can also be set as a parameter of its own.
@@ -114,61 +125,39 @@ class RRegressor(RegressorMixin, BaseEstimator):
         matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         state = self.random_state
         seed = state % 2**31 if isinstance(state, int) else check_random_state(state).randint(2**31)
-        (coef, self.seconds_, notices), reported = SESSION.fit_and_report(
-            self.code, self.arguments or {}, matrix, response, seed, self.source_files
+        varies = np.ptp(matrix, axis=0) > 0
+        (coef, self.seconds_, notices), reported = (
+            Reply(np.median(response, keepdims=True), 0.0, ""),
+            dict[str, Array](),
         )
-        if coef.size != matrix.shape[1] + 1:
-            raise RError(f"the function returned {coef.size} numbers, not the intercept and {matrix.shape[1]} slopes")
+        if varies.any():
+            (coef, self.seconds_, notices), reported = SESSION.fit_and_report(
+                self.code, self.arguments or {}, matrix[:, varies], response, seed, self.source_files
+            )
+        if coef.size != varies.sum() + 1:
+            raise RError(f"the function returned {coef.size} numbers, not the intercept and {varies.sum()} slopes")
         if not np.isfinite(coef).all():
             raise RError("the function returned NA or infinity, as R does for a column that depends on others")
+        for name in reported.keys() - {"outliers"}:
+            reported[name] = _widened(reported[name], varies, np.nan)
         self.intercept_ = float(coef[0])
-        self.coef_ = coef[1:]
+        self.coef_ = _widened(coef[1:], varies, 0.0)
         for name in ("support_", "outliers_", "intervals_"):
             self.__dict__.pop(name, None)
         self.__dict__.update({f"{name}_": reported[name] == 1 for name in ("support", "outliers") if name in reported})
         if "lower" in reported:
             self.intervals_ = np.column_stack((reported["lower"], reported["upper"]))
-        if notices:
-            warnings.warn(notices, ConvergenceWarning if _STALLED.search(notices) else UserWarning, stacklevel=2)
+        pass_on(notices)
         return self
 
+    @linear_predict
     def predict(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
         return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_ + self.intercept_
 
 
-def r_method(
-    name: str,
-    code: str,
-    version: str = "1",
-    *,
-    packages: Sequence[str] = (),
-    params: Mapping[str, Any] | None = None,
-    about: str = "",
-    **fields: Any,
-) -> Method:
-    """An R function as a method, for the `rsbench_methods` hook.
-
-    Parameters
-    ----------
-    name, version, about : str
-        As in `rsbench.Method`.
-    code : str
-        As in `RRegressor`. Files that it sources are found from the folder of the Python file that calls this.
-    packages : sequence of str
-        The R packages that it calls. Without them the method is unavailable.
-    params : mapping or None
-        The function's further arguments, which a study can override.
-    **fields
-        Other keywords of `rsbench.Method`, such as `paper`, which by default names the packages.
-    """
-    needed = (packages,) if isinstance(packages, str) else tuple(packages)
-    fields.setdefault("paper", f"The R package {', '.join(needed)}." if needed else "")
-    caller = sys._getframe(1).f_globals.get("__file__")
-    try:
-        files = find_source_files(code, Path(caller or "notebook").with_name("code"))
-    except UsageError as error:
-        # A plugin's other methods are still of use.
-        return Method(name, RRegressor(code, params), version, about=about, unavailable=partial(str, error), **fields)
-    model = RRegressor(code, params, packages=needed or None, source_files=files if files.files else None)
-    return Method(name, model, version, about=about, unavailable=partial(why_unavailable, needed), **fields)
+def __getattr__(name: str) -> Any:
+    """``r_method`` was released in this module."""
+    if name != "r_method":
+        raise AttributeError(f"module '{__name__}' has no attribute {name!r}")
+    return import_module("rsbench_r.files").r_method

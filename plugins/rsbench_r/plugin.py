@@ -2,8 +2,7 @@
 
 import rsbench
 from rsbench_r.comparators import comparators
-from rsbench_r.estimator import r_method
-from rsbench_r.files import method_in
+from rsbench_r.files import method_in, r_method
 
 _TALL = 'if (nrow(x) <= ncol(x) + 1) not_applicable("it needs n > p + 1")'
 
@@ -58,21 +57,26 @@ _ADAPENSE = """function(x, y, fold_starts) {
 def rsbench_methods() -> list[rsbench.Method]:
     fractions = [0.2, 0.1, 0.05, 0.025, 0.0125]
     return [
-        r_method("r-rlm-mm", _RLM_MM, packages=["MASS"], about="MASS::rlm, method MM"),
-        r_method("r-lmrob", _LMROB, packages=["robustbase"], about="robustbase::lmrob"),
-        r_method("r-ltsreg", _LTSREG, packages=["robustbase"], about="robustbase::ltsReg, raw fit"),
+        r_method("r-rlm-mm", _RLM_MM, "2", packages=["MASS"], about="MASS::rlm, method MM"),
+        r_method("r-lmrob", _LMROB, "2", packages=["robustbase"], about="robustbase::lmrob"),
+        r_method("r-ltsreg", _LTSREG, "2", packages=["robustbase"], about="robustbase::ltsReg, raw fit"),
         r_method(
             "r-sparse-lts",
             _SPARSE_LTS,
+            "2",
             packages=["robustHD"],
             params={"fractions": fractions},
             about="robustHD::sparseLTS",
         ),
-        r_method("r-rlars", _RLARS, packages=["robustHD"], params={"max_size": None}, about="robustHD::rlars"),
-        r_method("r-rqpen", _RQPEN, packages=["rqPen"], params={"kappa": 2}, about="rqPen::rq.pen, median SCAD by GIC"),
-        r_method("r-hqreg", _HQREG, packages=["hqreg"], params={"kappa": 2}, about="hqreg::hqreg, Huber lasso by GIC"),
+        r_method("r-rlars", _RLARS, "2", packages=["robustHD"], params={"max_size": None}, about="robustHD::rlars"),
         r_method(
-            "r-adapense", _ADAPENSE, packages=["pense"], params={"fold_starts": "full"}, about="pense::adapense_cv"
+            "r-rqpen", _RQPEN, "2", packages=["rqPen"], params={"kappa": 2}, about="rqPen::rq.pen, median SCAD by GIC"
+        ),
+        r_method(
+            "r-hqreg", _HQREG, "2", packages=["hqreg"], params={"kappa": 2}, about="hqreg::hqreg, Huber lasso by GIC"
+        ),
+        r_method(
+            "r-adapense", _ADAPENSE, "2", packages=["pense"], params={"fold_starts": "full"}, about="pense::adapense_cv"
         ),
         *comparators(),
     ]

@@ -10,6 +10,7 @@
   lines <- file("stdin", "r")
   options(keep.source = TRUE)
   first_globals <- as.list(globalenv(), all.names = TRUE)
+  first_options <- options()[c("warn", "na.action", "contrasts", "digits", "OutDec", "scipen", "matprod")]
   loaded <- new.env()
   method <- NULL
   request <- NULL
@@ -17,10 +18,11 @@
   ofile <- NULL
 
   read_request <- function(input) {
-    size <- shared$read_integers(input, 3)
+    size <- shared$read_integers(input, 4)
     names <- c("code", "key", "params", "file", "folder", "copies")
     texts <- sapply(names, function(name) shared$read_text(input), simplify = FALSE)
     doubles <- function(count) readBin(input, "double", count, size = 8, endian = "little")
+    texts$is_path <- size[4] == 1
     c(texts, list(seed = size[3], x = matrix(doubles(size[1] * size[2]), size[1], size[2]), y = doubles(size[1])))
   }
 
@@ -60,10 +62,14 @@
   }
   for (name in c("file", "gzfile")) shared$prefix(baseenv(), name, bquote(.(note_file)(description, open)))
 
-  # Two methods' helpers may have one name, so each method has the global environment to itself.
+  # Two methods' helpers may have one name, so each method has the global environment and the options to itself.
   switch_to <- function(other) {
     if (identical(other, method)) return()
-    if (!is.null(method)) method$globals <- as.list(globalenv(), all.names = TRUE)
+    if (!is.null(method)) {
+      method$globals <- as.list(globalenv(), all.names = TRUE)
+      method$options <- options()[names(first_options)]
+    }
+    options(if (is.null(other$options)) first_options else other$options)
     rm(list = ls(globalenv(), all.names = TRUE), envir = globalenv())
     list2env(other$globals, globalenv())
     method <<- other
@@ -138,6 +144,39 @@
     if (!is_positions) stop(name, " must be TRUE or FALSE for each of the ", count, " ", things, ", or their positions")
     seq_len(count) %in% values
   }
+  # R's functions call column 3 of a matrix without names x3, X3 or V3. Under another stem, only a full set is safe.
+  column_of <- function(names, p) {
+    stems <- sub("[0-9]+$", "", names)
+    numbers <- suppressWarnings(as.integer(substring(names, nchar(stems) + 1)))
+    is_full <- length(unique(stems)) == 1 && length(names) == p
+    numbers[!(is_full | grepl("^x?[xXV][._]?$", stems)) | !numbers %in% seq_len(p)] <- NA
+    if (p == 1) replace(numbers, names == "x", 1L) else numbers
+  }
+  # The intercept and the slopes, in a column for each fit. Rows go by their names, and `absent` fills the others.
+  by_name <- function(values, p, absent = 0) {
+    values <- as.matrix(if (is.matrix(values) && nrow(values) == 1 && !is_path()) t(values) else values)
+    names <- rownames(values)
+    is_intercept <- grepl("^\\(?intercept\\)?$", names, ignore.case = TRUE)
+    last <- suppressWarnings(as.integer(sub(".*[^0-9]", "", names[-1])))
+    # Slopes that are numbered in order from 1, or from 2 after cbind(1, x), stand in their places.
+    in_order <- nrow(values) == p + 1 && !any(is_intercept[-1]) &&
+      (p == 1 || identical(last, seq_len(p)) || (identical(last, seq_len(p) + 1L) && !is_intercept[1]))
+    if (is.null(names) || !any(nzchar(tail(names, max(1, length(names) - 1)))) || in_order) return(values)
+    if (!any(is_intercept) && (!nzchar(names[1]) || nrow(values) == p + 1)) is_intercept[1] <- TRUE
+    columns <- column_of(names[!is_intercept], p)
+    if (anyNA(columns) || anyDuplicated(columns) || sum(is_intercept) > 1) {
+      odd <- c(names[!is_intercept][is.na(columns) | duplicated(columns)], names[is_intercept][-1])
+      stop("the coefficients' names ", paste0("'", head(odd, 3), "'", collapse = ", "), " match no column of x, or ",
+           "match one twice. Use (Intercept) and x1 to x", p, ", or unname() all ", p + 1, " in their order", call. = FALSE)
+    }
+    if (!any(is_intercept) && identical(columns, seq_along(columns))) {
+      stop("no coefficient is named (Intercept), so the first may be the intercept or a slope", call. = FALSE)
+    }
+    whole <- matrix(absent, p + 1, ncol(values))
+    whole[replace(rep(1, length(names)), !is_intercept, columns + 1), ] <- values
+    whole
+  }
+  is_path <- function() request$is_path
   # The coefficients alone, or a list with them and what else the method reports.
   read_result <- function(value) {
     known <- c("coef", "support", "lower", "upper", "outliers")
@@ -152,15 +191,23 @@
     if (!is.numeric(parts$coef)) stop("the function must return numbers, but it returned ", class(parts$coef)[1])
     p <- ncol(request$x)
     ends <- parts[c("lower", "upper")]
+    has_intercept <- function(end) is.numeric(end) && (length(end) != p || "(Intercept)" %in% names(end))
+    ends <- lapply(ends, function(end) if (has_intercept(end)) drop(by_name(end, p, NA)) else end)
+    if (is.character(parts$support)) parts$support <- column_of(setdiff(parts$support, "(Intercept)"), p)
+    coef <- by_name(parts$coef, p)
+    if (is_path() && nrow(coef) != p + 1) {
+      stop("the function must return a matrix with ", p + 1, " rows and a column for each lambda, not ", nrow(coef),
+           " by ", ncol(coef), call. = FALSE)
+    }
     fits <- function(end) is.numeric(end) && length(end) %in% c(p, p + 1)
     if (!all(vapply(ends, is.null, NA)) && !all(vapply(ends, fits, NA))) {
       stop("lower and upper must both hold a number for each of the ", p, " slopes, with or without the intercept's first")
     }
     list(
-      coef = parts$coef,
+      coef = coef,
       support = as_flags(parts$support, p, "support", "columns"),
-      lower = tail(as.vector(parts$lower), p),
-      upper = tail(as.vector(parts$upper), p),
+      lower = tail(as.vector(ends$lower), p),
+      upper = tail(as.vector(ends$upper), p),
       outliers = as_flags(parts$outliers, nrow(request$x), "outliers", "rows")
     )
   }

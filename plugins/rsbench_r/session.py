@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,13 @@ class Reply(NamedTuple):
 
 # What a method may report beside its coefficients, in the order in which R sends it.
 _REPORTED = ("support", "lower", "upper", "outliers")
+# How glmnet refuses an input, and what that means.
+_REFUSALS = {
+    "x should be a matrix with 2 or more columns": "glmnet needs at least two columns that vary",
+    "y is constant; gaussian glmnet fails": "glmnet cannot fit a response that is constant, in the sample or in a fold",
+    "All used predictors have zero variance": "glmnet needs a column that varies, in the sample and in every fold",
+    "nfolds must be bigger than 3": "glmnet needs at least three folds, and a row for each",
+}
 
 
 def literal(value: Any) -> str:
@@ -79,6 +87,8 @@ class Session:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
+        # The seconds that fits have taken outside their R functions, to start R and to pass data.
+        self.overhead = 0.0
         self._versions: dict[str, str] = {}
 
     def expect(self, versions: Mapping[str, str]) -> None:
@@ -139,13 +149,27 @@ class Session:
         return self.fit_and_report(code, params, X, y, seed, files)[0]
 
     def fit_and_report(
-        self, code: str, params: Mapping[str, Any], X: Array, y: Array, seed: int, files: SourceFiles | None = None
+        self,
+        code: str,
+        params: Mapping[str, Any],
+        X: Array,
+        y: Array,
+        seed: int,
+        files: SourceFiles | None = None,
+        is_path: bool = False,
     ) -> tuple[Reply, dict[str, Array]]:
+        """A path's fits come one after another."""
+        start = perf_counter()
         files = files or SourceFiles("code")
         folder, copies = _place(files)
         key = hashlib.sha256(repr((code, files.main, folder, copies)).encode(errors="replace")).hexdigest()
         texts = map(packed_text, (code, key, literal(params), files.main, folder, copies))
-        parts = [struct.pack("<3i", *X.shape, seed), *texts, X.astype("<f8").tobytes("F"), y.astype("<f8").tobytes()]
+        parts = [
+            struct.pack("<4i", *X.shape, seed, is_path),
+            *texts,
+            X.astype("<f8").tobytes("F"),
+            y.astype("<f8").tobytes(),
+        ]
         with self._lock, request_line(parts) as request:
             try:
                 answer = self._exchange(request, not copies)
@@ -160,10 +184,14 @@ class Session:
         if status == "not-applicable":
             raise NotApplicable(message)
         if status == "error":
+            for words, reason in _REFUSALS.items():
+                if words in message:
+                    raise NotApplicable(reason)
             stack = ",\n  ".join(fields[1].decode(errors="replace").splitlines())
             raise RError(f"{message[:500]}\n(R's calls, innermost first:\n  {stack})" if stack else message)
         numbers, *others = (np.frombuffer(field, "<f8") for field in fields[1:])
         reported = {name: values[1:] for name, values in zip(_REPORTED, others, strict=True) if values[0]}
+        self.overhead += perf_counter() - start - numbers[0]
         return Reply(numbers[1:].copy(), float(numbers[0]), message), reported
 
 
