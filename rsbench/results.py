@@ -1,7 +1,7 @@
 """The public ``Results``: the analysis of a directory, with its figures and report."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,11 +20,18 @@ from rsbench.storage.outputs import note_output
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from rsbench.planning.plan import Plan
     from rsbench.planning.redrawing import Redrawer
 
 
 class Results(Analysis):
     """The fits of the study last run in a directory. Scenarios are numbered from 0, in the study's order."""
+
+    # The plan of the run that returned them, which can fit methods again that have no name.
+    _plan: "Plan | None" = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_plan"}
 
     @cached_property
     def _redrawer(self) -> "Redrawer":
@@ -178,6 +185,7 @@ class Results(Analysis):
         xscale: str | None = None,
         yscale: str | None = None,
         as_latex: bool = False,
+        replication: int | None = None,
     ) -> "Figure":
         """One figure for a paper. Its title says which slice of the study it shows.
 
@@ -187,8 +195,10 @@ class Results(Analysis):
             By default the first.
         x : str or None
             A parameter of the scenarios, a swept one, or "method". By default a numeric one that varies.
-        kind : {"line", "box"}
-            Means with 95% intervals, or box plots of the replications.
+        kind : {"line", "box", "path", "tuning", "sensitivity"}
+            Means with 95% intervals, or box plots of the replications. The others fit the methods again to one sample,
+            of the first scenario that `where` leaves. They show the slopes along each path, the criterion that chose
+            from it, or the metric as one bad row moves away.
         methods, where, latex, names
             As in `tabulate`.
         facets : str, sequence of str or None
@@ -203,8 +213,12 @@ class Results(Analysis):
             By default each follows from the values.
         as_latex : bool
             Whether those three texts are LaTeX source, and may hold mathematics.
+        replication : int or None
+            Which sample those three kinds show, by default the first.
         """
+        from rsbench.execution.fitting.closer_look import Refitter
         from rsbench.report.figures.custom import Captions, draw_figure, save_figure
+        from rsbench.report.figures.one_sample import KINDS, draw_one_sample
         from rsbench.report.names import namer
         from rsbench.report.tables.table_model import Text
 
@@ -213,7 +227,15 @@ class Results(Analysis):
         texts = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
         scales = {"xscale": xscale, "yscale": yscale}
         marked = {name: text and Text(text, text if as_latex else None) for name, text in texts.items()}
-        figure = draw_figure(self, **chosen, latex=namer(self, names, latex), captions=Captions(**marked, **scales))
+        naming, captions = namer(self, names, latex), Captions(**marked, **scales)
+        if kind in KINDS:
+            chosen["replication"] = replication
+            refitter_of = partial(Refitter.of, self.manifest, self._plan)
+            figure = draw_one_sample(self, refitter_of, kind, chosen, naming, captions)
+        elif replication is not None:
+            raise UsageError(f"replication goes with the kinds {', '.join(KINDS)}")
+        else:
+            figure = draw_figure(self, **chosen, latex=naming, captions=captions)
         if out:
             save_figure(figure, Path(out))
         shown = {"latex": latex, "names": names, "as_latex": as_latex}

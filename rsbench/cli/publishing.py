@@ -33,6 +33,9 @@ class Scale(StrEnum):
 class Kind(StrEnum):
     line = "line"
     box = "box"
+    path = "path"
+    tuning = "tuning"
+    sensitivity = "sensitivity"
 
 
 Shown = Annotated[str | None, Option("--methods", metavar="A,B", help="These methods, in this order. Default: all.")]
@@ -124,10 +127,14 @@ def table(
 
 def plot(
     directory: options.Directory,
-    out: Annotated[Path, Option(metavar="FILE", help="A .pdf, .svg or .png file.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .pdf, .svg or .png file. Default: KIND.pdf in DIR.")
+    ] = None,
     metric: Annotated[str | None, Option(metavar="NAME", help="Default: the study's first.")] = None,
     x: Annotated[str | None, Option("--x", metavar="fraction", help="An axis or a swept parameter.")] = None,
-    kind: Annotated[Kind, Option(help="Means with 95% intervals, or boxes of the replications.")] = Kind.line,
+    kind: Annotated[
+        Kind, Option(help="Means with 95% intervals, boxes of the replications, or a look at one sample.")
+    ] = Kind.line,
     methods: Shown = None,
     where: Where = None,
     facets: Annotated[
@@ -143,8 +150,10 @@ def plot(
     xscale: Annotated[Scale | None, Option(help="The horizontal scale. Default: it follows from the values.")] = None,
     yscale: Annotated[Scale | None, Option(help="The vertical scale. Default: it follows from the values.")] = None,
     as_latex: AsLatex = False,
+    replication: Annotated[int | None, Option(metavar="N", help="The sample for path, tuning and sensitivity.")] = None,
 ) -> None:
     """Draw one figure for a paper."""
+    out = out or directory / f"{kind.value}.pdf"
     results = rsbench.load(directory)
     results.plot(
         metric,
@@ -163,6 +172,7 @@ def plot(
         xscale=xscale and xscale.value,
         yscale=yscale and yscale.value,
         as_latex=as_latex,
+        replication=replication,
     )
     print(printable(str(out)))
 

@@ -34,8 +34,8 @@ from rsbench.report.tables.summary import Summary
 
 # In inches: a journal's column, and its page.
 COLUMN, PAGE = 3.4, 6.5
-_MAX_FACETS = 12
-_FONT = 8
+MAX_FACETS = 12
+FONT = 8
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Captions:
                 raise UsageError(f"a scale is 'linear' or 'log', not {given!r:.40}")
 
 
-def _drawn(text: str, most: int = 300) -> str:
+def drawn(text: str, most: int = 300) -> str:
     """Its LaTeX if it has some, and else its characters."""
     source = getattr(text, "latex", None)
     if source and for_matplotlib(source) is None and source == text:
@@ -81,10 +81,10 @@ def _name_ticks(panel: Axes, x: str, order: list[Any], namer: Namer) -> None:
     names = {literal(level_text(level), most): level for level in order for most in (24, 32)}
     texts = [label.get_text() for label in panel.get_xticklabels()]
     if x != "method" and all(text in names for text in texts):
-        panel.set_xticklabels([_drawn(namer.level(x, names[text]), 32) for text in texts])
+        panel.set_xticklabels([drawn(namer.level(x, names[text]), 32) for text in texts])
 
 
-def _wrapped(title: str, width: int) -> str:
+def wrapped(title: str, width: int) -> str:
     """No line ends between a name and its value, or inside mathematics."""
     kept = re.sub(r"(?<!\\)\$.*?(?<!\\)\$| = ", lambda match: match[0].replace(" ", "\0"), title)
     width += len("".join(re.findall(r"(?<!\\)\$|\\[a-z]+", title)))
@@ -151,7 +151,9 @@ def _draw_boxes(
     return seen
 
 
-def _grid(count: int, width: float | None) -> tuple[Figure, list[Axes], int]:
+def panel_grid(count: int, width: float | None, shares_y: bool = True) -> tuple[Figure, list[Axes], int]:
+    if width is not None and not 1.5 <= width <= 30:
+        raise UsageError(f"the width is in inches, from 1.5 to 30, not {width}")
     width = width or (COLUMN if count == 1 else PAGE)
     most = min(count, max(1, int(width / 1.6)))
     rows = -(-count // most)
@@ -159,9 +161,9 @@ def _grid(count: int, width: float | None) -> tuple[Figure, list[Axes], int]:
     figure = Picture(figsize=(width, 0.5 + rows * min(2.1, 0.95 * width / columns)), layout="constrained")
     panels: list[Axes] = []
     for k in range(count):
-        panel = figure.add_subplot(rows, columns, k + 1, sharey=panels[0] if panels else None)
+        panel = figure.add_subplot(rows, columns, k + 1, sharey=panels[0] if panels and shares_y else None)
         panel.spines[["top", "right"]].set_visible(False)
-        panel.tick_params(labelsize=_FONT - 1, labelleft=k % columns == 0)
+        panel.tick_params(labelsize=FONT - 1, labelleft=k % columns == 0 or not shares_y)
         panel.grid(color="#e6e6e6", linewidth=0.5)
         panel.set_axisbelow(True)
         panels.append(panel)
@@ -182,9 +184,9 @@ def draw_figure(
 ) -> Figure:
     namer, captions = latex if isinstance(latex, Namer) else Namer({}, latex), captions or Captions()
     if kind not in ("line", "box"):
-        raise UsageError(f"the kind of figure is 'line' or 'box', not {kind!r:.40}")
-    if width is not None and not 1.5 <= width <= 30:
-        raise UsageError(f"the width is in inches, from 1.5 to 30, not {width}")
+        raise UsageError(
+            f"the kind of figure is 'line' or 'box', or 'path', 'tuning' or 'sensitivity', not {kind!r:.40}"
+        )
     metric = metric or results.headline[0]
     summary = Summary.of(results, [metric])
     x = x or _default_axis(choose_cells(results, [], methods, where))
@@ -203,7 +205,7 @@ def draw_figure(
     groups: dict[tuple[Any, ...], list[Cell]] = {}
     for cell in sorted(cells, key=lambda cell: [ranks[name].index(cell.place.get(name)) for name in split]):
         groups.setdefault(tuple(map(cell.place.get, split)), []).append(cell)
-    if len(groups) > _MAX_FACETS:
+    if len(groups) > MAX_FACETS:
         raise UsageError(
             f"the figure would have {len(groups)} panels, by {' and '.join(split)}. Fix some with --where."
         )
@@ -214,9 +216,9 @@ def draw_figure(
     for name in names:
         if (text := namer.method(name)) != name and text.latex is None:
             styles[name]["label"] = literal(text)
-    xlabel = _drawn(namer.title(x) if captions.xlabel is None else captions.xlabel)
-    ylabel = _drawn(namer.title(metric) if captions.ylabel is None else captions.ylabel)
-    figure, panels, columns = _grid(len(groups), width)
+    xlabel = drawn(namer.title(x) if captions.xlabel is None else captions.xlabel)
+    ylabel = drawn(namer.title(metric) if captions.ylabel is None else captions.ylabel)
+    figure, panels, columns = panel_grid(len(groups), width)
     order = levels(cells, x)
     seen = []
     for k, (panel, (key, panel_cells)) in enumerate(zip(panels, groups.items(), strict=True)):
@@ -226,17 +228,17 @@ def draw_figure(
         else:
             seen += draw_lines(panel, summary, metric, series, styles)
         _name_ticks(panel, x, order, namer)
-        title = _drawn(namer.place(dict(zip(split, key, strict=True))), 120)
-        panel.set_title(_wrapped(title, int(15 * figure.get_figwidth() / columns)), fontsize=_FONT)
-        panel.set_ylabel(ylabel if k % columns == 0 else "", fontsize=_FONT)
+        title = drawn(namer.place(dict(zip(split, key, strict=True))), 120)
+        panel.set_title(wrapped(title, int(15 * figure.get_figwidth() / columns)), fontsize=FONT)
+        panel.set_ylabel(ylabel if k % columns == 0 else "", fontsize=FONT)
         panel.set_xlabel(
-            xlabel if k + columns >= len(panels) and (x != "method" or captions.xlabel) else "", fontsize=_FONT
+            xlabel if k + columns >= len(panels) and (x != "method" or captions.xlabel) else "", fontsize=FONT
         )
     _set_scales(panels, captions, order, seen, kind)
     if fixed := namer.place(shared_place(results, cells, [x, *split])) if captions.title is None else captions.title:
-        figure.suptitle(_wrapped(_drawn(fixed), int(16 * figure.get_figwidth())), fontsize=_FONT)
+        figure.suptitle(wrapped(drawn(fixed), int(16 * figure.get_figwidth())), fontsize=FONT)
     if x != "method":
-        legend(figure, {name: styles[name] for name in names}, _FONT)
+        legend(figure, {name: styles[name] for name in names}, FONT)
     return figure
 
 

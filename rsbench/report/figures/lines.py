@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import ScaledTranslation
 
 from rsbench.analysis.intervals import Bounds
 from rsbench.report.figures.style import Look, evenly, literal, scale
@@ -49,7 +51,10 @@ def _set_ticks(axes: Axes, levels: list[Any], positions: np.ndarray, styles: Map
 
 
 def draw_lines(axes: Axes, summary: Summary, metric: str, series: Series, styles: Mapping[str, Look]) -> list[float]:
-    """Numeric levels are placed by value and joined. Others stand side by side. Returns the means drawn."""
+    """Numeric levels are placed by value and joined. Others stand side by side. Returns the means drawn.
+
+    At a numeric level, the series stand a few points apart, so that no bar hides another.
+    """
     levels = list(dict.fromkeys(level for points in series.values() for level in points))
     numeric = is_numeric(levels)
     levels = sorted(levels) if numeric else levels
@@ -64,13 +69,23 @@ def draw_lines(axes: Axes, summary: Summary, metric: str, series: Series, styles
         x = positions[drawn] + (
             0.0 if numeric or levels == list(series) else 0.6 * (k - (len(series) - 1) / 2) / len(series)
         )
-        axes.vlines(x, lower, upper, color=styles[name]["color"], linewidth=1)
-        axes.plot(x, means, linestyle="-" if numeric else "none", linewidth=1, markersize=4, **styles[name])
+        shift = numeric * min(2.5, 14 / len(series)) * (k - (len(series) - 1) / 2)
+        apart = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
+        axes.vlines(x, lower, upper, color=styles[name]["color"], linewidth=1).set_transform(apart)
+        line = axes.plot(x, means, linestyle="-" if numeric else "none", linewidth=1, markersize=4, **styles[name])[0]
+        line.set_transform(apart)
         seen += means
+    axes.set_xmargin(0.08)
     _set_ticks(axes, levels, positions, styles if levels == list(series) else {})
     return seen
 
 
 def fit_values(axes: Axes, seen: list[float], is_log: bool | None = None) -> None:
+    """Choose the scale by the values ``seen``. A log scale has room for every bar, in this panel and its siblings."""
     if scale(axes.yaxis, axes.set_yscale, seen, is_log):
-        axes.set_ylim(np.nanmin(seen) / 1.6, np.nanmax(seen) * 1.6)
+        bars = [bars for panel in axes.get_shared_y_axes().get_siblings(axes) for bars in panel.collections]
+        ends = [y for each in bars if isinstance(each, LineCollection) for bar in each.get_segments() for _, y in bar]
+        shown = np.array([*seen, *ends])
+        shown = shown[np.isfinite(shown) & (shown > 0)]
+        room = max(1.15, (shown.max() / shown.min()) ** 0.04)
+        axes.set_ylim(shown.min() / room, shown.max() * room)

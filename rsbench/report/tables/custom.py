@@ -153,7 +153,8 @@ def _note(
         sentences.append(f"Italics: not beaten in a paired test{rate}.")
     if needed:
         sentences.append(
-            f"Some methods cannot be told apart by any test with so few {kinds}; that takes about {needed}."
+            f"Some methods cannot be told apart by any test with so few {kinds}. The hardest of this table's "
+            f"scenarios and metrics takes about {needed}."
         )
     if any(entry.is_partial for entry in entries):
         sentences.append("* Some fits failed or gave no value, and are left out.")

@@ -23,8 +23,16 @@ _LATEX = {
 # The accented letters that pdflatex sets without a font package.
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 _NEEDS = r"% Needs \usepackage{booktabs}."
-# How many characters fit across a page of 6.5 inches, in each size of type.
-_SIZES = ((r"\small", 100), (r"\footnotesize", 120))
+# The text of a plain article is this many points wide. Each size of type has its em, in points.
+_ARTICLE, _SIZES = 345, {r"\small": 9.25, r"\footnotesize": 8.5, r"\scriptsize": 7.97}
+# The widths of Computer Modern's characters, in ems. Any other is at most that of a digit or an n.
+_EMS = {
+    ".,:;|![]il' ": 0.31,
+    "()fjrstI": 0.39,
+    "-+=<>%&wABCDEFGHKLNOPQRSTUVXYZ": 0.78,
+    "mMW": 1.0,
+    "0123456789acegoz": 0.5,
+}
 # A summary is cut into tables of at most this size.
 _PAGE_ROWS, _PAGE_COLUMNS, _PAGE_CHARACTERS = 36, 5, 110
 
@@ -105,12 +113,37 @@ def _float(table: Table, label: str | None, size: str, place: str) -> list[str]:
     ]
 
 
+def _ems(text: str, is_bold: bool = False) -> float:
+    """A power of ten is set out in full."""
+    text = re.sub(r"(?<=\d)e([-+])0*(\d+)", r" +10\1\2", text)
+    return sum(next((em for group, em in _EMS.items() if c in group), 0.56) for c in text) * (1.15 if is_bold else 1)
+
+
+def _width(table: Table, em: float) -> float:
+    """In points. A heading that is wider than its columns widens the last of them."""
+    widths = [
+        8 + em * max([_ems(heading), *(_ems(row[c], (r, c) in table.best) for r, row in enumerate(table.rows))])
+        for c, heading in enumerate(table.header)
+    ]
+    for level in reversed(table.groups):
+        start = table.labels
+        for text, span in level:
+            widths[start + span - 1] += max(0.0, 8 + em * _ems(text) - sum(widths[start : start + span]))
+            start += span
+    return sum(widths) - 8
+
+
 def one_table(table: Table, label: str | None) -> str:
-    """One float, in the largest type that fits across a page."""
-    size = next((size for size, most in _SIZES if sum(_widths(table)) <= most), None)
-    if size is None or len(table.rows) > 50:
-        say("The table may not fit on a page. Show fewer columns or rows, fewer digits, or no errors.")
-    return "\n".join([_NEEDS, *_float(table, label, size or _SIZES[-1][0], "tbp"), ""])
+    """One float, in the largest type that fits across an article."""
+    size = next((size for size, em in _SIZES.items() if _width(table, em) <= _ARTICLE), r"\scriptsize")
+    if (width := _width(table, _SIZES[size])) > _ARTICLE:
+        say(
+            f"The table may not fit on a page: it is about {width:.0f} pt wide, and a plain article has {_ARTICLE}. "
+            "Show fewer columns, fewer digits, or no errors."
+        )
+    elif len(table.rows) > 50:
+        say("The table may not fit on a page. Show fewer rows.")
+    return "\n".join([_NEEDS, *_float(table, label, size, "tbp"), ""])
 
 
 def _column_groups(table: Table) -> Iterator[list[int]]:

@@ -42,7 +42,7 @@ def verdict(all_leads: list[Lead]) -> list[str]:
     if needs := [lead.needed for lead in all_leads if lead.needed]:
         lines.append(
             f"In {plural(len(needs), 'scenario')}, the replications are too few for any test to separate some of the "
-            f"methods. That takes about {max(needs)}."
+            f"methods. The hardest of these scenarios takes about {max(needs)}."
         )
     return lines
 

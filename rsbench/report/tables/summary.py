@@ -73,7 +73,8 @@ class Summary:
             count = plural(
                 verdict.samples, "fold" if self.results.manifest.scenarios[scenario].folds else "replication"
             )
-            return f"{text} With {count}, no test could separate it from {others}. That takes about {verdict.needed}."
+            needed = f"That takes about {verdict.needed} for this metric and scenario."
+            return f"{text} With {count}, no test could separate it from {others}. {needed}"
         return f"{text} Too erratic to rule out: {others}." if others else text
 
     def _lacks_coefficients(self, scenario: int, method: str) -> bool:
