@@ -20,10 +20,12 @@ HARNESS = {
     "Run and compare": "run rank compare track stress",
     "Read and share results": "load Results Standing Model Tracking merge verify archive",
     "Use and check a method": "make_method check",
-    "Write a plugin": "hookimpl Method Design Contamination Metric Stability Study NotApplicable stage own_stages",
+    "Write a plugin": "hookimpl Method Design Contamination ErrorLaw Metric Stability Study NotApplicable stage "
+    "own_stages linear_predict",
     "The data that a plugin sees": "Sample Truth Fit Dataset Scaling Status",
     "Errors": "UsageError RunError",
 }
+AUTHORING = "Tuned weighted_lasso elastic_net_path penalty_grid standardize Standardized mad tau_scale m_scale"
 
 
 def _grouped(package: Any, title: str, groups: Mapping[str, list[str]], rest: str) -> str:
@@ -42,10 +44,12 @@ def _estimators() -> str:
     for name in rsbench_methods.__all__:
         if family := families.get(getattr(rsbench_methods, name)):
             groups.setdefault(family, []).append(name)
-    groups = {family: groups[family] for family in families.values() if family in groups}
+    groups = {"For your own method": AUTHORING.split()} | {
+        name: groups[name] for name in families.values() if name in groups
+    }
     title = "Estimators\n\nIn the formulas, r holds the residuals, b the slopes and b0 the intercept. df counts the "
     title += "intercept. `rsbench list methods` shows the name that a study uses for each."
-    return _grouped(rsbench_methods, title, groups, "Parts and warnings")
+    return _grouped(rsbench_methods, title, groups, "Warnings")
 
 
 def _option_row(name: str, about: str) -> str:
@@ -65,8 +69,8 @@ def _commands() -> Iterator[str]:
 def _study_parts() -> Iterator[str]:
     entries = load_registry().entries
     yield "# Parts of a study"
-    for kind, function in (("designs", "generate"), ("contaminations", "apply")):
-        yield f"## {kind.capitalize()}"
+    for kind, function in (("designs", "generate"), ("contaminations", "apply"), ("error_laws", "function")):
+        yield f"## {kind.capitalize().replace('_', ' ')}"
         for name, entry in entries[kind].items():
             parameters = entry_parameters(entry).values()
             shown = [f"`{p.name}`" if p.default is REQUIRED else f"`{p.name} = {p.default!r}`" for p in parameters]

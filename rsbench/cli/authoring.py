@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
 import rsbench
 from rsbench.cli import options
@@ -21,6 +21,7 @@ class Kind(StrEnum):
     methods = "methods"
     designs = "designs"
     contaminations = "contaminations"
+    error_laws = "error_laws"
     metrics = "metrics"
     studies = "studies"
 
@@ -73,7 +74,7 @@ def list_entries(
     registry = load_registry(plugins or ())
     for name in [kind] if kind else Kind:
         entries = registry.entries[name]
-        print(name.capitalize())
+        print(name.capitalize().replace("_", " "))
         for entry in entries.values():
             print(
                 printable(
@@ -85,18 +86,30 @@ def list_entries(
         print()
 
 
-def new(name: Annotated[str, Argument(metavar="NAME", help="The method's name, and the folder's.")]) -> None:
-    """Write an installable plugin package to ./NAME."""
+class Language(StrEnum):
+    python = "python"
+    r = "r"
+
+
+def new(
+    name: Annotated[str, Argument(metavar="NAME", help="The method's name, and the folder's.")],
+    language: Annotated[
+        Language, Option(case_sensitive=False, help="In R, it is one file and a study.")
+    ] = Language.python,
+) -> None:
+    """Write a small, tuned method to ./NAME, for you to edit."""
     from rsbench.core.registry import time_unit
     from rsbench.workflows.new import write_package
 
-    write_package(name, Path())
-    steps = (
-        f"pip install -e ./{name}",
-        f"rsbench check {name}",
-        f"rsbench run quickstart --methods {name},{time_unit()}",
-        f"rsbench rank {name}",
-    )
+    write_package(name, Path(), language == Language.r)
+    steps = [
+        f"rsbench {words}"
+        for words in (f"check {name}", f"run quickstart --methods {name},{time_unit()}", f"rank {name}")
+    ]
+    if language == Language.r:
+        steps = [f"{step} --plugin {name}/{name}.R" for step in steps]
+    else:
+        steps.insert(0, f"pip install -e ./{name}")
     print(f"Wrote ./{name}. Next:", *steps, sep="\n  ")
 
 

@@ -13,6 +13,7 @@ import tomli_w
 from rsbench.core.files import replace_file, why_not_written
 from rsbench.core.messages import plural, say
 from rsbench.errors import RunError, UsageError
+from rsbench.planning.redrawing import was_an_object
 from rsbench.planning.supplement import Supplement, gather, packages_for
 from rsbench.report.page import fill_template
 from rsbench.results import Results
@@ -22,7 +23,6 @@ from rsbench.storage.manifest import Manifest
 from rsbench.storage.outputs import Output, noted_outputs
 from rsbench.workflows.arguments import File
 from rsbench.workflows.outputs import make_output
-from rsbench.workflows.replay import was_an_object
 
 
 def _put(folder: Path, place: str, content: bytes | str) -> None:

@@ -20,6 +20,7 @@ _FILES = {
     "test.py": "tests/test_{module}.py",
     "workflow.yml": ".github/workflows/track.yml",
 }
+_R_FILES = {"README-r.md": "README.md", "gitignore": ".gitignore", "method.R": "{name}.R", "study.toml": "study.toml"}
 
 
 def _own_source() -> str:
@@ -30,7 +31,7 @@ def _own_source() -> str:
     return f"git+{url.geturl()}@{record['vcs_info']['commit_id']}" if is_public else ""
 
 
-def write_package(name: str, parent: Path) -> Path:
+def write_package(name: str, parent: Path, in_r: bool = False) -> Path:
     if not re.fullmatch(r"[A-Za-z]([A-Za-z0-9_-]{0,60}[A-Za-z0-9])?", name):
         raise UsageError(f"'{name}' cannot name a package: start with a letter, then use letters, digits, - and _")
     root = parent / name
@@ -42,15 +43,14 @@ def write_package(name: str, parent: Path) -> Path:
     words = re.split(r"[-_]+", name)
     # The affixes keep the package clear of installed ones and of Python's keywords.
     module = "_".join(words).lower() + "_rsbench"
-    estimator = "".join(map(str.capitalize, words)) + "Regressor"
     loader = jinja2.PackageLoader("rsbench", "templates/package")
     templates = jinja2.Environment(
         loader=loader, keep_trailing_newline=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    values = {"name": name, "module": module, "estimator": estimator, "source": _own_source()}
+    values = {"name": name, "module": module, "source": _own_source()}
     try:
-        for template, target in _FILES.items():
-            path = root / target.format(module=module)
+        for template, target in (_R_FILES if in_r else _FILES).items():
+            path = root / target.format(module=module, name=name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(templates.get_template(f"{template}.jinja").render(values), "utf-8")
     except OSError as error:

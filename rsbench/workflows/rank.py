@@ -46,7 +46,7 @@ class NothingToRank(RunError):
 def suite_registry(plugins: Iterable[File] | None = None) -> Registry:
     """The suites are made of built-in parts, whatever names a user's plugins have taken."""
     registry = load_registry(plugins)
-    registry.prefer_built_in("designs", "contaminations", "metrics", "studies")
+    registry.prefer_built_in("designs", "contaminations", "error_laws", "metrics", "studies")
     return registry
 
 

@@ -1,26 +1,22 @@
 """Repeating one stored fit in this process, where a debugger can reach it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rsbench.core.adapters import Recipe
 from rsbench.core.messages import say
-from rsbench.core.registry import load_registry
 from rsbench.core.samples import FAILED, Fit, Sample
 from rsbench.errors import UsageError
 from rsbench.execution.fitting.one_fit import fit_sample
-from rsbench.planning.data import Library
-from rsbench.planning.plan import Overrides, Plan, make_plan
-from rsbench.planning.sweeps import label_of, variants
+from rsbench.planning.plan import Plan
+from rsbench.planning.redrawing import plan_again, stored_entry as stored_entry, was_an_object as was_an_object
 from rsbench.results import Results
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING
-from rsbench.storage.manifest import Manifest, MethodRecord, StudyRecord
 from rsbench.storage.slots import Integers
 
 
@@ -77,40 +73,6 @@ def find_fit(results: Results, scenario: int | None, replication: int | None, me
     return results.table.rows(np.array([slot]))[0], label
 
 
-def stored_entry(record: StudyRecord, label: str) -> Any:
-    """How a stored study would name the method with this label again."""
-    tables = [entry for entry in record.overrides["methods"] or () if isinstance(entry, Mapping)]
-    return next(
-        (variant.entry for table in tables for variant in variants(table) if label_of(variant.entry) == label), label
-    )
-
-
-def was_an_object(method: MethodRecord) -> bool:
-    """Whether it was passed from Python, so that no name leads to it."""
-    return not method.package and "." not in method.name and ":" not in method.name
-
-
-def _plan_again(manifest: Manifest, label: str, key: str, plugins: Sequence[str | Path]) -> Plan:
-    """Of the studies in a merged directory, the one that comes nearest to this method and scenario."""
-    plans = []
-    problems = []
-    for record in manifest.studies:
-        overrides = Overrides(methods=[stored_entry(record, label)], data=record.overrides["data"])
-        try:
-            registry = load_registry(
-                plugins or [file for file in record.plugins if not manifest.merged or Path(file).exists()]
-            )
-            plans.append(make_plan(record.study, overrides, registry, Library(Path(record.base))))
-        except UsageError as error:
-            problems.append(error)
-    if not plans:
-        raise problems[0]
-    method = next(record.key for record in manifest.methods if record.label == label)
-    return max(
-        plans, key=lambda plan: (any(s.key == key for s in plan.scenarios), plan.methods[0].record.key == method)
-    )
-
-
 def find_replay(
     results: Results, scenario: int | None, replication: int | None, method: str | None, plugins: Sequence[str | Path]
 ) -> Replay:
@@ -121,7 +83,7 @@ def find_replay(
     if was_an_object(record):
         raise UsageError(f"'{label}' was passed from Python as an object, so only that program can repeat its fits")
     key = manifest.scenarios[stored.scenario].key
-    plan = _plan_again(manifest, label, key, plugins)
+    plan = plan_again(manifest, label, key, plugins)
     if plan.methods[0].record.key != record.key:
         say(f"The method '{label}' has changed since this fit was stored.")
     keys = [other.key for other in plan.scenarios]

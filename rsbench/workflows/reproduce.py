@@ -15,6 +15,7 @@ from rsbench.execution.fitting.one_fit import score
 from rsbench.planning.data import Library
 from rsbench.planning.description import describe_plan
 from rsbench.planning.plan import Overrides, Plan, make_plan
+from rsbench.planning.redrawing import stored_entry, was_an_object
 from rsbench.results import Results
 from rsbench.storage.agreement import scores_repeat
 from rsbench.storage.directory import Store, make_folder
@@ -23,7 +24,7 @@ from rsbench.storage.outputs import Output
 from rsbench.workflows.arguments import make_resources
 from rsbench.workflows.merge import merge
 from rsbench.workflows.outputs import make_output
-from rsbench.workflows.replay import find_replay, stored_entry, was_an_object
+from rsbench.workflows.replay import find_replay
 from rsbench.workflows.run import execute
 
 _OUT = Path("reproduced")

@@ -53,7 +53,9 @@ def execute(
         table = replicate_to_target(session, plan, manifest, target) if target else session.complete(plan, manifest)
         session.finish(plan, manifest, table)
     del table
-    return Results(store.directory, last_run_only=True)
+    results = Results(store.directory, last_run_only=True)
+    results._plan = plan
+    return results
 
 
 def run(
