@@ -157,4 +157,4 @@ def test_ddc_cleans_new_rows_as_cellwise_does_where_it_is_asked_to():
     slopes = kept.fit(X, X[:, 0] + X[:, 5]).coef_
     np.testing.assert_allclose(kept.predict(new), new @ slopes + kept.intercept_)
     np.testing.assert_allclose(cleaned.fit(X, X[:, 0] + X[:, 5]).predict(new), kept.predict(theirs), atol=0.02)
-    assert not hasattr(cleaned, "coef_")
+    np.testing.assert_array_equal(cleaned.coef_, slopes)
