@@ -26,7 +26,6 @@ MOVED = {
     "rsbench.execution.dispatch": "execution.client.dispatch",
     "rsbench.execution.dry_run": "execution.client.dry_run",
     "rsbench.execution.executors": "execution.client.executors",
-    "rsbench.execution.file_watch": "execution.fitting.file_watch",
     "rsbench.execution.fitter": "execution.fitting.fitter",
     "rsbench.execution.notices": "execution.client.notices",
     "rsbench.execution.one_fit": "execution.fitting.one_fit",

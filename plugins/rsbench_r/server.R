@@ -49,18 +49,42 @@
     if (length(named) == 1) named else path
   })
 
-  # Python keys the fits by any other file that a method reads.
-  stamps <- function(paths) unlist(file.info(paths, extra_cols = FALSE)[c("size", "mtime", "ctime")])
-  report <- function(file) tell(file$use, file$path, shared$hex_text(file$folder))
-  note_file <- function(path, mode) {
-    if (is.null(method) || !shared$is_path(path) || path %in% c("stdin", "clipboard")) return()
-    whole <- shared$absolute(path)
-    if (shared$is_rs_own(whole) || has_copy(whole)) return()
-    file <- list(use = if (grepl("[wa+]", mode)) "wrote" else "read", path = path, folder = getwd(), whole = whole)
-    if (is.null(method$fit)) method$files[[whole]] <- file
-    report(file)
+  # Python records any other file that a method reads or looks for, and the variables that its own code reads.
+  stamps <- function(uses) {
+    paths <- vapply(uses, function(used) if (used$use == "pattern") dirname(used$whole) else used$whole, "")
+    unlist(file.info(paths, extra_cols = FALSE)[c("size", "mtime", "ctime")])
+  }
+  report <- function(used) tell(used$use, used$path, shared$hex_text(used$folder))
+  is_noting <- FALSE
+  note <- function(use, paths) {
+    if (is.null(method) || is_noting || !is.character(paths)) return()
+    is_noting <<- TRUE
+    on.exit(is_noting <<- FALSE)
+    for (path in Filter(shared$is_path, setdiff(paths, c("stdin", "clipboard", NA)))) {
+      whole <- shared$absolute(path)
+      if (use != "variable" && (shared$is_rs_own(whole) || (use != "listing" && has_copy(whole)))) next
+      used <- list(use = use, path = path, folder = getwd(), whole = whole)
+      if (is.null(method$fit)) method$uses[[paste(use, whole)]] <- used
+      report(used)
+    }
+  }
+  note_file <- function(path, mode) note(if (grepl("[wa]", mode)) "wrote" else "read", path)
+  # The functions of this script, and those of packages, look for much that is no input of the method's.
+  server <- environment()
+  is_methods_own <- function(frame) {
+    if (identical(frame, globalenv())) return(TRUE)
+    is_other <- isNamespace(frame) || identical(frame, server) || identical(frame, environment(shared$tell))
+    !is_other && !identical(frame, emptyenv()) && is_methods_own(parent.env(frame))
   }
   for (name in c("file", "gzfile")) shared$prefix(baseenv(), name, bquote(.(note_file)(description, open)))
+  looks <- alist(
+    Sys.getenv = note("variable", x), file.exists = note("exists", c(...)), dir.exists = note("exists", paths),
+    list.files = note("listing", path), dir = note("listing", path), Sys.glob = note("pattern", paths)
+  )
+  for (name in names(looks)) {
+    looks[[name]][[1]] <- note
+    shared$prefix(baseenv(), name, bquote(if (.(is_methods_own)(parent.frame())) .(looks[[name]])))
+  }
 
   # Two methods' helpers may have one name, so each method has the global environment and the options to itself.
   switch_to <- function(other) {
@@ -79,20 +103,20 @@
   load_method <- function() {
     ofile <<- shared$absolute(request$file, request$folder)
     known <- loaded[[request$key]]
-    if (!is.null(known) && (!length(known$files) || identical(known$stamps, stamps(names(known$files))))) {
+    if (!is.null(known) && (!length(known$uses) || identical(known$stamps, stamps(known$uses)))) {
       switch_to(known)
       setwd(known$folder)
-      lapply(known$files, report)
+      lapply(known$uses, report)
       return(FALSE)
     }
-    switch_to(list2env(list(globals = first_globals, files = list()), parent = emptyenv()))
+    switch_to(list2env(list(globals = first_globals, uses = list()), parent = emptyenv()))
     setwd(request$folder)
     fit <- run_methods_code(shared$parse_named(request$code, request$file))
     if (!is.function(fit)) stop("the R code must end in a function of x and y")
     method$fit <- fit
     method$folder <- getwd()
-    method$files <- Filter(function(file) file$use == "read", method$files)
-    if (length(method$files)) method$stamps <- stamps(names(method$files))
+    method$uses <- Filter(function(used) used$use != "wrote", method$uses)
+    if (length(method$uses)) method$stamps <- stamps(method$uses)
     loaded[[request$key]] <- method
     TRUE
   }

@@ -74,11 +74,17 @@ def _place(files: SourceFiles) -> tuple[str, str]:
     return folder.as_posix(), copies.as_posix()
 
 
-def _announce(use: str, path: str, folder: str, is_callers: bool) -> None:
-    """Tell the harness of a file that R has opened, as Python tells of its own."""
-    if not (is_callers and Path(folder) == Path.cwd()):
-        path = os.path.join(folder, os.path.expanduser(path))
-    sys.audit("open", os.path.expanduser(path), None, os.O_RDONLY if use == "read" else os.O_WRONLY)
+def _announce(use: str, path: str, folder: str, client_folder: tuple[str, str]) -> None:
+    """Tell the harness of a path that R has used, as Python tells of its own.
+
+    ``client_folder`` holds the folder that R works in, and the client's, for which that may stand in.
+    """
+    if client_folder[1] or Path(folder) != Path.cwd():
+        path = os.path.join(folder.replace(*client_folder, 1) if client_folder[1] else folder, os.path.expanduser(path))
+    if use in ("read", "wrote"):
+        sys.audit("open", os.path.expanduser(path), None, os.O_RDONLY if use == "read" else os.O_WRONLY)
+    else:
+        sys.audit("rsbench.input", use, os.path.expanduser(path))
 
 
 class Session:
@@ -90,6 +96,7 @@ class Session:
         # The seconds that fits have taken outside their R functions, to start R and to pass data.
         self.overhead = 0.0
         self._versions: dict[str, str] = {}
+        self._variables: dict[str, str] = {}
 
     def expect(self, versions: Mapping[str, str]) -> None:
         """R keeps a package loaded after it has been upgraded, so an upgrade ends the process."""
@@ -104,6 +111,7 @@ class Session:
             raise RError(no_r())
         # Linux kills the child when the thread that started it ends, so only the main thread may ask for that.
         tied = sys.platform == "linux" and threading.current_thread() is threading.main_thread()
+        self._variables = dict(os.environ)
         return subprocess.Popen(
             script_command(rscript, "server.R"),
             stdin=subprocess.PIPE,
@@ -125,7 +133,7 @@ class Session:
             kill_tree(process.pid)
         return process.wait()
 
-    def _exchange(self, request: bytes, in_callers_folder: bool) -> tuple[str, list[bytes]] | None:
+    def _exchange(self, request: bytes, client_folder: tuple[str, str]) -> tuple[str, list[bytes]] | None:
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._process = self._start()
@@ -135,8 +143,15 @@ class Session:
             self._process.stdin.flush()
         for line in self._process.stdout:
             match answer_in(line):
-                case ("read" | "wrote" as use, [path, folder]):
-                    _announce(use, os.fsdecode(path), os.fsdecode(folder), in_callers_folder)
+                case ("variable", [packed, _]):
+                    name = os.fsdecode(packed)
+                    sys.audit("rsbench.input", "variable", name)
+                    # R has the variables with which it was started.
+                    if os.environ.get(name) != self._variables.get(name):
+                        self.close(patience=0)
+                        return self._exchange(request, client_folder)
+                case ("read" | "wrote" | "exists" | "listing" | "pattern" as use, [path, folder]):
+                    _announce(use, os.fsdecode(path), os.fsdecode(folder), client_folder)
                 case None:
                     sys.stderr.write(line.decode(errors="replace") if line.strip() else "")
                 case answer:
@@ -172,7 +187,7 @@ class Session:
         ]
         with self._lock, request_line(parts) as request:
             try:
-                answer = self._exchange(request, not copies)
+                answer = self._exchange(request, (folder, files.folder if copies else ""))
             except BaseException:
                 # An interrupted exchange would leave its reply for the next one to read.
                 self.close(patience=0)

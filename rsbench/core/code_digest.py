@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import itertools
 import re
+import sqlite3
 import sys
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -170,6 +171,9 @@ class _Reader:
             return self.of(value.func)
         if isinstance(value, PurePath) and self.home:
             return self.of(str(value) if value.is_absolute() else value.as_posix())
+        if isinstance(value, sqlite3.Connection):
+            with suppress(sqlite3.Error):
+                return list(value.iterdump())
         if isinstance(value, ctypes.CDLL):
             return self.of(str(value._name)), file_digest(str(value._name))
         return self._instance(value)

@@ -43,8 +43,8 @@ class Source:
 
     def run_in(self, module: ModuleType) -> None:
         copy = str(self._on_disk())
-        # Code looks for its neighbours beside __file__, also after the original has been edited.
-        module.__file__ = self.path if Path(self.path).is_file() else copy
+        # Code looks for its neighbours beside __file__, also on a worker, where they are compared with the client's.
+        module.__file__ = self.path
         exec(compile(self.source, copy, "exec"), vars(module))
 
 

@@ -13,6 +13,8 @@ from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 
+from packaging.utils import canonicalize_name
+
 BUILT_IN = frozenset({"rsbench", "rsbench_designs", "rsbench_methods", "rsbench_metrics", "rsbench_r", "rsbench_runs"})
 # Every fit rests on these.
 NUMERIC_STACK = ("rsbench", "numpy", "scipy", "numba", "scikit-learn")
@@ -48,6 +50,13 @@ def _installed_in(folder: str, changed: int) -> list[tuple[metadata.Distribution
     return distributions
 
 
+def installed_versions() -> dict[str, str]:
+    """By each distribution's normalised name. Their folders' names say it, so no metadata is read."""
+    folders = [folder for folder in reversed(sys.path) if os.path.isdir(folder)]
+    stems = [name.removesuffix(".dist-info") for f in folders for name in os.listdir(f) if name.endswith(".dist-info")]
+    return {canonicalize_name(stem.rpartition("-")[0]): stem.rpartition("-")[2] for stem in stems}
+
+
 def providers_of(package: str) -> list[str]:
     """The distributions that provide a top-level package. An editable one may be known only by the same name."""
     folders = [folder for folder in map(os.path.abspath, sys.path) if os.path.exists(folder)]
@@ -55,19 +64,14 @@ def providers_of(package: str) -> list[str]:
     return [distribution.metadata["Name"] for distribution, packages in installed if package in packages] or [package]
 
 
-def distributions_of(packages: Iterable[str], others: Iterable[str] = ()) -> set[str]:
-    """The distributions that provide these top-level packages, the ``others``, and those that they require in turn.
-
-    rsbench and its requirements count only if it is among the others.
-    """
+def distributions_of(packages: Iterable[str]) -> set[str]:
+    """The distributions that provide these top-level packages, and those that they require in turn, but for rsbench."""
     waiting = [name for package in set(packages) - BUILT_IN - sys.stdlib_module_names for name in providers_of(package)]
-    waiting += others
-    skipped = {"rsbench"} - set(others)
     distributions: set[str] = set()
     while waiting:
         with suppress(metadata.PackageNotFoundError, ValueError):
             about = metadata.metadata(waiting.pop())
-            if about["Name"] not in distributions | skipped:
+            if about["Name"] not in distributions | {"rsbench"}:
                 distributions.add(about["Name"])
                 needed = [line for line in about.get_all("Requires-Dist") or () if "extra" not in line]
                 waiting += [re.split(r"[^\w.-]", line)[0] for line in needed]

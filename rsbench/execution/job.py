@@ -4,6 +4,7 @@ A ``Job`` holds the study's code and data, and is sent to each worker once. A ``
 to fit to it. A batch is a list of units, and an ``Outcome`` brings its rows back.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -63,6 +64,13 @@ class Limits:
     def timed_out(self) -> str:
         return f"it ran past the limit of {self.timeout:g} s"
 
+    def allow_more_than(self, message: str) -> bool:
+        """Whether they are wider than the limit that a stored row's message names."""
+        if met := re.search(r"ran past the limit of (\S+) s$", message):
+            return self.timeout is None or float(f"{self.timeout:g}") > float(met[1])
+        met = re.search(r"the memory limit of (\S+) GB$", message)
+        return bool(met and self.memory and float(f"{self.memory / 1e9:.3g}") > float(met[1]))
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -76,7 +84,7 @@ class Job:
     shared : the data sets
     software : for each method, the libraries whose versions its rows record
     packages : the versions that the workers must have
-    watched : for each method its key, if the files that it opens are to be noted, and else an empty text
+    watched : for each method its key, if its inputs are to be recorded, and else an empty text
     """
 
     files: "list[PluginFile]"

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from rsbench.core.keys import plain
 from rsbench.core.registry import Registry
+from rsbench.core.software import installed_versions
 from rsbench.planning.plan import Overrides, Plan
 from rsbench.storage.manifest import Manifest, RunRecord, hardware, library_versions
 
@@ -21,6 +22,7 @@ def describe_plan(plan: Plan, overrides: Overrides, registry: Registry) -> Manif
         datasets=plan.library.records,
         versions=library_versions() | {origin.package: origin.version for origin in plan.origins},
         hardware=hardware(),
+        installed=installed_versions(),
         ingredients=plan.ingredients,
         run=RunRecord(started=datetime.now(UTC).isoformat(timespec="seconds")),
     )

@@ -19,7 +19,7 @@ from rsbench.core.software import BUILT_IN, distributions_of, version_of
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import Ingredients
 
-# Raise it when the harness reads or scores what a plugin's method returns in another way.
+# Raise it when the harness scores what a plugin returns in another way, or records more of its inputs.
 _CONTRACT = 2
 
 
@@ -110,7 +110,7 @@ def entry_ingredients(kind: str, entry: Any, function: Any, registry: Registry) 
     home = _home(function, origin)
     reading = read_code((function, getattr(entry, "needs", ())), registry.plugin_packages, home)
     software = _software(reading, origin, registry)
-    key = content_key(reading.digest, software, _loaded_versions(reading))
+    key = content_key(_CONTRACT, reading.digest, software, _loaded_versions(reading))
     return Ingredients(key=key, version=version, code=reading.digest, software=software, home=home)
 
 

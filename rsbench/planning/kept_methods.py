@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from rsbench.core.files import MISSING_FILE, file_digest
-from rsbench.core.homes import located
+from rsbench.core.files import MISSING_FILE
+from rsbench.core.inputs import Input
 from rsbench.core.messages import say
 from rsbench.core.registry import Registry
 from rsbench.errors import UsageError
@@ -25,13 +25,15 @@ def _has_changed(method: MethodRecord, study: StudyFile, registry: Registry) -> 
     return False
 
 
-def _read_another_file(method: MethodRecord, earlier: Manifest, store: Store) -> bool:
+def _used_other_inputs(method: MethodRecord, earlier: Manifest, store: Store) -> bool:
+    """A missing file may be a co-author's."""
     known = earlier.ingredients.get(f"method {method.label}")
     return any(
-        file_digest(located(name, known.home if known else "")) not in (record.digest, MISSING_FILE)
-        for run, files in store.files_by_run().items()
+        (used := Input.parse(name)).located(known.home if known else "").digest()
+        not in (state.digest, MISSING_FILE if used.kind == "file" else None)
+        for run, inputs in store.inputs_by_run().items()
         if run not in store.set_aside.runs_of(method.key)
-        for name, record in files.get(method.key, {}).items()
+        for name, state in inputs.get(method.key, {}).items()
     )
 
 
@@ -47,7 +49,7 @@ def keep_other_methods(
     if {metric.key for metric in manifest.metrics} <= {"", *(metric.key for metric in earlier.metrics)}:
         manifest.kept = [method for method in others if not _has_changed(method, study, registry)]
     if store:
-        manifest.kept = [method for method in manifest.kept if not _read_another_file(method, earlier, store)]
+        manifest.kept = [method for method in manifest.kept if not _used_other_inputs(method, earlier, store)]
     labels = {method.label for method in manifest.kept}
     if outdated := [method.label for method in others if method.label not in labels]:
         say(f"Left out until they are run again, since they or the metrics have changed: {', '.join(outdated)}.")

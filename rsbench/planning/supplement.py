@@ -16,7 +16,7 @@ from rsbench.core.software import BUILT_IN, distributions_of, is_library
 from rsbench.core.wheels import is_from_an_index, source_files, wheel_of
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import Manifest
-from rsbench.storage.set_aside import Files
+from rsbench.storage.set_aside import Inputs
 
 # Of the files that a plugin reads, these are code. Any other may be the user's data.
 _CODE = (".py", ".r", ".c", ".cpp", ".h", ".hpp", ".f", ".f90", ".jl", ".m", ".stan")
@@ -76,7 +76,7 @@ def _plugin_files(manifest: Manifest) -> list[PluginFile]:
     return files
 
 
-def _read_files(manifest: Manifest, opened: Mapping[int, Files]) -> list[Path]:
+def _read_files(manifest: Manifest, opened: Mapping[int, Inputs]) -> list[Path]:
     """Those that the plugins read while they ran, where the content that they read last is still there."""
     homes = {entry.key: entry.home for entry in manifest.ingredients.values()}
     digests: dict[str, set[str]] = {}
@@ -92,7 +92,7 @@ def _read_files(manifest: Manifest, opened: Mapping[int, Files]) -> list[Path]:
     return [Path(path) for path in digests if Path(path).is_file()]
 
 
-def _add_plugins(supplement: Supplement, manifest: Manifest, opened: Mapping[int, Files]) -> None:
+def _add_plugins(supplement: Supplement, manifest: Manifest, opened: Mapping[int, Inputs]) -> None:
     """They keep their places relative to each other, so that each still finds its neighbours."""
     files = _plugin_files(manifest)
     code = [
@@ -138,7 +138,7 @@ def _add_imported_methods(supplement: Supplement, manifest: Manifest) -> None:
         supplement.code |= modules
 
 
-def gather(manifest: Manifest, opened: Mapping[int, Files]) -> Supplement:
+def gather(manifest: Manifest, opened: Mapping[int, Inputs]) -> Supplement:
     supplement = Supplement()
     _add_data(supplement, manifest)
     _add_plugins(supplement, manifest, opened)

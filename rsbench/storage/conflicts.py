@@ -1,11 +1,11 @@
-"""Whether directories that are to be joined agree, on the files that they read and on the fits that they share."""
+"""Whether directories that are to be joined agree, on their inputs and on the fits that they share."""
 
 import json
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rsbench.core.homes import shown
+from rsbench.core.inputs import Input
 from rsbench.errors import UsageError
 from rsbench.storage.agreement import (
     Spread,
@@ -18,7 +18,7 @@ from rsbench.storage.agreement import (
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import MISSING, FitTable
 from rsbench.storage.manifest import Ingredients, Manifest
-from rsbench.storage.set_aside import CHANGING, Files
+from rsbench.storage.set_aside import CHANGING, Inputs
 from rsbench.storage.slots import Integers
 
 _BLOCK = 20_000
@@ -32,7 +32,7 @@ class Part:
     ----------
     names : its scenarios', for people
     places : their positions in the joined manifest
-    files : those that its fits opened, for each run that counts
+    inputs : those that its fits used, for each run that counts
     """
 
     name: str
@@ -40,7 +40,7 @@ class Part:
     table: FitTable
     names: list[str]
     places: list[int] = field(default_factory=list)
-    files: list[Files] = field(default_factory=list)
+    inputs: list[Inputs] = field(default_factory=list)
 
     def checksums(self, scenario: int) -> dict[int, float]:
         layout = self.table.layout
@@ -48,13 +48,6 @@ class Part:
         sums = self.table.checksums(slots)
         known = ~np.isnan(sums)
         return dict(zip(layout.locate(slots[known])[1].tolist(), sums[known].tolist(), strict=True))
-
-    def scored_rows(self, slots: Integers, metrics: list[str]) -> list[Row]:
-        scores = np.array([self.table.scores[name][slots] for name in metrics]).reshape(-1, slots.size).T.tolist()
-        return [
-            row._replace(scores=tuple(row_scores))
-            for row, row_scores in zip(self.table.rows(slots), scores, strict=True)
-        ]
 
 
 def _other_versions(left: dict[str, str], right: dict[str, str]) -> list[str]:
@@ -75,20 +68,20 @@ def what_differs(left: Ingredients | None, right: Ingredients | None) -> str:
     return ", and in ".join(differences[:3]) or "its code, or a value that it reads"
 
 
-def join_files(parts: list[Part]) -> Files:
-    """All the files that the directories' fits opened. One entry must not have read two contents under one name."""
-    joined: Files = {}
+def join_inputs(parts: list[Part]) -> Inputs:
+    """All that the directories' fits used. One entry must not have found two contents under one name."""
+    joined: Inputs = {}
     homes: dict[tuple[str, str], Part] = {}
     for part in parts:
         entries = {entry.key: name for name, entry in part.manifest.ingredients.items()}
-        for owner, records in (item for files in part.files for item in files.items()):
-            for name, record in records.items():
-                first = joined.setdefault(owner, {}).setdefault(name, record)
+        for owner, states in (item for inputs in part.inputs for item in inputs.items()):
+            for name, state in states.items():
+                first = joined.setdefault(owner, {}).setdefault(name, state)
                 home = homes.setdefault((owner, name), part)
-                what = f"the file {shown(name)}, which the {entries.get(owner, 'method')} reads,"
-                if record.digest == CHANGING:
+                what = f"{Input.parse(name)}, which the {entries.get(owner, 'method')} reads,"
+                if state.digest == CHANGING:
                     raise UsageError(f"{what} changed during the run in {part.name}; run that again")
-                if record.digest != first.digest:
+                if state.digest != first.digest:
                     raise UsageError(f"{what} was not the same in {home.name} and {part.name}")
     return joined
 
@@ -97,7 +90,7 @@ def _refusal(left: Part, right: Part, theirs: Row, ours: Row) -> UsageError:
     label = next(label for label, column in right.table.layout.column_of.items() if column == ours.method)
     what = "the sample that is" if samples_differ(theirs.sample, ours.sample) else f"the fit of '{label}' to"
     versions = _other_versions(json.loads(theirs.environment or "{}"), json.loads(ours.environment or "{}"))
-    hidden = "a setting that was not recorded, such as an environment variable"
+    hidden = "a setting that could not be recorded, such as one that compiled code reads"
     cause = f"They differ in {', and in '.join(versions)}, or in {hidden}" if versions else f"The cause is {hidden}"
     return UsageError(
         f"{left.name} and {right.name} disagree on {what} replication {ours.replication} of "
@@ -114,7 +107,7 @@ def compare_repeats(left: Part, right: Part, theirs: Integers, ours: Integers, m
     spreads: dict[int, Spread] = {}
     differing: dict[int, list[tuple[Row, Row]]] = {}
     for block in np.array_split(np.arange(ours.size), 1 + ours.size // _BLOCK):
-        rows = left.scored_rows(theirs[block], metrics), right.scored_rows(ours[block], metrics)
+        rows = left.table.scored_rows(theirs[block], metrics), right.table.scored_rows(ours[block], metrics)
         for cell, one, other in zip(cells[block].tolist(), *rows, strict=True):
             if samples_differ(one.sample, other.sample):
                 raise _refusal(left, right, one, other)

@@ -32,7 +32,7 @@ from rsbench.storage.fit_row import Row
 from rsbench.storage.locks import can_lock
 from rsbench.storage.manifest import FORMAT_VERSION, Manifest
 from rsbench.storage.migrations import migrate_manifest
-from rsbench.storage.set_aside import Files, SetAside, read_files
+from rsbench.storage.set_aside import Inputs, SetAside, read_inputs
 from rsbench.storage.slots import Layout
 
 _PART = re.compile(r"part-(\d+)-([0-9a-f]{12})\.parquet")
@@ -210,20 +210,20 @@ class Store:
         if self.set_aside != SetAside() or self._set_aside.exists():
             write_atomically(self._set_aside, self.set_aside.model_dump_json().encode())
 
-    def files_by_run(self) -> dict[int, Files]:
-        """The files that each run's fits opened. Each part holds those that were known by then, so the last counts."""
+    def inputs_by_run(self) -> dict[int, Inputs]:
+        """The inputs that each run's fits used. Each part holds those that were known by then, so the last counts."""
         by_run = {}
         for _, _, path in self._parts():
             with suppress(OSError, ValueError):
                 noted = pq.read_schema(path).metadata or {}
                 by_run[int(noted.get(b"run", 0))] = noted.get(b"files", b"{}")
-        return {run: read_files(text) for run, text in by_run.items()}
+        return {run: read_inputs(text) for run, text in by_run.items()}
 
     def write_manifest(self, manifest: Manifest) -> None:
         write_atomically(self._manifest, json.dumps(manifest.model_dump(), indent=1).encode())
 
     def append(
-        self, rows: Sequence[Row], layout: Layout, metric_keys: Sequence[str], files: Files | None = None
+        self, rows: Sequence[Row], layout: Layout, metric_keys: Sequence[str], inputs: Inputs | None = None
     ) -> None:
         fields = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
         blank = (np.nan,) * len(metric_keys)
@@ -239,7 +239,7 @@ class Store:
             **{name: _vector_column(fields[name]) for name in VECTORS},
             **{SCORE_PREFIX + key: pa.array(scores[:, k]) for k, key in enumerate(metric_keys)},
         }
-        table = pa.table(columns, metadata={"run": str(self.run), "files": json.dumps(files or {})})
+        table = pa.table(columns, metadata={"run": str(self.run), "files": json.dumps(inputs or {})})
         name, content = part_file(table, self._next_number)
         write_atomically(self._fits / name, content)
         self._next_number += 1

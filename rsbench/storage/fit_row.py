@@ -8,21 +8,23 @@ import numpy as np
 from rsbench.core.samples import Array
 
 METRIC_FAILED = "the metric "
+# A message that begins so tells of the worker, and not of the method. The next run makes that fit again.
+STOPPED = "stopped, since the worker's inputs are not the client's: "
 
 
-class OpenedFile(NamedTuple):
-    """A file of the user's that an entry has opened.
+class UsedInput(NamedTuple):
+    """An input that an entry has used.
 
     Attributes
     ----------
     owner : the key of that entry
-    path : from the working folder if it was opened so, and else absolute
+    name : that of the ``Input``. A path starts from the working folder if it was given so, and is else absolute.
     digest : that of its content, or empty once the entry has written to it
-    place : the fit that opened it, with -1 for the method if that was while drawing the sample
+    place : the fit that used it, with -1 for the method if that was while drawing the sample
     """
 
     owner: str
-    path: str
+    name: str
     digest: str
     place: tuple[int, int, int]
 
@@ -41,7 +43,7 @@ class Row(NamedTuple):
     environment : JSON, with the processor and the versions that made the fit
     sample : a checksum of the sample
     diagnostic_types : JSON, with what the diagnostics were before they became JSON
-    opened : the files that its process has opened. They are stored for the whole run, not with the row.
+    inputs : those that its process has used. They are stored for the whole run, not with the row.
     """
 
     scenario: int
@@ -59,7 +61,7 @@ class Row(NamedTuple):
     environment: str = ""
     sample: float = np.nan
     diagnostic_types: str = ""
-    opened: tuple[OpenedFile, ...] = ()
+    inputs: tuple[UsedInput, ...] = ()
 
     @property
     def place(self) -> tuple[int, int, int]:

@@ -15,6 +15,7 @@ from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number,
 from rsbench.storage.fit_row import METRIC_FAILED, Row
 from rsbench.storage.manifest import Manifest
 from rsbench.storage.migrations import added_column
+from rsbench.storage.set_aside import Inputs
 from rsbench.storage.slots import Integers, Layout
 
 STATUSES = [status.value for status in Status]
@@ -152,3 +153,21 @@ class FitTable:
             columns[name] = [values and np.array(values).tobytes() for values in columns[name]]
         places = zip(*(positions.tolist() for positions in self.layout.locate(slots)), strict=True)
         return [Row(*place, **{name: columns[name][k] for name in names}) for k, place in enumerate(places)]
+
+    def scored_rows(self, slots: Integers, metrics: Sequence[str]) -> list[Row]:
+        """With these metrics' scores, which are NaN where they have yet to be computed."""
+        scores = np.array([self.scores[name][slots] for name in metrics]).reshape(-1, slots.size).T.tolist()
+        return [row._replace(scores=tuple(own)) for row, own in zip(self.rows(slots), scores, strict=True)]
+
+
+def counted_inputs(store: Store, manifest: Manifest, table: FitTable) -> list[Inputs]:
+    """For each run, the inputs of the entries whose rows from that run count."""
+    stored = np.flatnonzero(table.status != MISSING)
+    runs, columns = table.runs(stored), stored % table.layout.width
+    shared = {entry.key for name, entry in manifest.used_ingredients().items() if not name.startswith("method ")}
+    by_run = []
+    for run, inputs in store.inputs_by_run().items():
+        if (runs == run).any():
+            owners = shared | {table.layout.method_keys[column] for column in np.unique(columns[runs == run])}
+            by_run.append({owner: states for owner, states in inputs.items() if owner in owners})
+    return by_run

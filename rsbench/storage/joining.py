@@ -1,6 +1,5 @@
 """One manifest for several directories, and which stored row serves for each of its fits."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,15 +16,6 @@ from rsbench.storage.slots import Integers, Layout
 # These depend on the run's limits, and give way to a finished fit.
 _UNFINISHED = (Status.TIMEOUT, Status.CRASHED)
 _BLOCK = 20_000
-
-
-def _description(scenario: ScenarioRecord) -> str:
-    """What makes it the same scenario to a reader."""
-    given = {**scenario.design_params, **scenario.contamination_params}
-    changed = {name: given.get(name) for name in scenario.changed if name != "path"}
-    return json.dumps(
-        [scenario.design, scenario.contamination, changed, scenario.design_params.get("path")], sort_keys=True
-    )
 
 
 def _difference(name: str, left: Part, right: Part) -> str:
@@ -62,18 +52,14 @@ def _join_scenarios(parts: list[Part]) -> list[ScenarioRecord]:
     families: dict[str, str] = {}
     for part in parts:
         for index, record in enumerate(part.manifest.scenarios):
-            place = by_key.get(record.key, by_description.get(_description(record), len(scenarios)))
+            place = by_key.get(record.key, by_description.get(record.description, len(scenarios)))
             if place == len(scenarios):
                 scenarios.append(record.model_copy(deep=True))
                 members.append([])
-            # The shares of one run are compared on their common samples instead.
             for other in members[place]:
-                if not (
-                    part.manifest.shard and _are_other_shares(part, other[0]) and record.key == scenarios[place].key
-                ):
-                    _check_samples(other, (part, index))
+                _check_samples(other, (part, index))
             members[place].append((part, index))
-            by_key[record.key] = by_description[_description(record)] = place
+            by_key[record.key] = by_description[record.description] = place
             joined = scenarios[place]
             families.setdefault(record.clean_key, families.get(joined.clean_key, joined.clean_key))
             joined.replications = max(joined.replications, record.replications)
@@ -83,11 +69,6 @@ def _join_scenarios(parts: list[Part]) -> list[ScenarioRecord]:
     for scenario in scenarios:
         scenario.clean_key = families[scenario.clean_key]
     return scenarios
-
-
-def _are_other_shares(left: Part, right: Part) -> bool:
-    one, other = left.manifest.shard, right.manifest.shard
-    return bool(one and other and one != other and one[1] == other[1] and left.manifest.study == right.manifest.study)
 
 
 def _join_methods(parts: list[Part]) -> list[MethodRecord]:
@@ -130,7 +111,7 @@ def join_manifests(parts: list[Part]) -> Manifest:
         "merged": list(studies.values()),
         **{
             name: {key: value for part in reversed(parts) for key, value in getattr(part.manifest, name).items()}
-            for name in ("datasets", "versions", "ingredients")
+            for name in ("datasets", "versions", "ingredients", "installed")
         },
     }
     return first.model_copy(
@@ -152,7 +133,6 @@ class Selection:
     Attributes
     ----------
     repeated, differing : how many fits are held more than once, and how many of those rounding has changed much
-    compared : each directory's name, with the key of each method whose fits it shares with another
     """
 
     def __init__(self, manifest: Manifest, parts: list[Part]) -> None:
@@ -162,7 +142,6 @@ class Selection:
         self.home = np.full(self.layout.size, -1)
         self.slot = np.zeros(self.layout.size, np.int64)
         self.repeated = self.differing = 0
-        self.compared: set[tuple[str, str]] = set()
         unfinished = np.zeros(self.layout.size, bool)
         for number, part in enumerate(parts):
             part_slots, slots = _slots_in(self.layout, part)
@@ -182,8 +161,6 @@ class Selection:
             shared = self.home[slots] == number
             metrics = list(self.metrics.values())
             self.differing += compare_repeats(other, part, self.slot[slots[shared]], part_slots[shared], metrics)
-            keys = {self.layout.method_keys[column] for column in np.unique(slots[shared] % self.layout.width)}
-            self.compared |= {(name, key) for name in (other.name, part.name) for key in keys}
 
     def rows(self) -> Iterator[list[Row]]:
         """The rows that count, with their scores and their joined places, a block at a time."""
@@ -191,7 +168,7 @@ class Selection:
             chosen = np.flatnonzero(self.home == number)
             for slots in np.array_split(chosen, 1 + chosen.size // _BLOCK) if chosen.size else ():
                 places = zip(*(positions.tolist() for positions in self.layout.locate(slots)), strict=True)
-                rows = part.scored_rows(self.slot[slots], list(self.metrics.values()))
+                rows = part.table.scored_rows(self.slot[slots], list(self.metrics.values()))
                 yield [
                     row._replace(scenario=scenario, replication=replication, method=method)
                     for row, (scenario, replication, method) in zip(rows, places, strict=True)

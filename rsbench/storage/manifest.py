@@ -1,5 +1,6 @@
 """What a results directory says about itself. With it, results open without the plugins that made them."""
 
+import json
 import os
 import platform
 from collections.abc import Container
@@ -10,7 +11,7 @@ from pydantic import BaseModel
 
 from rsbench.core.software import processor
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Columns at least this correlated can stand in for each other.
 SUBSTITUTES = 0.95
 # The columns that say which fit a row of the results is, and how it ended.
@@ -52,6 +53,13 @@ class ScenarioRecord(BaseModel):
         errors = f"error law {self.design_params.get('errors')}"
         parts.append(errors if errors in known else errors.rstrip("0123456789."))
         return [f"design {self.design}", *(part for part in parts if part in known)]
+
+    @property
+    def description(self) -> str:
+        """What makes it the same scenario to a reader."""
+        given = {**self.design_params, **self.contamination_params}
+        changed = {name: given.get(name) for name in self.changed if name != "path"}
+        return json.dumps([self.design, self.contamination, changed, self.design_params.get("path")], sort_keys=True)
 
     @property
     def is_clean(self) -> bool:
@@ -246,6 +254,7 @@ class Manifest(BaseModel):
     shard : K and N, if only the K-th of N shares of the samples is planned here
     kept : the methods of earlier runs that the last run, of some methods only, left out
     merged : the studies that a merge has joined here
+    installed : the version of every Python distribution that the client had, from which an archive takes its pins
     """
 
     format_version: int = FORMAT_VERSION
@@ -267,12 +276,20 @@ class Manifest(BaseModel):
     shard: tuple[int, int] | None = None
     kept: list[MethodRecord] = []
     merged: list[StudyRecord] = []
+    installed: dict[str, str] = {}
 
     @property
     def studies(self) -> list[StudyRecord]:
         return self.merged or [
             StudyRecord(study=self.study, overrides=self.overrides, base=self.base, plugins=self.plugins)
         ]
+
+    def used_ingredients(self) -> dict[str, Ingredients]:
+        """Without those of earlier studies in the directory."""
+        names = [name for scenario in self.scenarios for name in scenario.entries(self.ingredients)]
+        names += [f"metric {metric.name}" for metric in self.metrics]
+        names += [f"method {method.label}" for method in (*self.methods, *self.kept)]
+        return {name: self.ingredients[name] for name in names if name in self.ingredients}
 
     def with_kept(self) -> "Manifest":
         """A copy in which the kept methods are planned too."""

@@ -7,24 +7,24 @@ from pydantic import BaseModel
 
 # A fit, as its scenario's key, its replication and its method's key.
 FitKeys = tuple[str, int, str]
-# The digest of a file that had more than one content during a run.
+# The digest of an input that had more than one content during a run.
 CHANGING = "changing"
 
 
-class FileRecord(NamedTuple):
-    """A file's content during a run, and a fit that opened it."""
+class InputState(NamedTuple):
+    """An input's digest during a run, and a fit that used it."""
 
     digest: str
     fit: FitKeys
 
 
-# By the key of the entry that opened them, and then by name.
-Files = dict[str, dict[str, FileRecord]]
+# By the key of the entry that used them, and then by the input's name.
+Inputs = dict[str, dict[str, InputState]]
 
 
-def read_files(text: bytes) -> Files:
+def read_inputs(text: bytes) -> Inputs:
     return {
-        owner: {name: FileRecord(digest, tuple(fit)) for name, (digest, fit) in records.items()}
+        owner: {name: InputState(digest, tuple(fit)) for name, (digest, fit) in records.items()}
         for owner, records in json.loads(text).items()
     }
 
@@ -41,7 +41,7 @@ class SetAside(BaseModel):
 
     Attributes
     ----------
-    outdated : the runs that read a file whose content is now another
+    outdated : the runs that used an input whose content is now another
     doubted : the runs that failed a spot check, oldest first
     """
 

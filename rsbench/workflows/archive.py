@@ -128,7 +128,7 @@ def archive(directory: File, out: File, *, with_data: bool = False) -> Path:
     if Path(out).suffix.lower() != ".zip":
         raise UsageError(f"{out} must end in .zip")
     results, store = Results(directory), Store(directory)
-    supplement = gather(results.manifest, store.files_by_run())
+    supplement = gather(results.manifest, store.inputs_by_run())
     scrub = _scrubber(results.manifest, supplement, store.directory)
     requirements, wheels = packages_for(results.manifest, supplement.imports)
     with tempfile.TemporaryDirectory() as scratch:

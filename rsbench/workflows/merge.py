@@ -1,10 +1,7 @@
 """Joining results directories."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.stability import stability_table
@@ -15,29 +12,12 @@ from rsbench.core.samples import Array
 from rsbench.errors import UsageError
 from rsbench.planning.redrawing import Redrawer
 from rsbench.results import Results
-from rsbench.storage.conflicts import join_files
+from rsbench.storage.conflicts import join_inputs
 from rsbench.storage.directory import Store
-from rsbench.storage.fit_table import MISSING, FitTable
+from rsbench.storage.fit_table import FitTable, counted_inputs
 from rsbench.storage.joining import Part, Selection, join_manifests
 from rsbench.storage.manifest import Manifest, RunRecord
-from rsbench.storage.set_aside import Files
 from rsbench.workflows.arguments import File, as_files
-
-
-def _files_of(results: Analysis) -> list[Files]:
-    """For each run, the files of the entries whose rows from that run count."""
-    manifest, table = results.manifest, results.table
-    stored = np.flatnonzero(table.status != MISSING)
-    runs, columns = table.runs(stored), stored % table.layout.width
-    others = [name for scenario in manifest.scenarios for name in scenario.entries(manifest.ingredients)]
-    others += [f"metric {metric.name}" for metric in manifest.metrics]
-    common = {manifest.ingredients[name].key for name in others if name in manifest.ingredients}
-    by_run = []
-    for run, files in Store(results.directory).files_by_run().items():
-        if (runs == run).any():
-            owners = common | {table.layout.method_keys[column] for column in np.unique(columns[runs == run])}
-            by_run.append({owner: records for owner, records in files.items() if owner in owners})
-    return by_run
 
 
 def _open(directory: File) -> tuple[Part, int]:
@@ -47,24 +27,9 @@ def _open(directory: File) -> tuple[Part, int]:
         raise UsageError(
             f"{directory} holds a stress search, whose scenarios depend on its methods, so it joins nothing"
         )
-    part = Part(str(directory), results.manifest, results.table, results.names, files=_files_of(results))
+    inputs = counted_inputs(Store(directory), results.manifest, results.table)
+    part = Part(str(directory), results.manifest, results.table, results.names, inputs=inputs)
     return part, results.missing
-
-
-def _check_shares(manifest: Manifest, parts: list[Part]) -> None:
-    """Each share holds the fits to a few common samples, beside its own."""
-    shares = [
-        replace(part, table=FitTable(Store(part.name), part.manifest.model_copy(update={"shard": None})))
-        for part in parts
-        if part.manifest.shard
-    ]
-    compared = Selection(manifest, shares).compared
-    for method in manifest.methods:
-        known = manifest.ingredients.get(f"method {method.label}")
-        holders = [part.name for part in shares if method.key in part.table.layout.method_keys]
-        unproven = [name for name in holders if (name, method.key) not in compared]
-        if known and known.code and len(holders) > 1 and unproven:
-            say(f"Warning: nothing shows that {unproven[0]} fitted {method.label} as the other shares did.")
 
 
 def _say_what_is_missing(opened: list[tuple[Part, int]]) -> None:
@@ -121,8 +86,7 @@ def merge(directories: File | Iterable[File], out: File, *, plugins: File | Iter
     opened = [_open(path) for _, path in paths]
     parts = [part for part, _ in opened]
     manifest = join_manifests(parts)
-    files = join_files(parts)
-    _check_shares(manifest, parts)
+    inputs = join_inputs(parts)
     selection = Selection(manifest, parts)
     similarities = _similarities(manifest, as_files(plugins))
     manifest.run = RunRecord(started=max(part.manifest.run.started for part in parts))
@@ -138,7 +102,7 @@ def merge(directories: File | Iterable[File], out: File, *, plugins: File | Iter
         store.write_stability(None)
         store.write_manifest(manifest)
         for rows in selection.rows():
-            store.append(rows, selection.layout, list(selection.metrics), files)
+            store.append(rows, selection.layout, list(selection.metrics), inputs)
         store.write_stability(stability_table(manifest, FitTable(store, manifest), similarities, true_slopes))
     results = Results(out)
     kept = {metric.name for metric in manifest.metrics}

@@ -10,7 +10,7 @@ from rsbench.execution.client.session import Resources, make_job
 from rsbench.execution.job import Unit
 from rsbench.execution.machine import memory_share
 from rsbench.execution.reuse.backlog import Backlog
-from rsbench.execution.reuse.file_ledger import FileLedger
+from rsbench.execution.reuse.ledger import Ledger
 from rsbench.execution.workers.supervisor import Sandbox
 from rsbench.planning.likeness import distance
 from rsbench.planning.plan import Plan
@@ -37,8 +37,8 @@ class Estimate:
 
 def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources) -> Estimate:
     """Time one sample from each of the most unlike scenarios, and give the others their nearest one's cost."""
-    FileLedger(store).set_aside_outdated(plan)
-    backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed)
+    Ledger(store).set_aside_outdated(plan)
+    backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed, resources.widest_limits(plan))
     layout = backlog.table.layout
     scenarios = manifest.scenarios
     refitted = np.isin(layout.method_keys, list(resources.keys_to_refit(plan)))

@@ -12,7 +12,7 @@ from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import RunRecord
-from rsbench.storage.set_aside import Files
+from rsbench.storage.set_aside import Inputs
 
 _FLUSH_ROWS = 20_000
 
@@ -26,10 +26,10 @@ class Recorder:
         table: FitTable,
         metric_keys: list[str],
         record: RunRecord,
-        files: Callable[[], Files] = dict,
+        inputs: Callable[[], Inputs] = dict,
     ) -> None:
-        """``files`` gives those that the run's fits have opened so far."""
-        self.files = files
+        """``inputs`` gives those that the run's fits have used so far."""
+        self.inputs = inputs
         self.store = store
         self.layout = table.layout
         self.metric_keys = metric_keys
@@ -72,7 +72,7 @@ class Recorder:
     def flush(self) -> None:
         with self._lock:
             if self.rows:
-                self.store.append(self.rows, self.layout, self.metric_keys, self.files())
+                self.store.append(self.rows, self.layout, self.metric_keys, self.inputs())
                 self.rows = []
             self.record.wall_seconds += time.monotonic() - self.flushed
             self.flushed = time.monotonic()

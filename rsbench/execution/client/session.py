@@ -8,8 +8,8 @@ import os
 import socket
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -24,21 +24,21 @@ from rsbench.execution.client.executors import Executor, InProcess
 from rsbench.execution.client.notices import Notices
 from rsbench.execution.client.progress import Pace, Screen, progress_bar
 from rsbench.execution.client.recorder import Recorder
-from rsbench.execution.job import Job, Limits, Outcome, Unit
-from rsbench.execution.machine import local_cores
+from rsbench.execution.job import Job, Limits, Outcome, Report, Unit
+from rsbench.execution.machine import local_cores, memory_share
 from rsbench.execution.reuse.backlog import Backlog
-from rsbench.execution.reuse.common_samples import fit_common_samples
-from rsbench.execution.reuse.file_ledger import FileLedger
-from rsbench.execution.reuse.reasons import reasons
-from rsbench.execution.reuse.review import Review
+from rsbench.execution.reuse.ledger import Ledger
+from rsbench.execution.reuse.reasons import not_reused, reasons
+from rsbench.execution.reuse.spot_checks import SpotChecks
 from rsbench.execution.sent_code import Parcel, freeze
 from rsbench.planning.methods import PlannedMethod
 from rsbench.planning.plan import Plan
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
-from rsbench.storage.fit_table import FitTable
+from rsbench.storage.fit_table import MISSING, FitTable
 from rsbench.storage.heartbeat import beating
 from rsbench.storage.manifest import Manifest, library_versions
+from rsbench.storage.set_aside import Doubt
 from rsbench.storage.slots import Layout
 
 
@@ -80,6 +80,11 @@ class Resources:
     def workers_for(self, plan: Plan) -> int:
         return next(count for count in (self.workers, plan.study.workers, local_cores()) if count is not None)
 
+    def widest_limits(self, plan: Plan) -> Limits:
+        """With the memory that a local worker has when none is given."""
+        share = memory_share(max(1, self.workers_for(plan))) if self.is_local else None
+        return replace(self.limits, memory=self.limits.memory or share)
+
 
 class Session:
     """A held results directory, and an executor that starts only when there is something to compute."""
@@ -93,8 +98,8 @@ class Session:
         self._retried: dict[tuple[str, str], int] = {}
         self._earlier = store.earlier_manifest()
         self._is_first_plan = True
-        self._files = FileLedger(store, is_remote=not resources.is_local)
-        self._review = Review(store, self._files)
+        self._ledger = Ledger(store, is_remote=not resources.is_local)
+        self._spot_checks = SpotChecks(store.run)
         self._notices = Notices()
         self._screen = Screen()
         self._heartbeat = stack.enter_context(beating(store.directory))
@@ -145,8 +150,7 @@ class Session:
 
         def receive(outcome: Outcome) -> None:
             self._notices.read(outcome)
-            self._files.read(outcome.rows, layout)
-            rows.extend(outcome.rows)
+            rows.extend(self._ledger.read(outcome.rows, layout))
 
         dispatch([(1, iter([unit])) for unit in units], self._ready(plan), receive)
         manifest.run.checked += len(rows)
@@ -154,17 +158,41 @@ class Session:
 
     def _reusable(self, plan: Plan, manifest: Manifest) -> FitTable:
         """The stored rows, less those that are to be refitted and those that no longer hold."""
-        if self._is_first_plan and (keys := self.resources.keys_to_refit(plan)):
+        if self._is_first_plan and (keys := self.resources.keys_to_refit(plan)) and self._ledger.earlier:
             self._ready(plan)
             self.store.discard(keys)
             named = "any method" if "all" in self.resources.refit else ", ".join(self.resources.refit)
             say(f"Not reusing the stored fits of {named}.")
-        return self._review.rows_that_hold(plan, manifest, partial(self._repeat, plan, manifest))
+        outdated = self._ledger.set_aside_outdated(plan)
+        table = FitTable(self.store, manifest)
+        # Nothing is written before the repeats are done, so one that fails leaves the directory as it was.
+        if changes := self._spot_checks.run(plan, table, partial(self._repeat, plan, manifest)):
+            for change in changes:
+                place = (int(axis[0]) for axis in table.layout.locate(np.array([change.slot])))
+                doubt = Doubt(runs=sorted(self._ledger.earlier), fit=table.layout.keys_of(*place))
+                self.store.set_aside.doubted.setdefault(change.subject.key, []).append(doubt)
+                say(not_reused(change.subject.name, change.reason))
+            table = FitTable(self.store, manifest)
+        if (table.layout.planned & ((table.status == MISSING) | ~table.scored)).any():
+            for owner, reason in outdated.items():
+                say(not_reused(owner.name, reason))
+        self._ledger.settle(plan)
+        return table
+
+    def _unless_stopped(self, units: Iterator[Unit], layout: Layout, receive: Report) -> Iterator[Unit]:
+        """A stopped method is sent to no worker again, and each of its fits gets a row that says why."""
+        for unit in units:
+            if stopped := [k for k in unit.methods if layout.method_keys[k] in self._ledger.stopped]:
+                rows = [self._ledger.stopped_row((*unit[:2], k), layout.method_keys[k]) for k in stopped]
+                receive(Outcome(rows))
+                unit = unit._replace(methods=tuple(k for k in unit.methods if k not in stopped))
+            yield unit
 
     def _compute(self, plan: Plan, manifest: Manifest) -> FitTable | None:
         """Returns the stored rows if they were complete already."""
         table = self._reusable(plan, manifest)
-        backlog = Backlog.of(table, plan, self.resources.retry_failed and self._retry_mask(table))
+        retry = self.resources.retry_failed and self._retry_mask(table)
+        backlog = Backlog.of(table, plan, retry, self.resources.widest_limits(plan))
         fits = int(backlog.fit.sum())
         rescores = int(backlog.rescore.sum())
         if self._earlier:
@@ -179,26 +207,24 @@ class Session:
         self.store.write_manifest(manifest)
         if executor is None:
             return table
-        if manifest.shard and (common := fit_common_samples(plan, manifest, partial(self._repeat, plan, manifest))):
-            self.store.append(common, table.layout, list(plan.scorers), self._files.opened())
-        recorder = Recorder(self.store, table, list(plan.scorers), manifest.run, self._files.opened)
+        recorder = Recorder(self.store, table, list(plan.scorers), manifest.run, self._ledger.so_far)
         pace = Pace(fits + rescores)
         with progress_bar(manifest.name, fits + rescores, self._screen) as advance, recorder:
 
             def receive(outcome: Outcome) -> None:
                 self._notices.read(outcome)
-                self._files.read(outcome.rows, table.layout)
-                count = recorder.receive(outcome)
+                count = recorder.receive(outcome._replace(rows=self._ledger.read(outcome.rows, table.layout)))
                 advance(count)
                 pace.add(count)
                 self._heartbeat.seconds_left = pace.seconds_left
 
             try:
-                manifest.run.batches += dispatch(backlog.work(), executor, receive)
+                work = [(count, self._unless_stopped(units, table.layout, receive)) for count, units in backlog.work()]
+                manifest.run.batches += dispatch(work, executor, receive)
             except BaseException:
                 rows = executor.stop()
-                self._files.read(rows, table.layout)
-                recorder.receive(Outcome(rows))
+                with suppress(RunError):
+                    recorder.receive(Outcome(self._ledger.read(rows, table.layout)))
                 raise
         manifest.run.computed += fits
         manifest.run.rescored += rescores

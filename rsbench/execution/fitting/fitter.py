@@ -25,7 +25,7 @@ from rsbench.core.stages import StageCache
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.fitting.compiling import CompileWatch, watching_compiles
 from rsbench.execution.fitting.current_fit import Activity, Phase
-from rsbench.execution.fitting.file_watch import FileWatch
+from rsbench.execution.fitting.input_record import InputRecord
 from rsbench.execution.fitting.one_fit import (
     BadFit,
     encode_diagnostics,
@@ -94,7 +94,7 @@ class Fitter:
         ]
         entries = functions | {key: recipe for key, recipe in zip(job.watched, self.recipes, strict=False) if key}
         readings = {key: read_code(entry, job.pieces.plugin_packages) for key, entry in entries.items()}
-        self._files = FileWatch(readings, job.watched, activity)
+        self._inputs = InputRecord(readings, job.watched, activity)
         self._pools = ThreadpoolController()
         self._limits = ExitStack()
         self._warnings: list[Warning] = []
@@ -110,7 +110,7 @@ class Fitter:
         try:
             with (
                 self._limits,
-                self._files.watching(),
+                self._inputs.recording(),
                 kept_state(),
                 watching_compiles(self.activity.compiling, self._announce) as watch,
             ):
@@ -252,7 +252,7 @@ class Fitter:
 
     def _record(self, result: Row | Attempt) -> Row:
         if isinstance(result, Row):
-            return result._replace(environment=self.environments[result.method], opened=self._files.opened())
+            return result._replace(environment=self.environments[result.method], inputs=self._inputs.so_far())
         place, status, message, seconds, fit, sample, total, made_in, stored_types = result
         self.activity.begin(Phase.SCORING, *place)
         # A method's predict, or a metric, can change the process as a fit can.
@@ -282,5 +282,5 @@ class Fitter:
             self.environments[place[2]] if made_in is None else made_in,
             total,
             types,
-            self._files.opened(),
+            self._inputs.so_far(),
         )

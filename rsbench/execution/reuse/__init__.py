@@ -1,6 +1,6 @@
-"""Decides which stored fits still hold, and what is left to compute. Start reading at ``review.py``.
+"""Decides which stored fits still hold, and what is left to compute. Start reading at ``ledger.py``.
 
-A stored row holds if its key is the same, if the files that it read are the same, and if a few of its neighbours come
+A stored row holds if its key is the same, if the inputs that it used are the same, and if a few of its neighbours come
 out the same when they are repeated.
 
 The key of a built-in entry is its name, version and parameters. That of a wrapper also has the version of what it

@@ -4,16 +4,16 @@ A new metric is scored from the stored coefficients and diagnostics. A fit is ma
 follow from coefficients, or if its diagnostics hold objects that cannot be stored, such as a data frame.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rsbench.core.samples import FAILED, USABLE
-from rsbench.execution.job import Unit
+from rsbench.core.samples import FAILED, USABLE, Status
+from rsbench.execution.job import Limits, Unit
 from rsbench.planning.plan import Plan
 from rsbench.storage.diagnostics import can_be_restored
-from rsbench.storage.fit_row import Row
+from rsbench.storage.fit_row import STOPPED, Row
 from rsbench.storage.fit_table import MISSING, FitTable
 from rsbench.storage.slots import Integers
 
@@ -31,6 +31,18 @@ def can_be_rescored(table: FitTable, plan: Plan, slots: Integers) -> Integers:
     return slots[np.fromiter(map(can_be_restored, *texts), bool)]
 
 
+def _ended_with(table: FitTable, statuses: list[Status], says: Callable[[str], bool]) -> np.ndarray:
+    """The slots that have one of the statuses, and such a message."""
+    mask = table.has_status(*statuses)
+    mask[mask] = [says(message) for message in table.texts("message", np.flatnonzero(mask))]
+    return mask
+
+
+def stopped(table: FitTable) -> np.ndarray:
+    """The slots whose rows only say that a worker had other inputs."""
+    return _ended_with(table, [Status.ERROR], lambda message: message.startswith(STOPPED))
+
+
 @dataclass(frozen=True, eq=False)
 class Backlog:
     """The slots to fit, and those whose stored coefficients only need new scores."""
@@ -40,11 +52,14 @@ class Backlog:
     rescore: np.ndarray
 
     @classmethod
-    def of(cls, table: FitTable, plan: Plan, retry: np.ndarray | bool) -> "Backlog":
+    def of(cls, table: FitTable, plan: Plan, retry: np.ndarray | bool, limits: Limits | None = None) -> "Backlog":
+        """A fit that met a limit is made again under ``limits`` that are wider."""
         layout = table.layout
         fit = layout.planned & (table.status == MISSING)
         rescore = table.has_status(*USABLE) & ~table.scored
         fit |= table.has_status(*FAILED) & retry
+        if limits:
+            fit |= stopped(table) | _ended_with(table, [Status.TIMEOUT, Status.CRASHED], limits.allow_more_than)
         for broken in table.failed_metrics.values():
             rescore |= broken & retry
         for index in range(len(layout.scenarios)):

@@ -3,7 +3,6 @@
 For a design, a contamination or a metric, the sample is drawn again and the stored coefficients are scored anew.
 """
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,10 +12,10 @@ from rsbench.core.messages import say
 from rsbench.core.samples import USABLE, Status
 from rsbench.errors import RunError
 from rsbench.execution.job import Unit
-from rsbench.execution.reuse.backlog import can_be_rescored
+from rsbench.execution.reuse.backlog import can_be_rescored, stopped
 from rsbench.planning.plan import Plan
 from rsbench.storage.agreement import Spread, fits_differ, samples_differ, scores_that_differ
-from rsbench.storage.fit_row import Row, split_message
+from rsbench.storage.fit_row import STOPPED, Row, split_message
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.slots import Integers
 
@@ -49,7 +48,7 @@ class Comparer:
         self.methods = list({method.record.key: method for method in plan.methods}.values())
         self.metrics = {key: metric.name for key, metric in plan.scorers.items()}
         # A timeout or a crash would be dear to repeat, and need not recur.
-        self.repeatable = table.has_status(*USABLE, Status.NOT_APPLICABLE, Status.ERROR)
+        self.repeatable = table.has_status(*USABLE, Status.NOT_APPLICABLE, Status.ERROR) & ~stopped(table)
 
     def _is_custom(self, name: str) -> bool:
         return bool(self.plan.ingredients[name].code)
@@ -70,7 +69,8 @@ class Comparer:
         """What needs a check, the slots that could serve for it, and whether scoring again is not enough."""
         layout = self.table.layout
         for column, method in enumerate(self.methods):
-            if method.ingredients.code or method.ingredients.software:
+            # The key of a method that only the cluster can run lacks the versions there.
+            if method.ingredients.code or method.record.unavailable:
                 slots = np.arange(column, layout.size, layout.width)
                 yield self._method(column), slots[self.repeatable[slots]], True
         for index in range(len(layout.scenarios)):
@@ -81,35 +81,8 @@ class Comparer:
             if self._is_custom(f"metric {name}"):
                 yield Subject(key, f"metric {name}"), np.flatnonzero(~np.isnan(self.table.scores[name])), False
 
-    def _other_software(self, column: int, environment: str) -> dict[str, str]:
-        """The versions in a row's environment that are not those in its method's key, as a worker's may be."""
-        recorded = json.loads(environment or "{}")
-        expected = self.methods[column].ingredients.software
-        return {name: recorded[name] for name, version in expected.items() if recorded.get(name, version) != version}
-
-    def groups(self, slots: Integers, refit: bool) -> dict[tuple[int, str], Integers]:
-        """The slots by run, since a setting may have changed between two that shared no fit.
-
-        A method's are also split by any other versions that they were made with. Of a built-in wrapper, only such
-        rows need a check.
-        """
-        by_run: dict[tuple[int, str], Integers] = {}
-        runs, codes = self.table.runs(slots), self.table.environment[slots]
-        for run, code in np.unique(np.column_stack((runs, codes)), axis=0).tolist():
-            column = int(slots[0]) % self.table.layout.width
-            other = self._other_software(column, self.table.environments[code]) if refit else {}
-            if other or not refit or self.methods[column].ingredients.code:
-                members = slots[(runs == run) & (codes == code)]
-                by_run[run, str(other)] = np.union1d(by_run.get((run, str(other)), members), members)
-        return by_run
-
     def stored(self, slots: Integers) -> list[Row]:
-        """With their scores, which are NaN where they have yet to be computed."""
-        scores = self.table.scores
-        return [
-            row._replace(scores=tuple(scores[name][slot] for name in self.metrics.values()))
-            for slot, row in zip(slots, self.table.rows(slots), strict=True)
-        ]
+        return self.table.scored_rows(slots, list(self.metrics.values()))
 
     def unit(self, row: Row, refit: bool) -> Unit:
         slots = self.table.layout.slots(*np.array(row.place)[:, None])
@@ -128,6 +101,8 @@ class Comparer:
         ]
         if broken:
             name, message = f"metric {broken[0]}", errors[broken[0]]
+        elif new.message.startswith(STOPPED):
+            pass
         elif new.status not in (Status.ERROR, Status.CRASHED) or old.status == Status.ERROR or _is_over_a_limit(new):
             return
         elif "the sample" in message.partition(":")[0]:
@@ -142,14 +117,10 @@ class Comparer:
     def compare(self, old: Row, new: Row) -> list[Change]:
         """What is to blame for any difference: the sample if that differs, else the fit, else the scores."""
         method, scenario = self._method(old.method), self._scenario(old.scenario)
-        other = self._other_software(old.method, old.environment)
         if new.status in (Status.TIMEOUT, Status.CRASHED):
             # This may be owed to the run's limits, and is no reason to give up finished work.
             say(f"Warning: a stored fit of the {method.name} is reused unchecked. When repeated, {new.message}.")
             return []
-        if other and other != self._other_software(old.method, new.environment):
-            versions = ", ".join(f"{name} {version}" for name, version in other.items())
-            return [Change(method, f"they were made on a worker with {versions}")]
         if samples_differ(old.sample, new.sample):
             return [Change(scenario, "a sample, when drawn again, came out otherwise")]
         monte_carlo = self.methods[old.method].record.monte_carlo
