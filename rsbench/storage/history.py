@@ -8,7 +8,7 @@ import json
 import math
 import platform
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import pandas as pd
 import psutil
 import pyarrow as pa
 
+from rsbench.core.inputs import Input
 from rsbench.core.software import processor
 from rsbench.errors import UsageError
 from rsbench.storage.directory import write_atomically
@@ -77,15 +78,19 @@ class History:
         return {positions[name] for pair in pairs if positions.keys() >= set(pair) for name in pair}
 
     def read_pair(self, old: Commit, new: Commit) -> pd.DataFrame | None:
-        """None if it is missing or damaged, and so is to be measured."""
+        """None if it is missing or damaged, or if an input from outside the commits has changed since."""
         try:
-            return pd.read_parquet(self._path(old, new))
+            fits = pd.read_parquet(self._path(old, new))
         except (OSError, pa.ArrowException):
             return None
+        inputs = fits.attrs.pop("inputs", {})
+        return fits if all(Input.parse(name).digest() == digest for name, digest in inputs.items()) else None
 
-    def write_pair(self, old: Commit, new: Commit, fits: pd.DataFrame) -> None:
+    def write_pair(self, old: Commit, new: Commit, fits: pd.DataFrame, inputs: Iterable[Input] = ()) -> None:
         if old.is_committed and new.is_committed:
-            write_atomically(self._path(old, new), fits.to_parquet(index=False, compression="zstd"))
+            noted = fits.copy(deep=False)
+            noted.attrs["inputs"] = {used.name: used.digest() for used in inputs}
+            write_atomically(self._path(old, new), noted.to_parquet(index=False, compression="zstd"))
 
     def write_for_asv(
         self, method: str, root: Path, scenarios: list[str], levels: Mapping[Commit, pd.DataFrame], version: str

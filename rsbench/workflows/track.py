@@ -167,7 +167,8 @@ def track(
     brought. Up to nine commits are all measured. A longer range is cut into four stretches, and each stretch whose ends
     differ is halved until one commit is left. Each commit is timed in turns with the one before it, so a machine that
     slows down makes no step. The page also gives times as multiples of the time of `ols`, for comparing machines. A
-    comparison is reused while the study, the options, the machine and the installed libraries stay the same.
+    comparison is reused while the study, the options, the machine, the installed libraries and the method's inputs
+    from outside the repository stay the same.
 
     asv builds each commit of a package, in an environment that borrows your installed libraries. The environments are
     in the folder rsbench/track of your cache, which you may delete. Each commit of an R package is installed in a

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -85,7 +86,9 @@ class Comparisons:
             has_time = (rounds.count + 1) * min(lengths) <= self.seconds and sum(lengths[1:]) <= self.seconds
             goes_on = rounds.count < (_MOST_ROUNDS if has_time else _ROUNDS_ON_SUSPICION * is_suspect)
             if not (goes_on and needs_more(link.changes, self.tolerance)):
-                self.history.write_pair(old, new, fits)
+                checkouts = self.versions.repository.mirror.parent
+                outside = [used for used in rounds.inputs if not Path(used.subject).is_relative_to(checkouts)]
+                self.history.write_pair(old, new, fits, outside)
                 return link
 
     @staticmethod

@@ -14,6 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from rsbench.core.adapters import Recipe
+from rsbench.core.inputs import Input
 from rsbench.core.samples import Fit, Sample, Status
 from rsbench.execution.fitting.one_fit import fit_sample, score
 from rsbench.execution.tracking.runner import Answer, Runner
@@ -73,6 +74,7 @@ class Rounds:
         self._drawn = [0] * len(plan.scenarios)
         self._slowest = 0.0
         self.count = 0
+        self.inputs: set[Input] = set()
 
     def frame(self) -> pd.DataFrame:
         """One row for each contestant and sample so far."""
@@ -164,5 +166,5 @@ class Rounds:
             self._rows += [{**row, "reference": reference, "compiled": compiled} for row in rows]
             for contestant, (runner, _) in zip(self._contestants, runners, strict=True):
                 if contestant.is_tracked and not self.count:
-                    runner.check_isolation(self._root)
+                    self.inputs |= runner.outside_inputs(self._root)
         self.count += 1

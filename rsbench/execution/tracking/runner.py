@@ -14,6 +14,7 @@ import cloudpickle
 import psutil
 from platformdirs import user_cache_path
 
+from rsbench.core.inputs import Input
 from rsbench.core.processes import kill_tree
 from rsbench.core.samples import Sample, Status
 from rsbench.core.software import is_library
@@ -159,8 +160,11 @@ class Runner:
             case _:
                 return {"status": Status.CRASHED.value, "message": self._ending()}
 
-    def check_isolation(self, root: Path) -> None:
-        """Code that comes from the working tree is the same for every commit, and would hide its changes."""
+    def outside_inputs(self, root: Path) -> set[Input]:
+        """What the fits have used beside their commit's files.
+
+        Code from the working tree is refused: it is the same for every commit, and would hide their changes.
+        """
         self._send("files")
         answer = self._receive(60) or ()
         for name, file in answer[1] if answer[1:] else ():
@@ -171,6 +175,8 @@ class Runner:
                     f"the method of {self.version.commit.name} loads {file} from the working tree, and not from "
                     "that commit. Import it from beside the plugin file, or from the repository's package."
                 )
+        used = [Input(*heard) for heard in answer[2]] if answer[2:] else []
+        return {heard for heard in used if heard.kind == "variable" or os.path.isabs(heard.subject)}
 
     def close(self) -> None:
         if self._process.poll() is None:

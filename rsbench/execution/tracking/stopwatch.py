@@ -14,7 +14,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import redirect_stderr, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, redirect_stderr, suppress
 from importlib import metadata
 from typing import Any
 
@@ -82,6 +82,15 @@ def _fit(recipe: Any, sample: Any, seed: int, test: Any, announce: Callable[[], 
     return answer | {"was_cold": bool(watch.count) or len(sys.modules) != modules}
 
 
+def _listening(inputs: set[tuple[str, str]]) -> AbstractContextManager[None]:
+    """The older releases cannot listen."""
+    with suppress(ImportError):
+        from rsbench.core.input_watch import listening
+
+        return listening(lambda heard, use: None if use == "writes" else inputs.add(heard))
+    return nullcontext()
+
+
 def _loaded_files() -> list[tuple[str, str]]:
     files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
     return [(name, os.path.realpath(file)) for name, file in files.items() if isinstance(file, str)]
@@ -99,7 +108,10 @@ def main() -> None:
         outbox.flush()
 
     gc.disable()
+    inputs: set[tuple[str, str]] = set()
+    listener = ExitStack()
     try:
+        listener.enter_context(_listening(inputs))
         methods = _load(*pickle.load(inbox))
     except Exception as error:
         send("broken", str(error))
@@ -125,7 +137,7 @@ def main() -> None:
                         ctypes.CDLL(None).malloc_trim(0)
                     send("released")
                 case ("files",):
-                    send("files", _loaded_files())
+                    send("files", _loaded_files(), list(map(tuple, inputs)))
 
 
 if __name__ == "__main__":

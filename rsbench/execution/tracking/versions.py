@@ -92,6 +92,7 @@ class Versions:
         self.repository = repository
         self.plugins = list(plugins)
         self._workspace = workspace
+        self._flattened: dict[str, str] = {}
         root = repository.root
         files = list(map(PluginFile.read, plugins))
         self._here = Path.cwd().resolve() if Path.cwd().resolve().is_relative_to(root) else plugins[0].parent
@@ -132,7 +133,7 @@ class Versions:
             "repo": str(self.repository.mirror),
             "subfolder": package.relative_to(root).as_posix(),
             "folder": str(self._slot(commit, beside)),
-            "commit": commit.hash,
+            "commit": self._flattened[commit.hash],
             "borrowed": _borrowed_folders(root),
         }
         variables = git_environment()
@@ -167,7 +168,7 @@ class Versions:
     def _prepare(self, commit: Commit, beside: Sequence[Commit]) -> Version:
         checkout = self._workspace / "checkouts" / commit.hash
         if not checkout.exists():
-            self.repository.check_out(commit, checkout)
+            self._flattened[commit.hash] = self.repository.check_out(commit, checkout)
         for file in self.plugins:
             if not self._in(checkout, file).is_file():
                 raise BrokenCommit(commit, f"has no file {file.relative_to(self.repository.root).as_posix()}")

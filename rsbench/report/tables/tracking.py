@@ -117,17 +117,29 @@ def _culprit(record: Record, link: Link) -> str:
     return f"the {len(suspects)} commits after {link.old.name}, up to {link.new.name}"
 
 
+def _mildness(link: Link) -> tuple[bool, bool, float]:
+    worse = link.changes.loc[link.changes["verdict"] == WORSE, "change"]
+    return not link.is_worse, not link.is_step, -max(worse, default=0.0)
+
+
 def _history_lines(record: Record) -> list[str]:
-    lines = []
+    """The worst finding comes first."""
+    findings_by_link = []
     for link in record.links:
+        culprit = _culprit(record, link)
         if link.is_step:
-            lines += [f"Step at {_culprit(record, link)}: {link.verdict}.", *findings(record, link)]
+            lines = [f"Step at {culprit}: {link.verdict}.", *findings(record, link)]
         elif unclear := findings(record, link, (UNCLEAR,)):
-            lines += [f"Too little evidence on {_culprit(record, link)}.", *unclear]
+            lines = [f"Too little evidence on {culprit}.", *unclear]
         elif may_be_faster(link.changes, record.tolerance):
-            lines.append(f"There may be a gain in time at {_culprit(record, link)}, but the evidence is too thin.")
+            lines = [f"There may be a gain in time at {culprit}, but the evidence is too thin."]
+        else:
+            continue
+        findings_by_link.append((link, lines))
     for link in record.drifts:
-        lines += [f"Drift over {_culprit(record, link)}, with no single step: {link.verdict}.", *findings(record, link)]
+        headline = f"Drift over {_culprit(record, link)}, with no single step: {link.verdict}."
+        findings_by_link.append((link, [headline, *findings(record, link)]))
+    lines = [line for _, own in sorted(findings_by_link, key=lambda pair: _mildness(pair[0])) for line in own]
     measured = len(record.links) + 1
     unseen = " A change that was undone between two of them is not seen."
     count = f"Measured {measured} of {plural(len(record.commits), 'commit')}."

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ import pytest
 
 import rsbench
 from rsbench.execution.tracking import comparisons, rounds, stopwatch
+from rsbench.execution.tracking.repository import Repository
 from rsbench.execution.tracking.runner import Runner
 from rsbench.execution.tracking.versions import Version
 from support import ROOT, linear_sample, needs
@@ -234,6 +236,51 @@ def test_rsbenchs_own_repository_can_be_tracked_though_it_holds_the_stopwatch():
     try:
         runner.wait_until_ready(is_tracked=False)
         assert runner.fit(0, rsbench.Sample(*linear_sample()[:2]), 0, 60)["status"] == "ok"
-        runner.check_isolation(ROOT)
+        runner.outside_inputs(ROOT)
     finally:
         runner.close()
+
+
+def with_a_submodule():
+    """The factor lives in a submodule with a relative URL. Returns the first commit."""
+    git("init", "../library")
+    with chdir("../library"):
+        commit("Begin", core_py="SHRINK = 1.0\n")
+    git("-c", "protocol.file.allow=always", "submodule", "add", "../library", "solver")
+    return commit("Begin", mine_py=PLUGIN.replace("from helper", "from solver.core"))
+
+
+def test_an_uncommitted_edit_in_a_submodule_is_seen():
+    with_a_submodule()
+    Path("solver/core.py").write_text("SHRINK = 0.5\n")
+    assert "less accurate" in track(against="HEAD").verdict
+
+
+@pytest.mark.parametrize("options", [[], ["--filter=blob:none", "--sparse"], ["--filter=tree:0"]])
+def test_every_kind_of_clone_gives_each_commits_files(options, tmp_path):
+    first = with_a_submodule()
+    with chdir("solver"):
+        commit("Worse", core_py="SHRINK = 0.5\n")
+        git("push", "origin", "HEAD:refs/heads/worse")
+    Path("docs").mkdir()
+    commit("Worse", **{"docs/notes_txt": "Notes", "mine_py": "# Changed."})
+    git("config", "uploadpack.allowFilter", "true")
+    git("clone", *options, Path.cwd().as_uri(), "../clone")
+    repository = Repository(tmp_path / "clone", tmp_path / "mirror")
+    repository.make_mirror()
+    assert repository.working_tree([]) == repository.commit("HEAD")
+    for name, factor in ((first, "1.0"), ("HEAD", "0.5")):
+        repository.check_out(repository.commit(name), tmp_path / factor)
+        assert factor in (tmp_path / factor / "solver/core.py").read_text()
+    assert "lstsq" in (tmp_path / "1.0/mine.py").read_text() and (tmp_path / "0.5/docs/notes.txt").exists()
+
+
+def test_a_stored_comparison_holds_only_for_its_variables_and_the_worst_finding_leads(monkeypatch):
+    first = commit("Begin", mine_py=PLUGIN, helper_py="SHRINK = 0.5")
+    commit("Mend", helper_py="SHRINK = 1.0")
+    commit("Read it", helper_py="import os\nSHRINK = float(os.environ['SHRINK'])")
+    monkeypatch.setenv("SHRINK", "1")
+    assert "less accurate" not in track(commits=f"{first}..HEAD").verdict
+    monkeypatch.setenv("SHRINK", "0.1")
+    headline = track(commits=f"{first}..HEAD").markdown().splitlines()[0]
+    assert "Read it" in headline and "less accurate" in headline
