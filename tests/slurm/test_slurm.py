@@ -28,13 +28,15 @@ def slurm(*command):
 
 
 def test_the_jobqueue_recipe():
-    path = write_study(study(["ols", "null"], 20))
-    loopback = 'scheduler_options={"host": "127.0.0.1", "dashboard_address": None}, '
-    loopback += 'worker_extra_args=["--host 127.0.0.1", "--no-dashboard"]'
+    """The workers' lifetime is shorter than the study, so it ends only if they are replaced."""
+    Path("slow.py").write_text(SLOW)
+    path = write_study(study(["slow"], 150))
+    loopback = 'scheduler_options={"host": "127.0.0.1", "dashboard_address": None}'
     code = RECIPE.replace("cores=8, processes=8", f"cores=1, processes=1, {loopback}").replace("jobs=10", "jobs=2")
-    assert "127.0.0.1" in code
-    exec(code, {})
-    assert_same_results(rsbench.load("results/small"), run(path))
+    code = code.replace('"450m", "--lifetime-stagger", "10m"', '"20s", "--host 127.0.0.1", "--no-dashboard"')
+    assert code.count("127.0.0.1") == 2
+    exec(code.replace("client=client", 'client=client, plugins="slow.py"'), {})
+    assert_same_results(rsbench.load("results/small"), run(path, plugins="slow.py", workers=2))
     assert Path("results/small/report.html").exists()
 
 
