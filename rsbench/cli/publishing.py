@@ -178,11 +178,17 @@ def plot(
 
 
 def archive(
-    directory: options.Directory,
-    out: Annotated[Path, Option(metavar="FILE.zip", help="The archive to write.")],
+    directory: Annotated[list[Path], Argument(metavar="DIR...", help="The results folders.")],
+    out: Annotated[Path | None, Option(metavar="FILE.zip", help="The archive to write.")] = None,
     with_data: Annotated[
         bool, Option("--with-data", help="Also include your data files. Without this, none is included.")
     ] = False,
+    include: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Pack this file, even if it is outside the project or looks like a secret."),
+    ] = None,
+    list_only: Annotated[bool, Option("--list", help="Print what would be packed, and write nothing.")] = False,
 ) -> None:
     """Write a paper's supplement. It holds the study, plugins, versions and results, and a script to reproduce them."""
-    print(printable(str(rsbench.archive(directory, out, with_data=with_data))))
+    if written := rsbench.archive(directory, out, with_data=with_data, include=include or (), list_only=list_only):
+        print(printable(str(written)))

@@ -100,7 +100,8 @@ def _named_files(words: Any, folder: Any) -> Iterator[tuple[str, Any, str]]:
 
 def _uses(event: str, arguments: tuple[Any, ...]) -> Iterator[tuple[str, Any, str]]:
     """Each input's kind and subject, and what is done with it."""
-    match event, *arguments:
+    heard: tuple[Any, ...] = event, *arguments
+    match heard:
         case "open", path, _, flags:
             is_kept = flags & os.O_RDWR and not flags & (os.O_TRUNC | os.O_EXCL)
             yield "file", path, "may write" if is_kept else "writes" if flags & (os.O_WRONLY | os.O_RDWR) else "reads"

@@ -3,12 +3,17 @@
 import base64
 import hashlib
 import io
+import json
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator, Mapping
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from rsbench.core.software import is_library, providers_of
 
 _COMPILED = (".so", ".pyd", ".dll", ".dylib")
 
@@ -18,7 +23,7 @@ def source_files(package: str) -> Iterator[tuple[str, Path]]:
     spec = find_spec(package)
     if spec is None:
         return
-    if not spec.submodule_search_locations:
+    if spec.has_location and not spec.submodule_search_locations:
         yield Path(spec.origin or "").name, Path(spec.origin or "")
     for folder in map(Path, spec.submodule_search_locations or ()):
         for path in sorted(folder.rglob("*")):
@@ -27,18 +32,38 @@ def source_files(package: str) -> Iterator[tuple[str, Path]]:
                 yield "/".join((package, *steps)), path
 
 
-def is_from_an_index(name: str) -> bool:
-    return metadata.distribution(name).read_text("direct_url.json") is None
+def local_distribution(package: str) -> str | None:
+    """The name of the distribution that provides a top-level package, if it did not come from an index."""
+    file = next(source_files(package), ("", Path()))[1]
+    for distribution in metadata.distributions():
+        if source := distribution.read_text("direct_url.json"):
+            about = json.loads(source)
+            folder = url2pathname(urlsplit(about["url"]).path)
+            is_there = about.get("dir_info", {}).get("editable") and file.is_relative_to(folder)
+            is_there = is_there and not is_library(package, str(file))
+            if distribution.name != "rsbench" and (is_there or distribution.name in providers_of(package)):
+                return distribution.name
+    return None
 
 
-def wheel_of(name: str, packages: Iterable[str]) -> tuple[str, bytes] | None:
-    """Its file name and content. A package with compiled code would not run on another machine, and gives None."""
+def plugin_packages(distributions: Container[str]) -> list[str]:
+    """The top-level packages of those that are plugins."""
+    points = metadata.entry_points(group="rsbench")
+    return [point.module.partition(".")[0] for point in points if point.dist and point.dist.name in distributions]
+
+
+def wheel_of(name: str, paths: Mapping[str, Path]) -> tuple[str, bytes] | None:
+    """Its file name and content. A package with compiled code would not run on another machine, and gives None.
+
+    It requires nothing, so that a list of requirements can say exactly what is installed beside it.
+    """
     distribution = metadata.distribution(name)
-    files = {place: path.read_bytes() for package in sorted(packages) for place, path in source_files(package)}
+    files = {place: path.read_bytes() for place, path in paths.items()}
     if not files or any(place.endswith(_COMPILED) for place in files):
         return None
     stem = f"{re.sub(r'[-.]', '_', distribution.metadata['Name'].lower())}-{distribution.version}"
-    about = {file: distribution.read_text(file) for file in ("METADATA", "entry_points.txt", "licenses/LICENSE")}
+    about = {file: distribution.read_text(file) for file in ("entry_points.txt", "licenses/LICENSE")}
+    about["METADATA"] = f"Metadata-Version: 2.1\nName: {distribution.name}\nVersion: {distribution.version}\n"
     about["WHEEL"] = "Wheel-Version: 1.0\nGenerator: rsbench\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
     files |= {f"{stem}.dist-info/{file}": text.encode() for file, text in about.items() if text}
     digests = {

@@ -29,6 +29,33 @@ def plan_scenarios(
     return make_plan(bare, Overrides(data=data), registry, library)
 
 
+def plan_pieces(
+    record: StudyRecord, registry: Registry, base: Path, methods: Sequence[Any] = (_no_method,)
+) -> tuple[list[Plan], list[str]]:
+    """A plan for each design of a stored study, and why the others cannot be planned, as for want of their data."""
+    plans, problems, library = [], [], Library(base)
+    for grid in record.study["grid"]:
+        for design in grid["design"]:
+            # Tables that stand in a grid give some methods their parameters.
+            tables = [
+                entry
+                for other in record.study["grid"]
+                for entry in other.get("methods", ())
+                if isinstance(entry, Mapping)
+            ]
+            study = {**record.study, "grid": [{**grid, "design": [design], "methods": tables or None}]}
+            attempts = []
+            for data in dict.fromkeys([record.overrides["data"], None]):
+                try:
+                    plans.append(make_plan(study, Overrides(methods=methods, data=data), registry, library))
+                    break
+                except UsageError as error:
+                    attempts.append(str(error))
+            else:
+                problems.append(attempts[0])
+    return plans, problems
+
+
 class Redrawer:
     """Draws the samples of a directory's scenarios. Each of its studies is planned once, when first needed."""
 

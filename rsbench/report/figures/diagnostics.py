@@ -81,7 +81,9 @@ def advice_exhibits(advice: AdviceRecord | None) -> Iterator[Exhibit]:
         f"Residuals of {advice.recommended} against MCD distances. Rows beyond the horizontal lines are rejected, and "
         f"some are labelled with their line in the file.{thinned}"
     )
-    yield Exhibit("outlier-map", "advice", caption, partial(outlier_map, refit))
+    # An archive without the data has no points.
+    if refit.points:
+        yield Exhibit("outlier-map", "advice", caption, partial(outlier_map, refit))
     if refit.path:
         caption = (
             f"The path of {advice.recommended} on all rows, for up to 40 columns. The dashed line is the chosen fit."
