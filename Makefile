@@ -23,7 +23,7 @@ test-slurm: $(VENV)/.developer
 	$(BIN)/pytest tests/slurm/test_slurm.py
 
 # Needs Debian's wine, wine64 and gcc-mingw-w64-x86-64. TESTS="..." runs other tests than these.
-TESTS ?= tests/harness/cli/test_systems.py tests/harness/storage tests/harness/planning/test_opened_files.py \
+TESTS ?= tests/harness/cli/test_systems.py tests/harness/storage tests/harness/planning/test_inputs.py \
 	tests/harness/workflows/test_merge.py tests/harness/workflows/test_replay.py
 test-windows: $(VENV)/.developer
 	$(BIN)/python tests/windows/under_wine.py -m rsbench run quickstart --replications 2 --out build/windows/quickstart

@@ -29,8 +29,9 @@ ROOT = Path(__file__).parent.parent
 AREAS = {
     "verdicts": "analysis/verdicts analysis/ranking analysis/version_changes analysis/sign_flips analysis/intervals "
     "analysis/pairs analysis/means analysis/leaderboard analysis/recommendation",
-    "reuse": "execution/reuse/* storage/agreement storage/set_aside core/keys planning/ingredients",
-    "privacy": "workflows/archive planning/supplement storage/copying",
+    "reuse": "execution/reuse/* storage/agreement storage/set_aside core/keys planning/ingredients "
+    "core/inputs core/input_watch execution/fitting/input_record",
+    "privacy": "workflows/archive planning/supplement planning/exactness storage/copying",
 }
 TESTS = "analysis planning storage core workflows/test_archive.py workflows/test_merge.py workflows/test_compare.py"
 PRELOADED = "numpy pandas scipy.stats sklearn.linear_model numba distributed matplotlib.figure pyarrow.parquet"

@@ -115,7 +115,7 @@ def test_no_square_matrix_at_twenty_thousand_columns(name):
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"errors": "t0"}, "degrees of freedom"),
+        ({"errors": "t0"}, "df = 0.0 is not valid"),
         ({"errors": "student"}, "degrees of freedom"),
         ({"snr": 2, "sigma": 3}, "snr replaces sigma"),
         ({"snr": 2, "beta": [0.0]}, "snr needs a slope"),

@@ -65,7 +65,7 @@ def test_every_sourced_file_keys_the_fits_and_travels_with_them(layout):
 
     first, second = planned(1), planned(2)
     assert first.record.key != second.record.key
-    X, y = np.ones((3, 2)), np.ones(3)
+    X, y = np.eye(3, 2), np.ones(3)
     assert [method.recipe.build().fit(X, y).intercept_ for method in (first, second)] == [1, 2]
     third = planned(3)
     shutil.rmtree("project")
@@ -215,3 +215,20 @@ def test_r_is_found_off_the_path_and_the_advice_suits_the_system(system, monkeyp
         file.parent.mkdir(parents=True)
         file.touch()
     assert scripts.find_rscript() == str(files[1])
+
+
+@needs_r
+@pytest.mark.parametrize(
+    "level",
+    ['as.numeric(Sys.getenv("LEVEL"))', '1 + file.exists("flags/2")', 'length(list.files("flags"))'],
+)
+def test_variables_and_looks_for_files_key_the_fits(level, monkeypatch):
+    monkeypatch.setattr("rsbench.execution.reuse.spot_checks.SpotChecks.run", lambda *arguments: [])
+    Path("mine.R").write_text(f"function(x, y) rep({level}, ncol(x) + 1)")
+    Path("flags").mkdir()
+    for value, computed in ((1, 4), (1, 0), (2, 4)):
+        monkeypatch.setenv("LEVEL", str(value))
+        Path("flags", str(value)).touch()
+        os.utime(f"flags/{value}", (0, 0))
+        results = run(study(["mine"], 2), plugins="mine.R")
+        assert set(results.coefficients(0, "mine")["x1"]) == {value} and results.manifest.run.computed == computed

@@ -27,7 +27,7 @@ def test_the_transfer_is_exact_and_one_process_serves_all_fits():
 
 @needs_r
 def test_parameters_stay_data_and_seeds_come_from_the_caller():
-    X, y, text = np.ones((4, 3)), np.ones(4), '"); quit(); ("é\\\n'
+    X, y, text = np.eye(4, 3), np.ones(4), '"); quit(); ("é\\\n'
     model = RRegressor(
         "function(x, y, s, v, none) c(nchar(s), v, is.null(none))", {"s": text, "v": [0.1, -2], "none": None}
     )

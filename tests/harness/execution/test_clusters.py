@@ -322,3 +322,27 @@ def test_a_process_is_ended_with_its_children_where_there_are_no_process_groups(
     results = rsbench.run(study([spawns], 1, grid=[{"design": "ar1"}]), workers=0, timeout=2)
     assert results.fits()["status"].item() == "timeout"
     wait_until(lambda: not psutil.pid_exists(pid := int(file.read_text())) or not alive(psutil.Process(pid)), 10)
+
+
+def test_a_worker_with_other_inputs_stops_that_method_alone(cluster, monkeypatch, capsys):
+    Path("mine.py").write_text(
+        "import os, numpy as np, rsbench\n"
+        "def by_file(X, y):\n    return X[0] * os.path.exists('settings.json')\n"
+        "def by_variable(X, y):\n    return X[0] * float(os.environ['LEVEL'])\n"
+        "@rsbench.hookimpl\ndef rsbench_methods():\n"
+        "    return [rsbench.Method('by-file', by_file), rsbench.Method('by-variable', by_variable)]\n"
+    )
+    Path("settings.json").touch()
+    os.utime("settings.json", (0, 0))
+    monkeypatch.setenv("LEVEL", "1")
+    cluster.add_worker(LEVEL="2")
+    spec, options = study(["by-file", "by-variable", "ols"], 40), {"plugins": "mine.py", "scheduler": cluster.address}
+    fits = rsbench.run(spec, "out", **options).fits().groupby("method")
+    assert fits["status"].agg(set).to_dict() == {"by-file": {"error"}, "by-variable": {"error"}, "ols": {"ok"}}
+    err = capsys.readouterr().err
+    assert "settings.json is missing there" in err and "the environment variable LEVEL differs" in err
+    Path("settings.json").unlink()
+    monkeypatch.setenv("LEVEL", "2")
+    mended = rsbench.run(spec, "out", **options)
+    assert mended.manifest.run.computed == 160
+    assert_same_results(mended, rsbench.run(spec, "here", plugins="mine.py", workers=0))

@@ -51,7 +51,7 @@ def test_a_swept_name_that_is_taken_gets_a_prefix():
         ({"name": "d-mm", "sweep": {"kappa": []}}, "one or more values"),
         ({"name": "d-mm", "sweep": {"kappa": [1, -1]}}, "kappa = -1 is not valid"),
         ({"name": "d-mm", "kappa": 1, "sweep": {"kappa": [2]}}, "both set and swept"),
-        ({"name": "ols", "tuning": "cv"}, "no such parameter of its own"),
+        ({"name": "ols", "tuning": "gcv"}, "no such parameter of its own"),
     ],
 )
 def test_mistakes_are_named(cli, entry, message):

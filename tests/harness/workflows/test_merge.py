@@ -109,26 +109,13 @@ def run_shares(method, settings, monkeypatch):
     return [f"share-{number}" for number in range(1, len(settings) + 1)]
 
 
-@pytest.mark.parametrize(
-    ("last", "words"),
-    [
-        (("2", "mkl"), "share-1 and share-3 disagree on the fit of .* 'p=30, clean'.*such as an environment variable"),
-        (("2", "blis"), r"They differ in blas \(mkl and blis\)"),
-        (("1.001", "blis"), None),
-        (("1", "mkl"), None),
-    ],
-)
-def test_shares_must_agree_on_their_common_samples_but_for_rounding(last, words, monkeypatch, capsys):
+@pytest.mark.parametrize(("last", "is_refused"), [(("2", "mkl"), True), (("1", "blis"), False)])
+def test_shares_must_have_had_the_same_inputs(last, is_refused, monkeypatch):
     shares = run_shares(only_wide_samples_see_the_setting, [("1", "mkl"), ("1", "mkl"), last], monkeypatch)
-    with pytest.raises(rsbench.UsageError, match=words) if words else nullcontext():
+    words = "the environment variable FACTOR, which .* was not the same in share-1 and share-3"
+    with pytest.raises(rsbench.UsageError, match=words) if is_refused else nullcontext():
         assert len(rsbench.merge(shares, "merged").fits()) == 96
-    assert "Warning" not in capsys.readouterr().err and Path("merged").exists() == (words is None)
-
-
-def test_the_shares_of_an_unseeded_method_merge_with_a_warning(monkeypatch, capsys):
-    shares = run_shares(lambda X, y: np.random.default_rng().random(X.shape[1]), [("1", "mkl")] * 2, monkeypatch)
-    assert not rsbench.merge(shares, "merged").missing
-    assert "nothing shows that share-1 fitted <lambda> as the other shares did" in capsys.readouterr().err
+    assert Path("merged").exists() != is_refused
 
 
 def test_a_refusal_names_the_library_that_differs(monkeypatch):

@@ -1,11 +1,14 @@
-"""Fits are keyed by the files that they open, checked by repeating a few, and set aside rather than destroyed."""
+"""Fits are keyed by their inputs, checked by repeating a few, and set aside rather than destroyed."""
 
 import ctypes
+import importlib
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +22,11 @@ from rsbench.core.code_digest import read_code
 from rsbench.execution.fitting.one_fit import encode_diagnostics
 from rsbench.execution.reuse.spot_checks import SpotChecks
 from rsbench.storage.diagnostics import can_be_restored, diagnostic_types, restore_diagnostics
-from support import ROOT, assert_same_results, needs, run, study, write_study
+from rsbench.storage.directory import Store
+from support import ROOT, assert_same_results, install, needs, run, study, write_study
 
-HEAD = """import functools, importlib.util, os, runpy, subprocess, sys, numpy as np, rsbench
+HEAD = """from concurrent.futures import ThreadPoolExecutor
+import functools, glob, importlib.util, os, runpy, sqlite3, subprocess, sys, numpy as np, rsbench
 from pathlib import Path
 HERE = Path(__file__).parent
 def load(path):
@@ -48,7 +53,8 @@ WAYS = {
 }
 GRID = [{"design": {"name": "ar1", "n": 20, "p": [5, 6, 30]}}]
 SPEC = study(["mine", "twin", "null"], 2, grid=GRID)
-FROM_OUTSIDE = "os.environ['LEVEL']"
+# A copy of all variables is not watched, so only a spot check can tell.
+UNSEEN = "dict(os.environ)['LEVEL']"
 
 
 @pytest.fixture(autouse=True)
@@ -128,19 +134,111 @@ def test_logs_and_the_output_of_other_programs_are_no_input():
     assert [run(study([talks])).manifest.run.computed for _ in range(3)] == [8, 0, 0]
 
 
-@pytest.mark.parametrize("way", ["setting()", FROM_OUTSIDE])
-def test_a_repeat_that_fails_stops_the_run_and_changes_nothing(way, monkeypatch):
-    plugin = write(way, 2)
+def test_a_repeat_that_fails_stops_the_run_and_changes_nothing(monkeypatch):
+    plugin = write(UNSEEN, 2)
     monkeypatch.setenv("LEVEL", "2")
     run(SPEC, plugins=plugin)
     before = contents("out")
     monkeypatch.delenv("LEVEL")
-    Path("plugin/level.txt").unlink()
-    with pytest.raises(RunError, match=r"method (mine|twin) failed when one was repeated.*(level.txt|LEVEL).*--refit"):
+    with pytest.raises(RunError, match=r"method (mine|twin) failed when one was repeated.*LEVEL.*--refit"):
         run(SPEC, plugins=plugin)
     assert contents("out") == before
     monkeypatch.setenv("LEVEL", "2")
-    assert run(SPEC, plugins=write(way, 2)).manifest.run.computed == 0
+    assert run(SPEC, plugins=plugin).manifest.run.computed == 0
+
+
+def test_rows_outlast_a_run_without_their_file(capsys):
+    run(SPEC, plugins=write("setting()", 2))
+    Path("plugin/level.txt").unlink()
+    assert set(run(SPEC, plugins="plugin/mine.py").fits()["status"]) == {"ok", "error"}
+    assert "the file level.txt, which it reads, is missing" in capsys.readouterr().err
+    results = run(SPEC, plugins=write("setting()", 2))
+    assert results.manifest.run.computed == 0 and wide(results) == {2}
+
+
+def database(level):
+    Path("plugin/level.db").unlink(missing_ok=True)
+    with closing(sqlite3.connect("plugin/level.db")) as connection, connection:
+        connection.executescript(f"create table t as select {level} as level")
+
+
+def only_files(level):
+    for path in Path("plugin").glob("*.flag"):
+        path.unlink()
+    for number in range(level):
+        Path(f"plugin/{number}.flag").touch()
+
+
+def level_package(level):
+    install("site-packages", "leveller", f"{level}.0")
+    Path("site-packages/leveller.py").write_text(f"LEVEL = {level}")
+    sys.modules.pop("leveller", None)
+    sys.path.append(str(Path("site-packages").resolve()))
+    importlib.invalidate_caches()
+
+
+IN_THREADS = "max(ThreadPoolExecutor(8).map(np.loadtxt, [HERE / f'{k}.level' for k in range(8)]))"
+SETTINGS = {
+    "a file opened to read and write": ("open(HERE / 'level.txt', 'r+').read()", None, "the file level.txt"),
+    "pathlib's glob": ("len(list(HERE.glob('*.flag')))", only_files, "files that match *.flag"),
+    "glob": ("len(glob.glob(str(HERE / '*.flag')))", only_files, "files that match *.flag"),
+    "a listing": ("sum(n.endswith('flag') for n in os.listdir(HERE))", only_files, "the list of files in"),
+    "a flag": ("2 + os.path.exists(HERE / '2.flag')", only_files, "the path 2.flag"),
+    "a variable": ("os.getenv('LEVEL')", None, "the environment variable LEVEL"),
+    "SQLite": ("sqlite3.connect(HERE / 'level.db').execute('select * from t').fetchone()[0]", database, "level.db"),
+    "a package by its name": ("importlib.import_module('level' + 'ler').LEVEL", level_package, "package leveller"),
+}
+
+
+@pytest.mark.parametrize("way", SETTINGS)
+def test_every_kind_of_input_keys_the_fits(way, no_spot_checks, monkeypatch, capsys):
+    code, prepare, name = SETTINGS[way]
+    computed = []
+    for level in (2, 2, 3, 2):
+        plugin = write(code, level)
+        monkeypatch.setenv("LEVEL", str(level))
+        if prepare:
+            prepare(level)
+        if "listdir" not in code:
+            Path(f"plugin/unrelated-{len(computed)}.txt").touch()
+        time.sleep(0.03)
+        results = run(SPEC, plugins=plugin)
+        assert wide(results) == {level}
+        computed.append(results.manifest.run.computed)
+    sys.modules.pop("leveller", None)
+    assert computed == [18, 0, 12, 0] and name in capsys.readouterr().err
+
+
+def test_all_threads_are_heard_and_a_variable_is_kept_as_a_digest(monkeypatch):
+    plugin = write(f"{IN_THREADS} + len(os.environ['PASSWORD']) + len(dict(os.environ))", 0)
+    for k in range(8):
+        Path(f"plugin/{k}.level").write_text("1")
+    monkeypatch.setenv("PASSWORD", "hunter2hunter2")
+    time.sleep(0.03)
+    run(SPEC, plugins=plugin)
+    for states in next(iter(Store("out").inputs_by_run().values())).values():
+        assert {name for name in states if not name.startswith("exists|")} == {
+            "variable|PASSWORD",
+            *(f"<plugin>/{k}.level" for k in range(8)),
+        }
+    assert not any(b"hunter2" in content for content in contents("out").values())
+    assert type(os.environ) is os._Environ and os.stat in os.supports_fd
+
+
+def test_a_timeout_holds_only_under_a_limit_that_is_no_longer():
+    class Slow:
+        def fit(self, X, y):
+            self.coef_, self.seconds_ = np.ones(X.shape[1]), 30.0
+
+    spec = study([Slow], 1, grid=[{"design": "ar1"}])
+    runs = [run(spec, timeout=limit) for limit in (20, 20, 10, 25, None)]
+    assert [results.manifest.run.computed for results in runs] == [1, 0, 0, 1, 1]
+    assert runs[-1].fits()["status"].tolist() == ["ok"]
+
+
+def test_a_fresh_folder_has_nothing_to_refit(capsys):
+    run(study(["ols"], 1), refit="all")
+    assert "Not reusing" not in capsys.readouterr().err
 
 
 def test_a_file_that_a_method_can_do_without_may_go(no_spot_checks):
@@ -164,14 +262,14 @@ def test_a_file_that_changes_during_a_run_is_named_and_the_next_run_mends_it(no_
     assert set(run(study([edits], 2)).coefficients(0, "edits")["x1"]) == {3}
 
 
-def test_spot_checks_reach_wide_samples_and_rows_come_back_with_their_setting(monkeypatch):
+def test_spot_checks_reach_wide_samples(monkeypatch):
     computed = []
-    for level in (2, 3, 2, 4, 3, 3):
+    for level in (2, 3, 3, 2):
         monkeypatch.setenv("LEVEL", str(level))
-        results = run(SPEC, plugins=write(FROM_OUTSIDE, 0))
+        results = run(SPEC, plugins=write(UNSEEN, 0))
         assert wide(results) == wide(rsbench.load("out")) == {level}
         computed.append(results.manifest.run.computed)
-    assert computed == [18, 12, 0, 12, 0, 0]
+    assert computed == [18, 12, 0, 12]
 
 
 def test_spot_checks_take_a_small_share_of_the_time():
@@ -180,7 +278,7 @@ def test_spot_checks_take_a_small_share_of_the_time():
             self.coef_, self.seconds_ = np.ones(X.shape[1]), 100.0
 
     spec = study([Slow], 2, grid=[{"design": {"name": "ar1", "n": list(range(20, 70))}}])
-    assert [run(spec).manifest.run.checked for _ in range(2)] == [0, 4]
+    assert [run(spec).manifest.run.checked for _ in range(2)] == [0, 5]
 
 
 @pytest.mark.parametrize(
@@ -192,18 +290,17 @@ def test_a_difference_is_judged_against_the_spread_between_replications(shift, r
 
     def rounds(X, y):
         coef = np.linalg.lstsq(X, y, rcond=None)[0]
-        is_moved = os.environ["MOVED"] in ("all", str(y[0]))
+        is_moved = dict(os.environ)["MOVED"] in ("all", str(y[0]))
         return coef + is_moved * shift * coef.std() / 10
 
     spec = study([rounds], 20, grid=[{"design": {"name": "ar1", "n": 40, "p": 6}}], metrics=["mse"])
     monkeypatch.setenv("MOVED", "none")
     first = run(spec)
-    quickest = first.fits()["seconds"].idxmin()
-    monkeypatch.setenv("MOVED", "all" if rows else str(first.sample(0, quickest).y[0]))
+    monkeypatch.setenv("MOVED", "all" if rows else str(first.sample(0, 0).y[0]))
     if elsewhere:
         monkeypatch.setattr("rsbench.core.software._blas", lambda: "another")
     again = run(spec).manifest.run
-    assert again.computed == computed and (rows or again.checked == 6)
+    assert again.computed == computed and (rows or again.checked == 3)
 
 
 def test_docstrings_and_the_plugins_folder_are_no_part_of_a_key():
