@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from rsbench.core.contracts import Metric
 from rsbench.core.linear_part import may_predict_otherwise, predicts_linearly, recover_coefficients
 from rsbench.core.path_choice import OUTSIDE_RULES
 from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
+from rsbench.core.software import BUILT_IN
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
 from rsbench.execution.fitting.path_rules import Choice, choose
@@ -70,6 +72,14 @@ def _is_coefficients(model: Any) -> bool:
     return isinstance(model, FunctionRegressor) and hasattr(model, "coef_")
 
 
+def _bridged_seconds(model: Any) -> float | None:
+    """The time inside R, as rsbench's bridge measured it. No other class is believed, nor one that borrows its name."""
+    kind = type(model)
+    is_ours = kind.__module__.partition(".")[0] in BUILT_IN
+    is_ours = is_ours and getattr(sys.modules.get(kind.__module__), kind.__name__, None) is kind
+    return vars(model).get("seconds_") if is_ours else None
+
+
 def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     needs = {name: _supply(name, sample) for name in recipe.needs}
     # Read-only arrays stop most writes. Copies contain those that compiled code makes regardless.
@@ -100,7 +110,7 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
             if not predicts_linearly(model, sample.X, fit.coef, fit.intercept):
                 fit.diagnostics = {**fit.diagnostics, OWN_PREDICT: True}
     _note_support(fit)
-    return fit, getattr(model, "seconds_", seconds)
+    return fit, _bridged_seconds(model) or seconds
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A method is scored by its own predictions and coefficients, and cannot change how the next one runs."""
 
 import os
+import time
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from sklearn.linear_model import LinearRegression, PoissonRegressor
 from sklearn.pipeline import make_pipeline
 
 import rsbench
+from rsbench.core.adapters import Recipe
+from rsbench.execution.fitting.one_fit import fit_sample
 from support import linear_sample, run, study
 
 DESIGNS = """
@@ -119,3 +122,14 @@ def test_a_label_named_like_a_column_is_refused_and_a_parameter_gets_a_prefix():
     swept = {"name": lambda X, y, replication=0: X[0], "label": "mine", "sweep": {"replication": [7]}}
     fits = run(study([swept], 2)).fits()
     assert set(fits["replication"]) == {0, 1} and set(fits["method_replication"]) == {7}
+
+
+@pytest.mark.parametrize("module", [__name__, "rsbench_r.estimator"])
+def test_a_method_cannot_say_how_long_it_took(module):
+    class RRegressor:
+        def fit(self, X, y):
+            time.sleep(0.01)
+            self.coef_, self.seconds_ = np.ones(X.shape[1]), 1e-6
+
+    RRegressor.__module__ = module
+    assert fit_sample(Recipe(RRegressor, {}), rsbench.Sample(np.eye(3), np.ones(3)), 0)[1] >= 0.01

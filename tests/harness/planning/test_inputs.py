@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib
+import itertools
 import os
 import shutil
 import sqlite3
@@ -228,10 +229,11 @@ def test_all_threads_are_heard_and_a_variable_is_kept_as_a_digest(monkeypatch):
 def test_a_timeout_holds_only_under_a_limit_that_is_no_longer():
     class Slow:
         def fit(self, X, y):
-            self.coef_, self.seconds_ = np.ones(X.shape[1]), 30.0
+            time.sleep(0.5)
+            self.coef_ = np.ones(X.shape[1])
 
     spec = study([Slow], 1, grid=[{"design": "ar1"}])
-    runs = [run(spec, timeout=limit) for limit in (20, 20, 10, 25, None)]
+    runs = [run(spec, timeout=limit) for limit in (0.2, 0.2, 0.1, 0.25, None)]
     assert [results.manifest.run.computed for results in runs] == [1, 0, 0, 1, 1]
     assert runs[-1].fits()["status"].tolist() == ["ok"]
 
@@ -272,10 +274,12 @@ def test_spot_checks_reach_wide_samples(monkeypatch):
     assert computed == [18, 12, 0, 12]
 
 
-def test_spot_checks_take_a_small_share_of_the_time():
+def test_spot_checks_take_a_small_share_of_the_time(monkeypatch):
+    monkeypatch.setattr("rsbench.execution.fitting.one_fit.perf_counter", itertools.count(step=100.0).__next__)
+
     class Slow:
         def fit(self, X, y):
-            self.coef_, self.seconds_ = np.ones(X.shape[1]), 100.0
+            self.coef_ = np.ones(X.shape[1])
 
     spec = study([Slow], 2, grid=[{"design": {"name": "ar1", "n": list(range(20, 70))}}])
     assert [run(spec).manifest.run.checked for _ in range(2)] == [0, 5]
