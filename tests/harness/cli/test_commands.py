@@ -97,7 +97,8 @@ def test_failures_are_shown_replayed_and_retried(cli, monkeypatch):
         "identical to the stored"
         in cli("replay", "results/small", "--method", "ols", "--scenario", "1", "--replication", "2")[1]
     )
-    monkeypatch.setenv("PRESENT", "yes")
     assert "Computed 0 fits" in cli(*command)[2]
     assert f"Computed {failed} fits" in cli(*command, "--retry-failed")[2]
+    monkeypatch.setenv("PRESENT", "yes")
+    assert "PRESENT, which it reads, has appeared" in cli(*command)[2]
     assert "no fit failed" in cli("replay", "results/small")[2]

@@ -44,6 +44,7 @@ def held_open(path, monkeypatch):
 
 def test_redirected_output_keeps_every_character():
     path = write_study(study([{"name": "null", "label": "β-lasso"}], 2))
+    run(path, "results/small")
     code_page = {} if WINDOWS else {"PYTHONIOENCODING": "cp1252"}
     arguments = [sys.executable, "-m", "rsbench", "run", path, "--workers", "0", "--no-report", "--refit", "β-lasso"]
     done = subprocess.run(arguments, capture_output=True, stdin=subprocess.PIPE, env={**os.environ, **code_page})

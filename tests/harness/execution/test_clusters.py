@@ -302,11 +302,11 @@ def test_a_worker_with_another_library_is_named_and_its_rows_say_so(cluster, tmp
     cluster.add_worker(PYTHONPATH=str(tmp_path / "other"))
     spec = study(["ols", "sklearn.linear_model.Ridge"])
     rsbench.run(spec, scheduler=cluster.address)
-    assert re.search(r"worker tcp://\S+ has scikit-learn 0\.1 where this machine has 1", capsys.readouterr().err)
+    said = capsys.readouterr().err
+    assert re.search(r"worker tcp://\S+ has scikit-learn 0\.1 where this machine has 1", said)
+    assert re.search(r"Ridge is stopped.*scikit-learn is 0\.1 there, and 1", said)
     results = rsbench.run({**spec, "replications": 5}, workers=0)
-    assert (
-        results.manifest.run.computed == 10 + 2 and "made on a worker with scikit-learn 0.1" in capsys.readouterr().err
-    )
+    assert results.manifest.run.computed == 10 + 2 and set(results.fits()["status"]) == {"ok"}
     assert "scikit-learn 0.1 and 1" in results.mixed and results.mixed in results.report().read_text()
 
 
