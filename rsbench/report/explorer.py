@@ -10,6 +10,7 @@ import numpy as np
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.scenario_names import varying
 from rsbench.core.messages import command
+from rsbench.core.samples import FAILED
 from rsbench.report.figures.lines import is_numeric
 from rsbench.report.figures.style import method_looks
 from rsbench.report.names import Namer, namer
@@ -117,6 +118,7 @@ def explorer_data(results: Analysis) -> dict[str, Any]:
         "fields": _FIELDS,
         "entries": _entries(results, count, [record.name for record in records]),
         "statuses": STATUSES,
+        "failures": FAILED,
         "errorName": " or ".join("spread" if index else "standard error" for index in sorted(folds)),
         "bars": f"The bars are {' or '.join(bars[index] for index in sorted(folds))}.{left_out}",
     }

@@ -19,7 +19,8 @@ def overview(results: Analysis) -> str:
     if manifest.advice or manifest.stress:
         lines = answer(results) if manifest.advice else stress_legend(results)
     else:
-        lines = leaders.verdict(leaders.leads(Summary.of(results)))
+        summary = Summary.of(results)
+        lines = leaders.verdict(leaders.leads(summary), summary)
     try:
         shown = {"scenario": results.names[:_SCENARIOS]}
         overview_table = build_table(results, "scenario", "metric,method", None, None, shown, None, "mean", None, True)

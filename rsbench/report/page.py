@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import warnings
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ def scripts(*names: str, charts: bool = False) -> list[dict[str, str]]:
     return [{"source": source, "hash": f"sha256-{digest}"} for source, digest in zip(sources, digests, strict=True)]
 
 
-def fill_template(name: str, **values: Any) -> str:
+@cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rsbench"),
         autoescape=True,
@@ -53,7 +55,11 @@ def fill_template(name: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(name).render(html_table=html_table, **values)
+    return environment
+
+
+def fill_template(name: str, **values: Any) -> str:
+    return _templates().get_template(name).render(html_table=html_table, **values)
 
 
 def embed(exhibit: Exhibit) -> dict[str, Any]:
@@ -87,7 +93,7 @@ def render(results: Analysis) -> str:
     stress = bool(results.manifest.stress)
     families = Family.all_in(summary)
     leads = [] if stress else leaders.leads(summary)
-    verdict, answers = leaders.verdict(leads), [leaders.lead_table(summary, leads)]
+    verdict, answers = leaders.verdict(leads, summary), [leaders.lead_table(summary, leads)]
     if stress:
         verdict, answers = stress_legend(results), stress_tables(results)
     elif results.manifest.advice:

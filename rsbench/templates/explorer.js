@@ -5,7 +5,8 @@ const data = JSON.parse(document.getElementById("explorer-data").textContent);
 const byId = (id) => document.getElementById(id);
 const MOST_ROWS = 5000;
 const MARKERS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star", "pentagon"];
-const state = { metric: data.metrics[0], axis: data.axes[0], slice: new Map(), shown: new Set(data.methods.keys()) };
+// The view, which the address holds too. The controls only show it.
+const state = {};
 
 const entries = new Map(data.metrics.map((metric) => [metric, new Map()]));
 for (const row of data.entries) {
@@ -53,6 +54,7 @@ function showSlice() {
     const select = element("select", { name: axis.name }, new Option("all", ""));
     select.append(...levels.map((level) => new Option(axis.levels[level], level)));
     select.value = state.slice.get(axis) ?? "";
+    select.autocomplete = "off";
     select.onchange = () => {
       state.slice.set(axis, select.value === "" ? undefined : Number(select.value));
       if (!inSlice().length) {
@@ -60,7 +62,7 @@ function showSlice() {
         showSlice();
         [...byId("slice").querySelectorAll("select")].find((select) => select.name === axis.name).focus();
       }
-      draw();
+      change({});
     };
     return levels.length > 1 ? element("label", {}, `${axis.title} `, select) : "";
   });
@@ -125,11 +127,14 @@ function drawChart(rows) {
     };
   });
   const ticks = used.filter((_, k) => k % Math.ceil(used.length / 30) === 0);
+  // On a phone the legend goes below, or it would take half of the width.
+  const isNarrow = byId("chart").clientWidth < 600;
+  const below = { orientation: "h", yref: "container", yanchor: "bottom", y: 0, x: 0 };
   const layout = {
-    height: 420,
-    margin: { t: 20, r: 10 },
+    height: isNarrow ? 400 + 10 * Math.min(series.length, 16) : 420,
+    margin: { t: 20, r: 10, l: 40 },
     showlegend: true,
-    legend: { itemclick: false, itemdoubleclick: false },
+    legend: { itemclick: false, itemdoubleclick: false, ...(isNarrow ? below : {}) },
     xaxis: {
       title: { text: short(axis.title) },
       tickvals: ticks.map(place),
@@ -138,9 +143,9 @@ function drawChart(rows) {
       zeroline: false,
       showgrid: Boolean(axis.values),
     },
-    yaxis: { title: { text: short(state.metric.title) }, type: byId("log").checked ? "log" : "linear", automargin: true },
+    yaxis: { title: { text: short(state.metric.title) }, type: state.log ? "log" : "linear", automargin: true },
   };
-  if (byId("log").checked) layout.yaxis.dtick = logStep(rows);
+  if (state.log) layout.yaxis.dtick = logStep(rows);
   return Plotly.react("chart", traces, layout, { displayModeBar: false, responsive: true });
 }
 
@@ -163,20 +168,23 @@ const nameCell = (...content) => element("td", { className: "name" }, ...content
 const countCell = (count) => element("td", {}, String(count));
 
 // The first ``names`` columns hold text. A column without a heading holds buttons.
-function newTable(id, headings, names) {
+function newTable(id, headings, names, onFilter) {
   const cells = headings.map((text, k) => element("th", { className: k < names ? "name" : "", scope: "col" }, text));
   cells.filter((heading) => !heading.textContent).forEach((heading) => (heading.dataset.control = "yes"));
   const table = element("table", {}, element("thead", {}, element("tr", {}, ...cells)), element("tbody"));
-  const { controls, refresh } = makeInteractive(table, `${id}.csv`);
+  const { controls, filter, refresh } = makeInteractive(table, () => `${id}-${fileStem()}.csv`, onFilter);
   byId(id).append(controls, element("div", { className: "scroll" }, table));
-  return (rows) => {
+  const fill = (rows) => {
     table.tBodies[0].replaceChildren(...rows.map((cells) => element("tr", {}, ...cells)));
     refresh();
   };
+  return { fill, filter };
 }
 
-const fillMeans = newTable("means", ["scenario", "method", "metric", "mean", data.errorName, "median", "fits", "no value", ""], 3);
-const fillReplications = newTable("replications", ["status", "command to repeat it", "replication", "value"], 2);
+const MEANS = ["scenario", "method", "metric", "mean", data.errorName, "median", "fits", "no value", ""];
+const meansTable = newTable("means", MEANS, 3, () => change({ filter: meansTable.filter.value }));
+const replicationsTable = newTable("replications", ["status", "command to repeat it", "replication", "value", ""], 2);
+const namesOf = (row) => [data.scenarios[row.scenario].name, data.methods[row.method].label, state.metric.name];
 
 // In each scenario, the best mean among the methods with the fewest gaps. Oracles do not compete.
 function bestRows(rows) {
@@ -190,13 +198,12 @@ function bestRows(rows) {
 
 function showMeans(rows) {
   const best = bestRows(rows);
-  fillMeans(
+  meansTable.fill(
     rows.slice(0, MOST_ROWS).map((row) => {
-      const button = element("button", { onclick: () => showReplications(row) }, "Replications");
-      const names = [data.scenarios[row.scenario].name, data.methods[row.method].label, state.metric.name];
+      const button = element("button", { onclick: () => openReplications(row) }, "Replications");
       const numbers = [cell(row.mean, best.has(row)), cell(row.error), cell(row.median)];
       const last = element("td", {}, state.metric.block === null ? "" : button);
-      return [...names.map((name) => nameCell(name)), ...numbers, countCell(row.fits), countCell(row.gaps), last];
+      return [...namesOf(row).map((name) => nameCell(name)), ...numbers, countCell(row.fits), countCell(row.gaps), last];
     }),
   );
 }
@@ -206,52 +213,133 @@ async function unpacked(text) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
 }
 
+// A page that is not served securely has no clipboard object.
+async function copy(code, button) {
+  getSelection().selectAllChildren(code);
+  const isCopied = await navigator.clipboard?.writeText(code.textContent).then(() => true, () => false);
+  button.textContent = isCopied || document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
+}
+
+// Failed fits are the worst, and those that have no value come last.
+function badness(status, value) {
+  if (data.failures.includes(status)) return Infinity;
+  return Number.isNaN(value) ? -Infinity : state.metric.better === "higher" ? -value : value;
+}
+
 async function showReplications(row) {
   const scenario = data.scenarios[row.scenario];
   const method = data.methods[row.method];
+  const block = state.metric.block;
   const all = new Float32Array(await unpacked(scenario.values));
+  if (row !== state.behind) return;
   const read = (block) => all.slice((block * data.methods.length + row.method) * scenario.kept).slice(0, scenario.kept);
-  const [statuses, values] = [read(0), read(state.metric.block)];
-  const rows = [...values].map((value, replication) => {
-    const command = `rsbench replay . --scenario ${row.scenario} --replication ${replication} ${method.option}`;
-    const status = data.statuses[statuses[replication]] ?? "not run";
-    return [nameCell(status), nameCell(element("code", {}, command)), countCell(replication), cell(Number(value.toPrecision(7)))];
+  const statuses = read(0);
+  const fits = [...read(block)].map((value, replication) => ({ value, replication, status: data.statuses[statuses[replication]] ?? "not run" }));
+  fits.sort((a, b) => badness(b.status, b.value) - badness(a.status, a.value) || 0);
+  const rows = fits.map(({ value, replication, status }) => {
+    const code = element("code", {}, `rsbench replay . --scenario ${row.scenario} --replication ${replication} ${method.option}`);
+    const button = element("button", { onclick: () => copy(code, button) }, "Copy");
+    return [nameCell(status), nameCell(code), countCell(replication), cell(Number(value.toPrecision(7))), element("td", {}, button)];
   });
-  fillReplications(rows);
+  replicationsTable.fill(rows);
   byId("behind-title").textContent = `${state.metric.title} of ${method.label} in ${scenario.name}`;
   byId("behind-note").textContent =
-    "Run a command in the folder of these results." +
+    `The ${state.metric.better ? "worst" : "largest"} come first. Run a command in the folder of these results.` +
     (scenario.kept < scenario.replications ? ` The page holds the first ${scenario.kept} of ${scenario.replications}.` : "");
   byId("behind").hidden = false;
+}
+
+async function openReplications(row) {
+  state.behind = row;
+  writeAddress();
+  await showReplications(row);
   byId("behind-title").focus();
 }
 
-// The controls
+// The view and its address
 
-function shownRows() {
+function slicedRows() {
   const ofMetric = entries.get(state.metric);
   const methods = [...data.methods.keys()].filter((method) => state.shown.has(method));
   return inSlice().flatMap((scenario) => methods.map((method) => ofMetric.get(`${scenario.number} ${method}`) ?? []).flat());
 }
 
+function suitsLogScale() {
+  const rows = slicedRows().filter((row) => row.mean !== null);
+  const means = positiveMeans(rows);
+  return means.length === rows.length && means.at(-1) > 20 * means[0];
+}
+
+const fixedLevels = () => [...state.slice].filter(([, level]) => level !== undefined).map(([axis, level]) => [axis, axis.levels[level]]);
+
+function caption() {
+  const parts = [...fixedLevels().map(([axis, level]) => `${axis.title} ${level}`), ...(state.filter ? [`filter ${state.filter}`] : [])];
+  return `${state.metric.title} by ${state.axis.title}${parts.length ? `: ${parts.join(", ")}` : ""}`;
+}
+
+function fileStem() {
+  const words = [state.metric.name, "by", state.axis.name, ...fixedLevels().flatMap(([axis, level]) => [axis.name, level]), state.filter];
+  return words.join(" ").trim().replace(/[^\p{L}\p{N}.]+/gu, "-").slice(0, 120);
+}
+
+// It holds names, not positions, so that a link still works when the study has gained methods or levels.
+function writeAddress() {
+  const pairs = [["metric", state.metric.name], ["axis", state.axis.name], ["log", Number(state.log)]];
+  pairs.push(...fixedLevels().map(([axis, level]) => [`at.${axis.name}`, level]));
+  pairs.push(...data.methods.filter((_, k) => !state.shown.has(k)).map((method) => ["hide", method.label]));
+  if (state.filter) pairs.push(["filter", state.filter]);
+  if (state.behind) pairs.push(["scenario", data.scenarios[state.behind.scenario].name], ["method", data.methods[state.behind.method].label]);
+  history.replaceState(null, "", `#${new URLSearchParams(pairs)}`);
+}
+
+// Whatever the address lacks, or names wrongly, is as on a first visit.
+function readAddress() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  state.metric = data.metrics.find((metric) => metric.name === given.get("metric")) ?? data.metrics[0];
+  state.axis = data.axes.find((axis) => axis.name === given.get("axis")) ?? data.axes[0];
+  state.shown = new Set([...data.methods.keys()].filter((k) => !given.getAll("hide").includes(data.methods[k].label)));
+  state.filter = given.get("filter") ?? "";
+  state.slice = new Map(sliceAxes().map((axis) => [axis, axis.levels.indexOf(given.get(`at.${axis.name}`))]).filter(([, level]) => level >= 0));
+  if (!given.has("axis") || !inSlice().length) chooseSlice();
+  state.log = given.has("log") ? given.get("log") === "1" : suitsLogScale();
+  const isBehind = (row) => namesOf(row)[0] === given.get("scenario") && namesOf(row)[1] === given.get("method");
+  state.behind = state.metric.block === null ? undefined : slicedRows().find(isBehind);
+}
+
+// The controls
+
 function draw() {
-  const rows = shownRows();
+  const sliced = slicedRows();
+  const rows = sliced.filter((row) => passes(state.filter, namesOf(row)));
   const better = state.metric.better ? ` ${state.metric.better === "lower" ? "Lower" : "Higher"} is better, and bold marks the best mean among those shown.` : "";
-  const hidden = byId("log").checked && rows.some((row) => row.mean !== null && row.mean <= 0);
+  const hidden = state.log && rows.some((row) => row.mean !== null && row.mean <= 0);
   byId("about").textContent = rows.length
     ? `${state.metric.title}: ${state.metric.about || "a metric of this study"}.${better} ${data.bars}` +
       (hidden ? " The log scale hides the means that are not positive." : "") +
       (rows.length > MOST_ROWS ? ` The table has the first ${MOST_ROWS} of ${rows.length} rows, so narrow the slice.` : "")
-    : "None of the chosen methods has a value of this metric in this slice.";
+    : sliced.length
+      ? "No scenario or method in this slice matches the filter."
+      : "None of the chosen methods has a value of this metric in this slice.";
+  byId("metric").selectedIndex = data.metrics.indexOf(state.metric);
+  byId("axis").selectedIndex = data.axes.indexOf(state.axis);
+  byId("log").checked = state.log;
+  boxes.forEach((box, k) => (box.checked = state.shown.has(k)));
+  meansTable.filter.value = state.filter;
   byId("behind").hidden = true;
   showMeans(rows);
-  return drawChart(rows);
+  return Promise.all([drawChart(rows), state.behind && showReplications(state.behind)]);
 }
 
-function chooseScale() {
-  const rows = shownRows().filter((row) => row.mean !== null);
-  const means = positiveMeans(rows);
-  byId("log").checked = means.length === rows.length && means.at(-1) > 20 * means[0];
+function change(changes) {
+  Object.assign(state, changes, { behind: undefined });
+  writeAddress();
+  draw();
+}
+
+function restore() {
+  readAddress();
+  showSlice();
+  return draw();
 }
 
 function picker(id, options, key, after) {
@@ -259,8 +347,7 @@ function picker(id, options, key, after) {
   byId(id).onchange = () => {
     state[key] = options[byId(id).selectedIndex];
     after();
-    chooseScale();
-    draw();
+    change({ log: suitsLogScale() });
   };
 }
 
@@ -269,33 +356,34 @@ picker("axis", data.axes, "axis", () => {
   chooseSlice();
   showSlice();
 });
-const boxes = data.methods.map((method, k) => {
-  const box = element("input", { type: "checkbox", checked: true });
-  box.onchange = () => {
-    state.shown[box.checked ? "add" : "delete"](k);
-    draw();
-  };
+const boxes = data.methods.map((method) => {
+  const box = element("input", { type: "checkbox", autocomplete: "off" });
+  box.onchange = () => change({ shown: new Set([...boxes.keys()].filter((k) => boxes[k].checked)) });
   byId("methods").append(element("label", {}, box, ` ${method.label}`));
   return box;
 });
-for (const [id, checked] of [["all", true], ["none", false]]) {
-  byId(id).onclick = () => {
-    boxes.forEach((box) => (box.checked = checked));
-    state.shown = new Set(checked ? data.methods.keys() : []);
-    draw();
+byId("all").onclick = () => change({ shown: new Set(data.methods.keys()) });
+byId("none").onclick = () => change({ shown: new Set() });
+byId("log").onchange = () => change({ log: byId("log").checked });
+byId("save-chart").onclick = async () => {
+  const { data: traces, layout } = byId("chart");
+  const titled = { ...layout, legend: {}, margin: { t: 50 }, title: { text: literal(caption()), font: { size: 13 } } };
+  const address = await Plotly.toImage({ data: traces, layout: titled }, { format: "svg", width: 900, height: 450 });
+  download(`${fileStem()}.svg`, decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
+};
+// A link within the page must not take the view out of the address.
+for (const link of document.querySelectorAll("a[href^='#']")) {
+  link.onclick = (event) => {
+    event.preventDefault();
+    Object.assign(byId(link.hash.slice(1)), { tabIndex: -1 }).focus({ preventScroll: true });
+    byId(link.hash.slice(1)).scrollIntoView();
   };
 }
-byId("log").onchange = draw;
-byId("save-chart").onclick = async () => {
-  const address = await Plotly.toImage("chart", { format: "svg", width: 900, height: 420 });
-  download("chart.svg", decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
-};
-chooseSlice();
-showSlice();
-chooseScale();
-draw().then((chart) => {
+addEventListener("hashchange", restore);
+restore().then(([chart]) => {
   chart.on("plotly_click", ({ points }) => {
-    if (state.metric.block !== null) showReplications(entries.get(state.metric).get(points[0].customdata));
+    if (state.metric.block !== null) openReplications(entries.get(state.metric).get(points[0].customdata));
   });
+  if (location.hash.includes("=") && !scrollY) byId("explore").scrollIntoView();
   document.body.dataset.ready = "yes";
 });

@@ -24,10 +24,16 @@ function csvCell(text) {
   return /[",\n\r]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
+// A column whose cells hold standard errors becomes two.
 function shownAsCsv(table) {
-  const kept = [...table.tHead.rows[0].cells].map((heading) => !heading.dataset.control);
-  const line = (row) => [...row.cells].filter((_, k) => kept[k]).map(valueOf).map(csvCell).join(",");
-  return [...table.rows].filter((row) => !row.hidden).map(line).join("\n") + "\n";
+  const rows = [...table.tBodies[0].rows].filter((row) => !row.hidden);
+  const columns = [...table.tHead.rows[0].cells].flatMap((heading, k) => {
+    if (heading.dataset.control) return [];
+    const cells = rows.map((row) => row.cells[k]);
+    const errors = [`${heading.textContent} standard error`, ...cells.map((cell) => cell.dataset.error ?? "")];
+    return [[heading.textContent, ...cells.map(valueOf)], ...(cells.some((cell) => "error" in cell.dataset) ? [errors] : [])];
+  });
+  return columns[0].map((_, k) => columns.map((column) => csvCell(column[k])).join(",") + "\n").join("");
 }
 
 // Numbers sort by value, and a cell without one goes last in either direction.
@@ -46,17 +52,23 @@ function sortRows(table, column, direction) {
   table.tBodies[0].append(...keyed.map(({ row }) => row));
 }
 
-// Returns the controls, and a function that applies the filter and the order again after the rows have changed.
-function makeInteractive(table, fileName) {
+// Whether a row of these texts has every word of a filter.
+function passes(filter, texts) {
+  const text = texts.join(" ").toLowerCase();
+  return filter.toLowerCase().split(/\s+/).every((word) => text.includes(word));
+}
+
+// Returns the controls with their filter, and a function that applies it and the order again after the rows have changed.
+// fileName is a function. With onFilter, the caller filters the rows itself.
+function makeInteractive(table, fileName, onFilter) {
   const headings = [...table.tHead.rows[0].cells];
-  const filter = element("input", { type: "search" });
+  const filter = element("input", { type: "search", autocomplete: "off" });
+  const nothing = element("span", { className: "note", role: "status" });
   let order = null;
   const refresh = () => {
-    const words = filter.value.toLowerCase().split(/\s+/);
-    for (const row of table.tBodies[0].rows) {
-      const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
-      row.hidden = !words.every((word) => text.includes(word));
-    }
+    const rows = [...table.tBodies[0].rows];
+    for (const row of onFilter ? [] : rows) row.hidden = !passes(filter.value, [...row.cells].map((cell) => cell.textContent));
+    nothing.textContent = filter.value && rows.every((row) => row.hidden) ? `No row matches "${filter.value}".` : "";
     if (order) sortRows(table, order.column, order.direction);
   };
   headings.forEach((heading, column) => {
@@ -70,12 +82,17 @@ function makeInteractive(table, fileName) {
     };
     heading.replaceChildren(button);
   });
-  filter.oninput = refresh;
+  filter.oninput = onFilter ?? refresh;
   const save = element("button", { textContent: "Download these rows" });
-  save.onclick = () => download(fileName, "\ufeff" + shownAsCsv(table), "text/csv");
-  return { controls: element("div", { className: "controls" }, element("label", {}, "Filter ", filter), save), refresh };
+  save.onclick = () => download(fileName(), "\ufeff" + shownAsCsv(table), "text/csv");
+  return { controls: element("div", { className: "controls" }, element("label", {}, "Filter ", filter), save, nothing), filter, refresh };
 }
 
 for (const table of document.querySelectorAll(".sortable table")) {
-  table.parentElement.before(makeInteractive(table, "leaderboard.csv").controls);
+  table.parentElement.before(makeInteractive(table, () => "leaderboard.csv").controls);
 }
+for (const table of document.querySelectorAll(".board table")) {
+  const column = table.querySelector("td:has(a)")?.cellIndex ?? 0;
+  for (const row of table.rows) row.cells[column].classList.add("named");
+}
+addEventListener("beforeprint", () => document.querySelectorAll(".board details").forEach((part) => (part.open = true)));

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from rsbench.analysis.ranking import ERROR_RATE
 from rsbench.core.messages import plural
 from rsbench.report.tables.summary import Summary
-from rsbench.report.tables.table_model import DASH, Table
+from rsbench.report.tables.table_model import DASH, Table, number
+
+# A mean error this many times the leader's is a breakdown.
+_BROKEN = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lead:
     scenario: int
     metric: str
@@ -28,7 +31,28 @@ def leads(summary: Summary) -> list[Lead]:
     ]
 
 
-def verdict(all_leads: list[Lead]) -> list[str]:
+def _breakdown(summary: Summary, all_leads: list[Lead], label: str) -> str:
+    """Where a method that leads elsewhere is far behind, or has failed fits."""
+    ratios, failing = {}, 0
+    for lead in all_leads:
+        own, best = (summary.mean(lead.scenario, method, lead.metric) for method in (label, lead.leader))
+        entry = summary.entries.get((lead.scenario, label, lead.metric), {})
+        failing += bool(entry.get("n_failed"))
+        if summary.results.metric(lead.metric).better == "lower" and own >= _BROKEN * best > 0:
+            ratios[lead] = own / best
+    words = f" Some of its fits fail in {plural(failing, 'scenario')}." * bool(failing)
+    if not ratios:
+        return words
+    worst = max(ratios, key=ratios.__getitem__)
+    return (
+        f" It breaks down in {len(ratios)}, where its error is at least {_BROKEN} times the leader's. The worst is "
+        f"{summary.results.names[worst.scenario]}, with {number(ratios[worst], 2)} times the {worst.metric} of "
+        f"{worst.leader}.{words}"
+    )
+
+
+def verdict(all_leads: list[Lead], summary: Summary | None = None) -> list[str]:
+    """With the ``summary``, it also names each leader's breakdowns."""
     if not all_leads:
         return ["No method has a usable fit to rank."]
     first = Counter(lead.leader for lead in all_leads)
@@ -37,6 +61,7 @@ def verdict(all_leads: list[Lead]) -> list[str]:
     lines = [
         f"{label} has the best mean in {first[label]} of {plural(len(all_leads), 'scenario')}"
         + (f", and is tied with the leader in {tied[label]}." if tied[label] else ".")
+        + (_breakdown(summary, all_leads, label) if summary else "")
         for label in ranked[:3]
     ]
     if needs := [lead.needed for lead in all_leads if lead.needed]:

@@ -1,50 +1,16 @@
-"""The report's explorer and the leaderboard's page, in a real browser."""
+"""The report's explorer, in a real browser."""
 
-import io
 import shlex
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from support import needs, run, study
 
 pytestmark = needs("chromium", "python:playwright")
-QUIET = "disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "<a href='x'>b</a> %{y} $x$", "=1+1", '-κ 中, "q"', "__proto__"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        flags = [f"--{flag}" for flag in QUIET.split()]
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-
-
-@pytest.fixture
-def opened(browser):
-    """Opens a file offline. Any error, dialog or request fails the test."""
-    context, troubles = browser.new_context(offline=True), []
-
-    def open_file(path):
-        page = context.new_page()
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("pageerror", troubles.append)
-        page.on("dialog", troubles.append)
-        page.on("request", lambda sent: sent.url.startswith(("file:", "data:", "blob:")) or troubles.append(sent.url))
-        page.goto(Path(path).resolve().as_uri())
-        if page.locator("#chart").count():
-            page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield open_file
-    context.close()
-    assert not troubles
 
 
 @pytest.fixture(scope="module")
@@ -58,17 +24,11 @@ def results(tmp_path_factory):
     return found
 
 
-def downloaded(page, table):
-    with page.expect_download() as caught:
-        page.locator(f"{table} button", has_text="Download").first.press("Enter")
-    return pd.read_csv(io.BytesIO(Path(caught.value.path()).read_bytes()), keep_default_na=False)
-
-
 def lines(page):
     return page.evaluate("() => document.getElementById('chart').data.map((line) => [line.x, line.y])")
 
 
-def test_the_chart_the_table_and_the_download_show_the_chosen_slice(results, opened):
+def test_the_chart_the_table_and_the_download_show_the_chosen_slice(results, opened, downloaded):
     page = opened(results.directory / "report.html")
     page.select_option("#axis", label="Contaminated")
     for name, level in (("n", "80"), ("errors", "t3"), ("contamination", "vertical")):
@@ -106,7 +66,9 @@ def test_hostile_labels_stay_text(results, opened):
     assert HOSTILE[0] in "".join(ElementTree.parse(caught.value.path()).getroot().itertext())
 
 
-def test_the_keyboard_leads_from_a_mean_to_a_command_that_repeats_one_fit(results, opened, cli, monkeypatch):
+def test_the_keyboard_leads_from_a_mean_to_a_command_that_repeats_one_fit(
+    results, opened, downloaded, cli, monkeypatch
+):
     page = opened(results.directory / "report.html")
 
     def tab_to(selector):
@@ -133,7 +95,13 @@ def test_the_keyboard_leads_from_a_mean_to_a_command_that_repeats_one_fit(result
     means, values = downloaded(page, "#means"), downloaded(page, "#replications")
     assert len(means) == 3 and means["mean"].is_monotonic_decreasing
     scenario = results.names.index(means["scenario"][0])
-    np.testing.assert_allclose(values["value"], results.values(scenario, HOSTILE[3], "mse"), rtol=1e-6)
+    stored = results.values(scenario, HOSTILE[3], "mse")
+    np.testing.assert_allclose(values["value"], np.sort(stored)[::-1], rtol=1e-6)
+    assert values["replication"].tolist() == np.argsort(-stored).tolist()
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.locator("#replications button", has_text="Copy").nth(4).click()
+    page.wait_for_selector("text=Copied")
+    assert page.evaluate("navigator.clipboard.readText()") == values["command to repeat it"][4]
     monkeypatch.chdir(results.directory)
     out = cli(*shlex.split(values["command to repeat it"][4])[1:])[1]
     assert "are identical to the stored" in out and f"mse: {values['value'][4]:.4g}"[:-1] in out
@@ -146,11 +114,64 @@ def test_one_scenario_or_no_usable_fit_still_opens(methods, opened):
     assert page.evaluate("() => [...document.images].every((image) => image.naturalWidth > 0)")
 
 
-def test_the_leaderboard_sorts_by_number_and_filters(opened, cli):
-    assert cli("rank", "--suite", "simulated", "--out", "pages")[0] == 0
-    page = opened("pages/simulated.html")
-    page.locator("th button", has_text="time").first.press("Enter")
-    table = downloaded(page, ".sortable")
-    assert table["time"].is_monotonic_increasing and table["time"].max() > 10 > 2 > table["time"].min()
-    page.locator("input").first.fill("HORSE")
-    assert set(downloaded(page, ".sortable")["method"]) == {"horseshoe", "horseshoe-filtered"}
+def view(page):
+    controls = "[...document.querySelectorAll('select, input')].map((c) => c.type == 'checkbox' ? c.checked : c.value)"
+    return page.evaluate(controls), lines(page), page.inner_text("#means tbody"), page.inner_text("#behind-title")
+
+
+def test_back_reload_and_a_shared_link_restore_the_view(results, opened):
+    page = opened(results.directory / "report.html")
+    first = view(page)
+    page.select_option("#axis", label="k")
+    page.select_option("#metric", index=1)
+    for name, level in (("errors", "t3"), ("contamination", "leverage"), ("n", "all")):
+        page.select_option(f"#slice [name={name}]", label=level)
+    page.uncheck("#methods label:has-text('script') input")
+    page.check("#log")
+    page.fill("#means input", "huber")
+    page.click("#means tbody button")
+    page.wait_for_selector("#behind-title:focus")
+    page.click("nav >> text=Provenance")
+    chosen = view(page)
+    assert chosen[1] != first[1] and "leverage" in chosen[2] and "huber" in chosen[3]
+    Path("other.html").write_text("<p>Elsewhere")
+    page.goto(Path("other.html").resolve().as_uri())
+    for move in (page.go_back, page.reload):
+        move()
+        page.wait_for_selector("body[data-ready]")
+        assert view(page) == chosen
+    assert view(opened(page.url)) == chosen
+    assert view(opened(page.url.partition("#")[0] + "#metric=gone&at.n=7&hide=x")) == first
+
+
+def test_the_filter_narrows_the_chart_and_a_download_names_its_slice(results, opened):
+    page = opened(results.directory / "report.html")
+    page.select_option("#axis", label="Contaminated")
+    page.select_option("#slice [name=errors]", label="t3")
+    page.fill("#means input", "huber")
+    assert page.locator("#chart .legendtext").all_text_contents() == ["huber k=1", "huber k=8"]
+    with page.expect_download() as caught:
+        page.click("#save-chart")
+    assert "errors-t3" in caught.value.suggested_filename
+    assert "t3" in "".join(ElementTree.parse(caught.value.path()).getroot().itertext())
+    page.fill("#means input", "nothing like it")
+    assert not lines(page) and "No row matches" in page.inner_text("#means")
+
+
+def test_the_headline_names_a_breakdown_and_failed_fits_come_first(opened):
+    def fragile(X, y):
+        if y[0] > 1:
+            raise ValueError("no")
+        return np.zeros(X.shape[1])
+
+    schemes = ["none", {"name": "vertical", "shift": [0.01, 100]}]
+    results = run(study(["ols", "mm", fragile], 8, grid=[{"design": "ar1", "contamination": schemes}]))
+    page = opened(results.report())
+    ratio = results.values(2, "ols", "mse").mean() / results.values(2, "mm", "mse").mean()
+    headline = page.inner_text("#answer + ul li:has-text('ols has')")
+    assert f"{results.names[2]}, with {ratio:.0f} times the mse of mm" in headline
+    page.fill("#means input", "fragile")
+    page.click("#means tbody button")
+    page.wait_for_selector("#behind-title:focus")
+    statuses = page.locator("#replications tbody td:first-child").all_inner_texts()
+    assert statuses == sorted(statuses) and set(statuses) == {"error", "ok"}
