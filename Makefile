@@ -35,13 +35,13 @@ lint: $(VENV)/.developer
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The manual as a site, in build/site. Read it with: .venv/bin/mkdocs serve
+# The manual and the published leaderboard as one site. Open build/site/index.html.
 docs: $(VENV)/.developer
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # The scores that rsbench rank compares with, and the manual's leaderboard. METHODS="a b" refits those alone.
 leaderboard: $(VENV)/.developer
-	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS))
+	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS)) $(if $(VERSION),--version $(VERSION))
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed
@@ -55,7 +55,7 @@ speed-wide: $(VENV)/.installed
 # Fails if the working tree is slower or worse than main. METHODS="a b" picks methods, in place of all on the
 # leaderboard. BENCH is a regular expression that picks among the benchmarks of kernels and of the harness.
 ALL_METHODS = $(shell $(BIN)/python -c 'from rsbench.core.registry import load_registry; \
-	from rsbench.workflows.rank import shipped_scores; print(*(m for m in shipped_scores(load_registry()).labels if ":" not in m))')
+	from rsbench.workflows.suites import shipped_scores; print(*(m for m in shipped_scores(load_registry()).labels if ":" not in m))')
 bench-compare: $(VENV)/.developer
 	@failed=; for method in $(or $(METHODS),$(if $(BENCH),,$(ALL_METHODS))); do \
 		$(BIN)/rsbench track $$method --against main || failed="$$failed $$method"; \

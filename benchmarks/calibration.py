@@ -1,7 +1,6 @@
 """How often each verdict is wrong, on simulated losses whose true means are known."""
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from rsbench.analysis.intervals import Bounds, interval
 from rsbench.analysis.leaderboard import OVERALL, Leaderboard
 from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.published import Published, judge, threshold
-from rsbench.analysis.ranking import best_set, is_beaten, rarest_seen
+from rsbench.analysis.ranking import best_set, rarest_seen
 from rsbench.core.registry import installed_registry
 from rsbench.execution.client.stopping import checkpoints, is_precise
-from rsbench.workflows.rank import shipped_scores
+from rsbench.workflows.suites import shipped_scores
 
 LAWS = ("normal", "lognormal", "exploding")
 REPLICATIONS = 100
@@ -127,25 +126,24 @@ def stopping(rng: np.random.Generator, trials: int) -> None:
 
 
 def places(rng: np.random.Generator, trials: int) -> None:
-    """The shipped replications stand for the truth. Each trial redraws them, and takes a method at random."""
+    """The shipped scores stand for the truth. Each trial redraws their scenarios and samples, and takes any method."""
     scores = shipped_scores(installed_registry())
     truth = Leaderboard(scores)
-    parts = list(truth.groups)[1:]
-    header = "Overall: range misses", "Its mean width", "In a part: range misses", "Its mean width"
-    print_header("Replications", *header, "A scenario's best is beaten")
-    for count in (10, scores.replications):
-        trials_places = []
-        for _ in range(trials):
-            drawn = rng.integers(scores.replications, size=count)
-            board = Leaderboard(replace(scores, outcomes=scores.outcomes[:, drawn], risk=scores.risk[:, drawn]))
-            method, scenario = int(rng.integers(len(scores.labels))), rng.integers(len(scores.risk))
-            row: list[float] = []
-            for group in (OVERALL, parts[rng.integers(len(parts))]):
-                best, worst = board.place_range(method, group)
-                row += not best <= truth.places(group)[method] <= worst, worst - best + 1
-            trials_places.append([*row, is_beaten(board.risk[scenario], int(truth.means[scenario].argmin()))])
-        shapes = (".1%", ".1f", ".1%", ".1f", ".1%")
-        print_row(count, *map(format, np.mean(trials_places, axis=0), shapes))
+    parts, count = list(truth.groups)[1:], len(scores.risk)
+    print_header("Interval misses", "Range misses", "Its mean width", "In a part: range misses", "Its mean width")
+    rows = []
+    for _ in range(trials):
+        noisy = scores.on(replications=rng.integers(scores.replications, size=scores.replications))
+        chosen = noisy.on(rng.integers(count, size=count))
+        apart = [s.model_copy(update={"clean_key": str(k)}) for k, s in enumerate(chosen.header.scenarios)]
+        board, method = Leaderboard(chosen.with_header(scenarios=apart)), int(rng.integers(len(scores.labels)))
+        _, lower, upper = board.uncertainty(OVERALL)
+        row: list[float] = [not lower[method] <= truth.mean_regret(OVERALL)[method] <= upper[method]]
+        for drawn, group in ((board, OVERALL), (Leaderboard(noisy), parts[rng.integers(len(parts))])):
+            best, worst = drawn.place_range(method, group)
+            row += not best <= truth.places(group)[method] <= worst, worst - best + 1
+        rows.append(row)
+    print_row(*map(format, np.mean(rows, axis=0), (".1%", ".1%", ".1f", ".1%", ".1f")))
 
 
 def quick_looks(rng: np.random.Generator, trials: int) -> None:
@@ -158,14 +156,13 @@ def quick_looks(rng: np.random.Generator, trials: int) -> None:
     for count in (2, 5, 10):
         looks = []
         for method in np.resize(np.flatnonzero(~truth.tall_only), trials):
-            order = rng.permutation(scores.replications)
-            drawn = replace(scores, outcomes=scores.outcomes[:, order], risk=scores.risk[:, order])
+            drawn = scores.on(replications=rng.permutation(scores.replications))
             label = scores.labels[method]
             others = [other for other in scores.labels if other != label]
             board = Leaderboard(drawn.part([*others, label], count), drawn.part(others, scores.replications))
             gap = board.mean_regret(OVERALL)[-1] - (whole := truth.mean_regret(OVERALL)[method])
             moved = abs(board.places(OVERALL)[-1] - truth.places(OVERALL)[method])
-            looks.append([gap / whole, abs(gap) <= 2 * board.regret_error(-1, OVERALL), moved])
+            looks.append([gap / whole, abs(gap) <= 2 * board.uncertainty(OVERALL)[0][-1], moved])
         gaps, within, moves = np.transpose(looks)
         print_row(count, f"{gaps.mean():+.1%}", f"{gaps.std():.1%}", f"{within.mean():.0%}", f"{moves.mean():.1f}")
 

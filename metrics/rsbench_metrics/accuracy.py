@@ -43,6 +43,11 @@ def relative_risk(fit: Fit, sample: Sample) -> float | None:
     return mse(fit, sample) / signal if signal else None
 
 
+def expected_rmse(fit: Fit, sample: Sample) -> float:
+    """In sigmas, and with the right intercept. The errors count as having variance sigma^2, even if they have none."""
+    return math.sqrt(1 + mse(fit, sample) / _noise_variance(sample))
+
+
 def variance_explained(fit: Fit, sample: Sample) -> float:
     noise = _noise_variance(sample)
     return 1 - (mse(fit, sample) + noise) / (_signal_variance(sample) + noise)

@@ -43,6 +43,14 @@ def _on_request() -> list[Metric | Stability]:
     return [
         loss("sse", accuracy.sse, needs=known, about="Sum of the slopes' squared errors"),
         loss("relative_risk", accuracy.relative_risk, needs=(*known, "cov"), about="mse over that of the null model"),
+        loss(
+            "expected_rmse",
+            accuracy.expected_rmse,
+            needs=(*known, "cov", "sigma"),
+            bounds=(1.0, None),
+            yields=True,
+            about="The test RMSE that the slopes' error leads to, in sigmas: sqrt(1 + mse / sigma^2)",
+        ),
         loss("mspe_over_sigma2", accuracy.mspe_over_sigma2, needs=("test", "sigma"), about="(Held-out RMSE / sigma)^2"),
         rate(
             "pve",

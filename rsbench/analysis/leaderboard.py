@@ -1,32 +1,48 @@
-"""Methods ranked across scenarios by their regret: a mean risk over the least that any method has there."""
+"""Methods ranked across scenarios by their regret: a mean error over that of the suite's frozen reference."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from rsbench.analysis.means import mean_and_error
-from rsbench.analysis.quick_look import Means, quick_means
+from rsbench.analysis.quick_look import quick_regrets
 from rsbench.analysis.ranking import ERROR_RATE, is_beaten
 from rsbench.core.samples import Array
-from rsbench.storage.scores import FAILED, FITTED, SKIPPED, Scores
+from rsbench.storage.scores import BEST, FAILED, FITTED, NULL, SKIPPED, SPARSE, WIDE, WORST, Scores
 
-OVERALL, TALL, WIDE, SPARSE = "Overall", "n > p", "p > n", "Sparse"
+OVERALL = "Overall"
 FACTORS = (1.1, 1.3, 2.0, 5.0)
 _SWAPS = 9_999
 # Risks are held between these, so that an exact or exploded fit leaves every ratio finite.
 _LEAST, _MOST = 1e-12, 1e12
 
 
+def _reference(outcomes: NDArray[np.int8], risk: Array, null: int) -> Array:
+    fitted = np.where(outcomes == FITTED, risk, risk[..., [null]]).clip(_LEAST, _MOST)
+    worst = fitted.max(axis=2)
+    charged = np.where(outcomes == FAILED, worst[..., None], fitted)
+    best = charged[np.arange(len(risk)), :, charged.mean(axis=1).argmin(axis=1)]
+    return np.dstack((best, fitted[..., null], worst))
+
+
+def with_reference(scores: Scores) -> Scores:
+    """With these methods as the reference for all that join them. The null model must be one of them."""
+    null = [method.name for method in scores.header.methods].index("null")
+    errors = {"risk": scores.risk} | {name: scores.others[name] for name in {"trimmed_rmse"} & scores.others.keys()}
+    return replace(scores, references={name: _reference(scores.outcomes, risk, null) for name, risk in errors.items()})
+
+
 def charged_risk(scores: Scores) -> Array:
-    """A method that does not apply is charged the null model's risk, and a failed fit the worst on its sample."""
-    names = [method.name for method in scores.header.methods]
-    null = scores.risk[..., [names.index("null")]] if scores.header.suite == "real" else 1.0
-    fitted = np.where(scores.outcomes == FITTED, scores.risk, null).clip(_LEAST, _MOST)
-    return np.where(scores.outcomes == FAILED, np.maximum(fitted.max(axis=2, keepdims=True), null), fitted)
+    """A method that does not apply is charged the null model's risk, and a failed fit the reference's worst."""
+    reference = scores.references["risk"]
+    charges = np.where(scores.outcomes == SKIPPED, reference[..., [NULL]], reference[..., [WORST]])
+    return np.where(scores.outcomes == FITTED, scores.risk, charges).clip(_LEAST, _MOST)
 
 
 def _relative(risks: Array) -> Array:
@@ -57,7 +73,7 @@ def swap_chances(risk: Array, method: int, shared: Sequence[str]) -> tuple[Array
 
 
 def flip_chances(logs: Array, method: int) -> tuple[Array, Array]:
-    """The same from a row of log risks for each data set, whose differences are as likely to have the other sign."""
+    """The same from a row of log risks for each scenario, whose differences are as likely to have the other sign."""
     signs = np.random.default_rng(0).choice((-1.0, 1.0), (_SWAPS + 1, len(logs)))
     signs[0] = 1.0
     gaps = signs @ (logs[:, [method]] - logs)
@@ -67,31 +83,29 @@ def flip_chances(logs: Array, method: int) -> tuple[Array, Array]:
 class Leaderboard:
     """``fuller`` may hold more samples of the first methods of ``scores``, which then stand for the rest.
 
-    On the simulated suite, chance is in the samples. On the real one it is in the choice of the data sets.
+    Chance is in the choice of the scenarios or data sets, and the spread between them includes their samples' noise.
     """
 
     def __init__(self, scores: Scores, fuller: Scores | None = None) -> None:
         self.scores = scores
         self.labels = scores.labels
         self.is_real = scores.header.suite == "real"
+        guests = scores.header.guests
+        self.statuses = [guests[label].status if label in guests else "" for label in self.labels]
         self.privileged = np.isin(self.labels, scores.header.privileged)
+        self.unranked = self.privileged | np.isin(self.statuses, ["failed audit"])
         self.risk = charged_risk(scores)
         self._fuller = fuller if fuller and fuller.replications > scores.replications else None
-        self.means, least, self._reference = self._mean_risks()
-        self.regret = self.means / least
+        whole = self._fuller or scores
+        reference = whole.references["risk"][..., BEST].mean(axis=1, keepdims=True)
+        estimated = quick_regrets(self.risk[..., len(whole.labels) :], scores.references["risk"][..., BEST])
+        self.regret = np.hstack((charged_risk(whole).mean(axis=1) / reference, estimated))
+        self.means = self.regret * reference
+        self._summaries: dict[str, pd.DataFrame] = {}
 
     @property
     def is_quick(self) -> bool:
         return self._fuller is not None
-
-    def _mean_risks(self) -> Means:
-        if self._fuller:
-            first = len(self._fuller.labels)
-            return quick_means(charged_risk(self._fuller), self.risk[..., first:], ~self.privileged[first:])
-        means = self.risk.mean(axis=1)
-        best = np.where(self.privileged, math.inf, means).argmin(axis=1)
-        every = np.arange(len(means))
-        return Means(means, means[every, best][:, None], self.risk[every, :, best])
 
     @cached_property
     def robust(self) -> "Leaderboard":
@@ -118,20 +132,28 @@ class Leaderboard:
 
     def rivals(self, scenarios: Sequence[int]) -> NDArray[np.bool_]:
         """The methods that count as rivals in these scenarios."""
-        return ~self.privileged & ~(self.tall_only & self._is_wide[scenarios].any())
+        return ~self.unranked & ~(self.tall_only & self._is_wide[scenarios].any())
 
     def mean_regret(self, group: str) -> Array:
-        return np.exp(np.log(self.regret[self.groups[group]]).mean(axis=0)).clip(1.0 * ~self.privileged)
+        return np.exp(np.log(self.regret[self.groups[group]]).mean(axis=0))
+
+    def median_regret(self, group: str) -> Array:
+        return np.median(self.regret[self.groups[group]], axis=0)
 
     def places(self, group: str) -> Array:
         """One more than the rivals ahead. Methods that differ only by rounding share the better place."""
         regret = self.mean_regret(group)
         return 1 + (regret[self.rivals(self.groups[group])] < regret[:, None] * (1 - 1e-6)).sum(axis=1)
 
+    def count(self, method: int, group: str) -> int:
+        """How many methods a method's place is among: itself and its rivals."""
+        rivals = self.rivals(self.groups[group])
+        return int(rivals.sum() + ~rivals[method])
+
     def mean_ranks(self, group: str) -> Array:
-        """Each method's place among its rivals on a sample, averaged. A tie counts as half."""
+        """Each method's place among the built-in ones on a sample, averaged. A tie counts as half."""
         scenarios = self.groups[group]
-        counted = self.rivals(scenarios)
+        counted = self.rivals(scenarios) & (np.array(self.statuses) == "")
         shares = []
         for risk in self.risk[scenarios]:
             ratios = risk[:, None, counted] / risk[:, :, None]
@@ -145,43 +167,46 @@ class Leaderboard:
             times[: len(self._fuller.labels)] = _mean_times(self._fuller)
         return times
 
-    def _clusters(self, scenarios: Sequence[int]) -> list[list[int]]:
-        """The scenarios, gathered by the samples or the data set that they share."""
-        keys = {k: self.scores.header.scenarios[k].clean_key for k in scenarios}
-        return [[k for k in scenarios if keys[k] == key] for key in dict.fromkeys(keys.values())]
+    def _by_scenario(self, group: str) -> Array:
+        """The log regrets. Scenarios that share their samples or their data set count as one."""
+        keys = {k: self.scores.header.scenarios[k].clean_key for k in self.groups[group]}
+        clusters = [[k for k in keys if keys[k] == key] for key in dict.fromkeys(keys.values())]
+        return np.array([np.log(self.regret[cluster]).mean(axis=0) for cluster in clusters])
 
-    def _by_data_set(self, group: str) -> Array:
-        return np.array([np.log(self.regret[cluster]).mean(axis=0) for cluster in self._clusters(self.groups[group])])
+    def uncertainty(self, group: str) -> tuple[Array, Array, Array]:
+        """The mean regrets' standard errors, and the ends of their 95% intervals, which are Student's for the logs."""
+        logs, regret = self._by_scenario(group), self.mean_regret(group)
+        errors = np.array([mean_and_error(column)[1] for column in logs.T])
+        reach = np.exp(stdtrit(len(logs) - 1, 1 - ERROR_RATE / 2) * errors)
+        return regret * errors, regret / reach, regret * reach
 
-    def regret_error(self, method: int, group: str) -> float:
-        """The standard error of the mean regret. In a simulation it comes from the pairs on each sample."""
-        regret, scenarios = float(self.mean_regret(group)[method]), self.groups[group]
-        if self.is_real:
-            return regret * mean_and_error(self._by_data_set(group)[:, method])[1]
-        terms = _relative(self.risk[..., method]) - _relative(self._reference)
-        errors = [mean_and_error(terms[cluster].sum(axis=0))[1] for cluster in self._clusters(scenarios)]
-        return regret * math.hypot(*errors) / len(scenarios)
+    def summary(self, group: str) -> pd.DataFrame:
+        """Each method's place and regret there, in the order of the labels."""
+        if group in self._summaries:
+            return self._summaries[group]
+        columns = {"place": self.places(group), "regret": self.mean_regret(group)}
+        columns |= dict(zip(("mcse", "lower", "upper"), self.uncertainty(group), strict=True))
+        columns |= {"median": self.median_regret(group), "mean_rank": self.mean_ranks(group)}
+        return self._summaries.setdefault(group, pd.DataFrame(columns))
 
-    def table(self) -> pd.DataFrame:
+    def table(self, group: str = OVERALL) -> pd.DataFrame:
         """A row for each method, the leader first. Those that cannot fit p > n come last."""
-        fitted = self.scores.outcomes == FITTED
-        f1 = np.where(fitted, np.nan_to_num(self.scores.f1), 0.0).mean(axis=(0, 1))
+        regret, outcomes = self.regret[self.groups[group]], self.scores.outcomes[self.groups[group]]
+        f1 = np.nan_to_num(self.scores.f1[self.groups[group]]).mean(axis=(0, 1))
         frame = pd.DataFrame(
             {
                 "method": self.labels,
-                "place": self.places(OVERALL),
-                "regret": self.mean_regret(OVERALL),
-                "mcse": [self.regret_error(k, OVERALL) for k in range(len(self.labels))],
-                "worst": self.regret.max(axis=0),
-                **{f"within {factor:g}": (self.regret <= factor).mean(axis=0) for factor in FACTORS},
-                **({"robust_regret": self.robust.mean_regret(OVERALL)} if self.is_real else {"f1": f1}),
-                "n_skipped": (self.scores.outcomes == SKIPPED).sum(axis=(0, 1)),
-                "n_failed": (self.scores.outcomes == FAILED).sum(axis=(0, 1)),
-                **{group: self.places(group) for group in list(self.groups)[1:]},
-                "mean_rank": self.mean_ranks(OVERALL),
+                **self.summary(group),
+                "worst": regret.max(axis=0),
+                **{f"within {factor:g}": (regret <= factor).mean(axis=0) for factor in FACTORS},
+                **({"robust_regret": self.robust.mean_regret(group)} if self.is_real else {"f1": f1}),
+                "n_skipped": (outcomes == SKIPPED).sum(axis=(0, 1)),
+                "n_failed": (outcomes == FAILED).sum(axis=(0, 1)),
+                **{part: self.places(part) for part in list(self.groups)[1:]},
                 "time": self.times(),
                 "tall_only": self.tall_only,
                 "privileged": self.privileged,
+                "status": self.statuses,
             }
         )
         return frame.sort_values(["tall_only", "regret"], kind="stable", ignore_index=True)
@@ -191,7 +216,7 @@ class Leaderboard:
         scenarios = self.groups[SPARSE]
         metrics = {"f1": self.scores.f1, "power": self.scores.others["tpr"]}
         metrics |= {name: self.scores.others[name] for name in ("fdr", "size")}
-        values = {name: np.nan_to_num(metric[scenarios]).mean(axis=0) for name, metric in metrics.items()}
+        values = {name: np.nan_to_num(metric[scenarios]).mean(axis=1) for name, metric in metrics.items()}
         f1 = values["f1"].mean(axis=0)
         frame = pd.DataFrame(
             {
@@ -204,16 +229,20 @@ class Leaderboard:
                 },
                 "tall_only": self.tall_only,
                 "privileged": self.privileged,
+                "status": self.statuses,
             }
         )
         return frame.sort_values(["tall_only", "f1"], ascending=[True, False], kind="stable", ignore_index=True)
 
     def place_range(self, method: int, group: str) -> tuple[int, int]:
-        """The best and worst places that paired tests leave open to a method."""
+        """The best and worst places that paired tests leave open to a method.
+
+        A part of a simulated suite has too few scenarios for a test over them, so there they count as given.
+        """
         scenarios = self.groups[group]
         others = self.rivals(scenarios) & (np.arange(len(self.labels)) != method)
-        if self.is_real:
-            chances = flip_chances(self._by_data_set(group), method)
+        if self.is_real or group == OVERALL:
+            chances = flip_chances(self._by_scenario(group), method)
         else:
             shared = [self.scores.header.scenarios[k].clean_key for k in scenarios]
             chances = swap_chances(self.risk[scenarios], method, shared)
@@ -222,7 +251,7 @@ class Leaderboard:
         place = int(self.places(group)[method])
         return min(place, 1 + ahead), max(place, 1 + count - behind)
 
-    def _best_rival(self, method: int, scenarios: Sequence[int], values: Array) -> int:
+    def best_rival(self, method: int, scenarios: Sequence[int], values: Array) -> int:
         others = self.rivals(scenarios) & (np.arange(len(self.labels)) != method)
         return int(np.where(others, values, math.inf).argmin())
 
@@ -231,19 +260,17 @@ class Leaderboard:
         method = self.labels.index(label)
         rows = []
         for group, scenarios in self.groups.items():
-            regret = self.mean_regret(group)
+            summary, regret = self.summary(group), self.mean_regret(group)
             best_place, worst_place = self.place_range(method, group)
-            rival = self._best_rival(method, scenarios, regret)
+            rival = self.best_rival(method, scenarios, regret)
             row = {
                 "group": group,
-                "place": int(self.places(group)[method]),
+                **{name: column[method] for name, column in summary.items()},
+                "of": self.count(method, group),
                 "best_place": best_place,
                 "worst_place": worst_place,
-                "regret": regret[method],
-                "mcse": self.regret_error(method, group),
                 "rival": self.labels[rival],
                 "rival_regret": regret[rival],
-                "mean_rank": self.mean_ranks(group)[method],
                 "privileged": bool(self.privileged[method]),
             }
             if self.is_real:
@@ -260,7 +287,7 @@ class Leaderboard:
         method = self.labels.index(label)
         rows = []
         for k, scenario in enumerate(self.scores.header.scenarios):
-            rival = self._best_rival(method, [k], self.means[k])
+            rival = self.best_rival(method, [k], self.means[k])
             ratio = self.means[k, method] / self.means[k, rival]
             mine, theirs, outcomes = self.risk[k, :, method], self.risk[k, :, rival], self.scores.outcomes[k, :, method]
             if self.is_real:
@@ -272,6 +299,7 @@ class Leaderboard:
             rows.append(
                 {
                     "scenario": k,
+                    "tag": scenario.tag,
                     "name": scenario.name,
                     "risk": self.means[k, method],
                     "regret": self.regret[k, method],
@@ -290,3 +318,8 @@ class Leaderboard:
     def name(self, label: str) -> str:
         """The label as every table and figure shows it."""
         return f"{label} (privileged)" if label in self.scores.header.privileged else label
+
+    def marked_name(self, label: str) -> str:
+        """For where no column says whether an entry is audited."""
+        status = self.statuses[self.labels.index(label)]
+        return self.name(label) + f" ({status})" * (status not in ("", "yours"))

@@ -6,7 +6,7 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.registry import time_unit
 from rsbench.core.samples import Array, Status
 from rsbench.errors import UsageError
-from rsbench.storage.scores import FAILED, FITTED, SKIPPED, SUITES, Header, ScoredScenario, Scores
+from rsbench.storage.scores import FAILED, FITTED, SKIPPED, Header, ScoredScenario, Scores, suite_metrics
 
 
 def _times(results: Analysis, seconds: Array, yardstick: Analysis | None) -> Array:
@@ -29,7 +29,7 @@ def scores_of(
     table = results.table
     slots = np.array([[results.slots(k, label) for label in results.methods] for k in range(len(scenarios))])
     slots = slots.transpose(0, 2, 1)
-    names = [name for name in SUITES[suite] if name in table.scores]
+    names = [name for name in suite_metrics(suite) if name in table.scores]
     fitted = results.usable[slots] & np.isfinite(table.scores[names[0]][slots])
     values = {name: np.where(fitted, table.scores[name][slots], np.nan) for name in (*names, "seconds")}
     values["time"] = _times(results, values.pop("seconds"), yardstick)
@@ -40,6 +40,7 @@ def scores_of(
         metrics=[results.metric(name).key for name in names],
         versions=results.manifest.versions,
         suite=suite,
+        date=results.manifest.run.started[:10],
     )
     # A fit that crashed may have left no checksum.
     checksums = np.fmax.reduce(table.checksums(slots.ravel()).reshape(slots.shape), axis=2)

@@ -14,15 +14,28 @@ class Text(str):
     """A cell that is more than its characters.
 
     ``latex`` is source that stands for it in LaTeX. ``beside`` is its end, such as a standard error, which is never
-    stressed.
+    stressed. ``about`` names what a page may link it to.
     """
 
     latex: str | None
     beside: str
+    about: str | None = None
 
     def __new__(cls, text: str, latex: str | None = None, beside: str = "") -> "Text":
         cell = super().__new__(cls, text + beside)
         cell.latex, cell.beside = latex, beside
+        return cell
+
+
+class Number(str):
+    """A rounded number, with the ``value`` and any standard ``error`` that a download gives in its place."""
+
+    value: float
+    error: float | None
+
+    def __new__(cls, text: str, value: float, error: float | None = None) -> "Number":
+        cell = super().__new__(cls, text)
+        cell.value, cell.error = value, error
         return cell
 
 

@@ -8,14 +8,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from rsbench.analysis.leaderboard import Leaderboard, charged_risk, flip_chances, swap_chances
+from rsbench.analysis.leaderboard import Leaderboard, charged_risk, flip_chances, swap_chances, with_reference
 from rsbench.analysis.ranking import is_beaten
 from rsbench.errors import UsageError
 from rsbench.storage.manifest import MethodRecord
-from rsbench.storage.scores import FAILED, SKIPPED, Header, ScoredScenario, Scores, read_scores, write_scores
+from rsbench.storage.scores import FAILED, SKIPPED, Guest, Header, ScoredScenario, Scores, read_scores, write_scores
 
 
-def scores_from(risk):
+def scores_from(risk, outcomes=None):
+    """The last method stands for the null model, and all are the reference."""
     count, replications, width = risk.shape
     header = Header(
         scenarios=[
@@ -29,7 +30,10 @@ def scores_from(risk):
         metrics=[],
         versions={},
     )
-    return Scores(header, np.zeros(risk.shape, np.int8), risk, np.ones(risk.shape), np.ones((count, replications)))
+    header.methods[-1].name = "null"
+    outcomes = np.zeros(risk.shape, np.int8) if outcomes is None else np.broadcast_to(outcomes, risk.shape)
+    others = {"trimmed_rmse": risk}
+    return with_reference(Scores(header, outcomes, risk, np.ones(risk.shape), np.ones((count, replications)), others))
 
 
 def test_regrets_and_places_by_hand():
@@ -38,6 +42,7 @@ def test_regrets_and_places_by_hand():
     table = board.table().set_index("method")
     assert table["place"].to_dict() == {"b": 1, "a": 2, "c": 3}
     assert table["regret"].tolist() == pytest.approx(np.sqrt([2, 3, 16]))
+    assert table["median"].tolist() == pytest.approx([1.5, 2, 5])
     assert table.loc["a", ["Even", "Odd", "within 1.3", "worst"]].tolist() == pytest.approx([1, 3, 0.5, 3])
     own = board.by_scenario("a")
     assert own["rival"].tolist() == ["b", "b"] and own["ratio"].tolist() == pytest.approx([0.5, 3])
@@ -52,17 +57,34 @@ def test_regrets_and_places_by_hand():
 @given(st.integers(0, 10_000))
 def test_failing_never_lifts_a_method_above_its_twin(seed):
     rng = np.random.default_rng(seed)
-    scores = scores_from(rng.lognormal(0, 2, (3, 5, 4)))
-    scores.risk[..., 0] = scores.risk[..., 1]
+    scores = scores_from(rng.lognormal(0, 2, (3, 5, 4))[..., [1, 1, 2, 3]])
     before = Leaderboard(scores).places("Overall")[0]
     scores.outcomes[..., 0][rng.random((3, 5)) < 0.3] = FAILED
     assert Leaderboard(scores).places("Overall")[0] >= before
 
 
 def test_a_method_that_does_not_apply_is_the_null_model():
-    scores = scores_from(np.array([[[np.nan, np.nan, 7.0], [np.nan, np.nan, 0.1]]]))
-    scores.outcomes[..., :2] = SKIPPED, FAILED
-    assert charged_risk(scores).tolist() == [[[1, 7, 7], [1, 1, 0.1]]]
+    risk = np.array([[[np.nan, np.nan, 7.0, 2.0], [np.nan, np.nan, 0.1, 3.0]]])
+    assert charged_risk(scores_from(risk, [SKIPPED, FAILED, 0, 0])).tolist() == [[[2, 7, 7, 2], [3, 3, 0.1, 3]]]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10_000), st.sampled_from([1e-3, 1, 1e3]), st.sampled_from([2, 6]))
+def test_a_newcomer_moves_no_other_figure_but_places(seed, factor, count):
+    rng = np.random.default_rng(seed)
+    scores = scores_from(rng.lognormal(0, 1, (4, 6, 4)))
+    scores.outcomes[..., :2] = rng.integers(3, size=(4, 6, 2))
+    newcomer = replace(scores.part(["c"]), risk=factor * rng.lognormal(0, 1, (4, 6, 1)))
+    record = newcomer.header.methods[0].model_copy(update={"label": "new"})
+    newcomer = newcomer.with_header(methods=[record], guests={"new": Guest(status="claimed")})
+    first, rivals = scores.part(["a"], count), scores.part(["b", "c", "d"])
+    tables = [
+        Leaderboard(field.part(field.labels, count).beside(first), field).table().set_index("method")
+        for field in (rivals, rivals.beside(newcomer))
+    ]
+    before, after = (table.drop(columns=["place", "Even", "Odd"]).loc[list("abcd")] for table in tables)
+    pd.testing.assert_frame_equal(before, after)
+    assert factor != 1e-3 or (tables[1]["place"]["new"] == 1 and tables[1]["regret"]["new"] < 0.1)
 
 
 def test_the_swap_test_agrees_with_scipys_exact_one():
@@ -96,9 +118,8 @@ def test_scores_come_back_from_their_file(tmp_path):
     scores.outcomes[1, 2] = SKIPPED, FAILED
     write_scores(scores, tmp_path / "s.parquet")
     back = read_scores(tmp_path / "s.parquet")
-    assert (
-        back.header == scores.header and (back.outcomes == scores.outcomes).all() and (back.risk == scores.risk).all()
-    )
+    assert back.header == scores.header and (back.outcomes == scores.outcomes).all()
+    assert (back.risk == scores.risk).all() and (back.references["risk"] == scores.references["risk"]).all()
     (tmp_path / "s.parquet").write_text("cut")
     with pytest.raises(UsageError, match="cannot be read"):
         read_scores(tmp_path / "s.parquet")
@@ -110,21 +131,30 @@ def test_a_place_range_allows_for_every_rival(count, places):
     risk = np.ones((1, 7, count))
     risk[..., 0] = 2
     board = Leaderboard(scores_from(risk))
-    assert board.place_range(0, "Overall") == places
+    assert board.place_range(0, "Even") == places
     assert is_beaten(risk[0], 0) == (count == 2)
-    assert Leaderboard(scores_from(1 / risk)).place_range(0, "Overall") == (1, 1 if count == 2 else 8)
+    assert Leaderboard(scores_from(1 / risk)).place_range(0, "Even") == (1, 1 if count == 2 else 8)
+    # Overall, the evidence is in the scenarios, and this is one.
+    assert board.place_range(0, "Overall") == (1, count)
+    assert Leaderboard(scores_from(risk.transpose(1, 0, 2))).place_range(0, "Overall") == places
 
 
-def test_standard_errors_are_the_spread_over_repeated_runs():
+def test_the_interval_covers_the_choice_of_scenarios_and_the_noise():
+    """In the population, the second method's regret has the geometric mean 3."""
     rng = np.random.default_rng(0)
-    found = []
+    covered, ratios = [], []
     for _ in range(300):
-        board = Leaderboard(scores_from(rng.gamma(4, size=(3, 30, 2)) * [1, 3]))
-        overall, scenario = board.table().iloc[1], board.by_scenario("b").iloc[0]
-        found.append([[overall["regret"], overall["mcse"]], [scenario["ratio"], scenario["mcse"]]])
-    values, errors = np.transpose(found)
+        levels = np.dstack((np.ones((12, 1)), 3 * rng.lognormal(0, 0.3, (12, 1))))
+        board = Leaderboard(scores_from(rng.gamma(4, size=(12, 10, 2)) * levels))
+        _, lower, upper = board.uncertainty("Overall")
+        covered.append(lower[1] <= 3 <= upper[1])
+        row = board.by_scenario("b").iloc[0]
+        ratios.append([row["ratio"] / levels[0, 0, 1], row["mcse"] / levels[0, 0, 1]])
+    assert 0.92 <= np.mean(covered) <= 0.98
     # The spread of 300 values is itself good to about 4%.
-    np.testing.assert_allclose(errors.mean(axis=1), values.std(axis=1), rtol=0.15)
+    assert np.mean(ratios, axis=0)[1] == pytest.approx(np.std(ratios, axis=0)[0], rel=0.15)
+    logs = np.log(board.regret[:, 1])
+    np.testing.assert_allclose([lower[1], upper[1]], np.exp(stats.ttest_1samp(logs, 0).confidence_interval()))
 
 
 def test_the_mean_rank_is_scipys_and_a_blow_up_does_not_decide_it():
@@ -148,7 +178,8 @@ def test_a_method_that_cannot_fit_wide_samples_is_a_rival_only_on_tall_ones():
 
 
 def test_a_privileged_method_changes_no_other_figure():
-    scores = scores_from(np.random.default_rng(0).gamma(4, size=(3, 12, 3)) * [1, 2, 0.1])
+    scores = scores_from(np.random.default_rng(0).gamma(4, size=(3, 12, 3)) * [1, 2, 1])
+    scores.risk[..., 2] *= 0.1
     scores.header.privileged = ["c"]
     board, without = Leaderboard(scores), Leaderboard(scores.part(["a", "b"], 12))
     pd.testing.assert_frame_equal(board.standing("b"), without.standing("b"))
@@ -159,9 +190,9 @@ def test_a_privileged_method_changes_no_other_figure():
 def test_on_real_data_chance_is_in_the_data_sets_however_many_splits_agree():
     ratios = np.array([1.1, 1.3, 1.2, 2.0, 1.05, 1.4])
     scores = scores_from(np.dstack((np.ones((6, 10)), np.tile(ratios[:, None], 10), np.full((6, 10), 5))))
-    scores.header.suite, scores.header.methods[2].name = "real", "null"
-    board = Leaderboard(replace(scores, others={"trimmed_rmse": scores.risk}))
-    assert board.regret_error(1, "Overall") == pytest.approx(stats.gmean(ratios) * stats.sem(np.log(ratios)))
+    scores.header.suite = "real"
+    board = Leaderboard(scores)
+    assert board.uncertainty("Overall")[0][1] == pytest.approx(stats.gmean(ratios) * stats.sem(np.log(ratios)))
     assert flip_chances(np.log(board.regret), 1)[0][0] == pytest.approx(1 / 64, abs=0.005)
     assert board.place_range(1, "Overall") == (1, 3)
     scores.outcomes[0, 0, 0] = SKIPPED
@@ -180,14 +211,14 @@ def test_selection_by_hand():
 
 @pytest.mark.parametrize("factor", [0.9, 1.5])
 def test_a_quick_look_is_centred_on_the_whole_run_and_its_error_covers_it(factor):
-    """Among seven close rivals, cutting all to five samples would give regrets that are a quarter too high."""
     rng = np.random.default_rng(0)
     gaps, errors = [], []
     for _ in range(40):
-        scores = scores_from(rng.gamma(3, size=(40, 30, 8)) * [*np.linspace(1, 1.2, 7), factor])
+        scores = scores_from(rng.gamma(3, size=(40, 30, 8)) * [*np.linspace(1, 1.2, 7), 9])
+        scores.risk[..., 7] *= factor / 9
         quick = Leaderboard(scores.part(scores.labels, 5), scores.part(scores.labels[:7], 30))
         gaps.append(quick.mean_regret("Overall")[7] / Leaderboard(scores).mean_regret("Overall")[7] - 1)
-        errors.append(quick.regret_error(7, "Overall") / quick.mean_regret("Overall")[7])
+        errors.append(quick.uncertainty("Overall")[0][7] / quick.mean_regret("Overall")[7])
     assert abs(np.mean(gaps)) < 0.05 and np.mean(np.abs(gaps) < 2 * np.array(errors)) >= 0.85
 
 
@@ -198,5 +229,5 @@ def test_on_real_data_beaten_means_behind_in_all_of_ten_splits(splits, behind, b
     risk = np.ones((1, splits, 3)) * [1, 0.99, 5]
     risk[0, :behind, 1] = 2
     scores = scores_from(risk)
-    scores.header.suite, scores.header.methods[2].name = "real", "null"
+    scores.header.suite = "real"
     assert Leaderboard(scores).by_scenario("b")["beaten"].tolist() == [beaten]
