@@ -28,6 +28,9 @@ _distilled = partial(_entry, "Distillation and its relatives")
 _oracle = partial(_entry, "Oracles", needs=("truth",))
 # The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
 _COMPARED = ("compare", "compare-wide")
+# Leaders of the families on the simulated suite, and the null model. An audit takes the quick ones.
+_PANEL = ("rank-panel",)
+_PANELS = (*_PANEL, "audit-panel")
 _FILTERED = {"cell_limit": 3.5}
 
 
@@ -35,10 +38,17 @@ _FILTERED = {"cell_limit": 3.5}
 def rsbench_methods() -> list[Method]:
     """A command's default methods come in this order. So does the claim to a colour that two methods ask for."""
     return [
-        _own("auto", m.Auto, "3", "A robust average of sparse and dense models, for any data", roles=_COMPARED),
+        _own(
+            "auto", m.Auto, "3", "A robust average of sparse and dense models, for any data", roles=_COMPARED + _PANEL
+        ),
         _bayesian("spike-slab", m.SpikeAndSlab, "1", "The spike and slab with Student errors", roles=_COMPARED),
         _bayesian(
-            "spike-slab-filtered", m.SpikeAndSlab, "1", "The spike and slab, without far cells", params=_FILTERED
+            "spike-slab-filtered",
+            m.SpikeAndSlab,
+            "1",
+            "The spike and slab, without far cells",
+            params=_FILTERED,
+            roles=_PANELS,
         ),
         _bayesian("horseshoe", m.Horseshoe, "1", "The horseshoe with Student errors", monte_carlo=True),
         _bayesian(
@@ -94,7 +104,9 @@ def rsbench_methods() -> list[Method]:
         _convex("huber-penalized", m.HuberPenalized, "3", "Huber lasso, by GIC", colour=9),
         _convex("huber-cv", m.HuberCV, "3", "Cross-validated Huber elastic net"),
         _convex("quantile-lasso", m.QuantileLasso, "3", "Exact quantile lasso or SCAD"),
-        _convex("smoothed-quantile", m.SmoothedQuantile, "3", "Smoothed quantile lasso or SCAD", roles=_COMPARED),
+        _convex(
+            "smoothed-quantile", m.SmoothedQuantile, "3", "Smoothed quantile lasso or SCAD", roles=_COMPARED + _PANELS
+        ),
         _convex("rank-lasso", m.RankLasso, "3", "The tuning-free rank lasso"),
         _squares("ridge", m.Ridge, "1", "Cross-validated ridge", roles=_COMPARED, yields=True),
         _squares(
@@ -104,7 +116,7 @@ def rsbench_methods() -> list[Method]:
             "Cross-validated lasso",
             needs="groups",
             colour=4,
-            roles=(*_COMPARED, "time-unit"),
+            roles=(*_COMPARED, *_PANELS, "time-unit"),
         ),
         _squares("scad-raw", m.SCAD, "3", "SCAD least squares, by BIC", colour=1),
         _squares("enet-cv", m.ElasticNetCV, "3", "Cross-validated elastic net"),
@@ -124,12 +136,19 @@ def rsbench_methods() -> list[Method]:
         ),
         _resistant("pense", m.PENSE, "3", "The elastic net on the S-loss"),
         _resistant("mm-lasso", m.MMLasso, "3", "The lasso on the bisquare loss, from an S-ridge"),
-        _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", "The adaptive MM-lasso"),
+        _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", "The adaptive MM-lasso", roles=_PANEL),
         _resistant("mm-ridge", m.MMRidge, "1", "The ridge on the bisquare loss, from an S-ridge", yields=True),
-        _resistant("robust-subset", m.RobustSubset, "3", "Best subset selection with trimming"),
+        _resistant("robust-subset", m.RobustSubset, "3", "Best subset selection with trimming", roles=_PANEL),
         _cellwise("shooting-s", m.ShootingS, "2", "Sparse shooting S, for outlying cells"),
-        _cellwise("ddc-lasso", m.DDCLasso, "1", "A robust lasso, after DDC has replaced deviating cells", yields=True),
-        _plain("null", m.NullModel, "1", "The median, with no slopes", colour=9),
+        _cellwise(
+            "ddc-lasso",
+            m.DDCLasso,
+            "1",
+            "A robust lasso, after DDC has replaced deviating cells",
+            yields=True,
+            roles=_PANEL,
+        ),
+        _plain("null", m.NullModel, "1", "The median, with no slopes", colour=9, roles=_PANELS),
         _plain("statsmodels-rlm", m.StatsmodelsRLM, "1", "statsmodels' RLM, Huber loss"),
         _plain("statsmodels-detsmm", m.StatsmodelsDetSMM, "1", "statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
         _distilled("quantile-spline", m.SmoothingSpline, "1", "Median smoothing spline", params={"loss": "median"}),

@@ -32,6 +32,7 @@ RetryFailed = Annotated[bool, Option("--retry-failed", help="Fit again where the
 Refit = Annotated[
     str | None, Option(metavar="A,B", help="Fit these methods again, whatever is stored. Write all for every one.")
 ]
+DryRun = Annotated[bool, Option("--dry-run", help="Count the fits, and estimate the time from a small pilot.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the file leaves doubt.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="A text file's encoding, such as cp1251.")]

@@ -16,6 +16,8 @@ from rsbench.errors import UsageError
 
 if TYPE_CHECKING:
     from rsbench.execution.client.dry_run import Estimate
+    from rsbench.execution.client.session import Resources
+    from rsbench.planning.plan import Plan
 
 
 @contextmanager
@@ -36,9 +38,11 @@ def _conclude(results: "rsbench.Results", no_report: bool) -> None:
         print(printable(f"Report: {rsbench.load(results.directory).report()}"))
 
 
-def _show_estimate(estimate: "Estimate", workers: int | None, capped: bool) -> None:
+def show_estimate(estimate: "Estimate", resources: "Resources", plan: "Plan", capped: bool = False) -> None:
     from rsbench.core.messages import duration
+    from rsbench.execution.machine import local_cores
 
+    workers = None if resources.scheduler else min(resources.workers_for(plan), local_cores())
     most = "at most " if capped else ""
     planned = f"{plural(estimate.scenarios, 'scenario')}, {most}{plural(estimate.planned, 'fit')}"
     print(f"{planned}: {estimate.to_compute:,} to compute.")
@@ -78,9 +82,7 @@ def run(
     shard: Annotated[
         str | None, Option(metavar="K/N", help="Run shard K of N, counted from 1. rsbench merge joins them.")
     ] = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Count the fits, and estimate the time from a small pilot.")
-    ] = False,
+    dry_run: options.DryRun = False,
     no_report: options.NoReport = False,
     **resources: Any,
 ) -> None:
@@ -88,7 +90,6 @@ def run(
     with interruptible():
         from rsbench.execution.client.dry_run import estimate
         from rsbench.execution.client.stopping import Target
-        from rsbench.execution.machine import local_cores
         from rsbench.report.tables.summary import Summary
         from rsbench.report.tables.terminal import show
         from rsbench.workflows.arguments import make_overrides, make_resources, parse_shard
@@ -102,8 +103,7 @@ def run(
         )
         target = None if target_mcse is None else Target(target_mcse, target_metric, min_replications).checked(plan)
         if dry_run:
-            cores = None if limits.scheduler else min(limits.workers_for(plan), local_cores())
-            _show_estimate(estimate(plan, manifest, store, limits), cores, target is not None)
+            show_estimate(estimate(plan, manifest, store, limits), limits, plan, target is not None)
             return
         results = execute(plan, manifest, store, limits, target)
         summary = Summary.of(results)

@@ -11,6 +11,7 @@ from rsbench.errors import UsageError, suggest
 
 Better = Literal["lower", "higher"] | None
 """Which way a metric is good, if either."""
+_ROLES = ("compare", "compare-wide", "stress", "rank-panel", "audit-panel", "time-unit", "timing-reference")
 
 
 def _check_words(entry: "Method | Metric", field_name: str, valid: tuple[str, ...]) -> None:
@@ -64,14 +65,17 @@ class Method(Entry):
         Its name as LaTeX source, for tables and figures. A study can give another.
     paper : str
         The reference for it, as one line of text.
+    authors : str
+        Who made it, for its entry on a leaderboard.
     family : str
         The heading under which it is listed with its kin.
     colour : int or None
         Its place, from 0 to 9, in the figures' palette. It keeps that unless another method in the figure has it.
     roles : tuple of str
         The commands that run it when no methods are named: "compare" on a table with many rows for each column,
-        "compare-wide" on any other, and "stress". One built-in method is the "time-unit" of the leaderboards, and one
-        the "timing-reference" of `track`.
+        "compare-wide" on any other, and "stress". On new samples, `rank` runs the "rank-panel" as rivals, and `audit`
+        the "audit-panel". One built-in method is the "time-unit" of the leaderboards, and one the "timing-reference"
+        of `track`.
     monte_carlo : bool
         Whether it enlarges rounding errors to the size of its own Monte Carlo error, as some samplers do. A fit on
         another processor then counts as the same if it is within the spread between replications.
@@ -86,6 +90,7 @@ class Method(Entry):
     unavailable: Callable[[], str | None] | None = None
     latex: str | None = None
     paper: str = ""
+    authors: str = ""
     family: str = ""
     colour: int | None = None
     roles: tuple[str, ...] = ()
@@ -93,7 +98,7 @@ class Method(Entry):
 
     def __post_init__(self) -> None:
         _check_words(self, "needs", ("truth", "groups", "contaminated", "validation"))
-        _check_words(self, "roles", ("compare", "compare-wide", "stress", "time-unit", "timing-reference"))
+        _check_words(self, "roles", _ROLES)
         if self.colour not in (None, *range(10)):
             raise UsageError(f"the colour of '{self.name}' must be a number from 0 to 9, not {self.colour!r:.40}")
 

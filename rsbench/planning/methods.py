@@ -23,6 +23,15 @@ class PlannedMethod:
     origin: Origin | None
     ingredients: Ingredients
 
+    @property
+    def is_built_in(self) -> bool:
+        return bool(self.origin and self.origin.built_in)
+
+    @property
+    def is_privileged(self) -> bool:
+        """Whether it gets clean rows. No sample of a suite has groups, so one that asks for those gets nothing."""
+        return "validation" in (*self.recipe.needs, self.recipe.tuning, self.record.params.get("tuning"))
+
 
 def find_method(name: Any, registry: Registry) -> tuple[Method, Origin | None]:
     """The entry for a name or an object, and the plugin that registered it, if one did."""
@@ -84,6 +93,7 @@ def plan_method(entry: Any, registry: Registry, family: str | None = None) -> Pl
         latex=latex,
         about=method.about,
         paper=method.paper,
+        authors=method.authors,
         colour=method.colour if label == method.name else None,
         monte_carlo=method.monte_carlo,
     )

@@ -89,6 +89,7 @@ class MethodRecord(BaseModel):
     latex: str | None = None
     about: str = ""
     paper: str = ""
+    authors: str = ""
     colour: int | None = None
     monte_carlo: bool = False
 

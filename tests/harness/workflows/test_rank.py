@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings, strategies as st
+from scipy import stats
 
 import rsbench
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.core.registry import load_registry
 from rsbench.planning.method_words import method_entries
 from rsbench.report.tables.leaderboard import board_table
-from rsbench.workflows import rank as workflow
-from support import as_stored, needs
+from rsbench.workflows import suites as workflow
+from support import needs
 
 QUICK = {"replications": 2, "workers": 0}
 PLUGIN = """
@@ -53,17 +55,15 @@ def test_a_plugin_is_ranked_its_worst_scenarios_rerun_and_an_edit_is_seen(cli):
     own, shipped = rsbench.load(folder), workflow.shipped_scores(load_registry())
     again = rsbench.run(folder / "worst.toml", plugins="mine.py", workers=0)
     for k, row in enumerate(worst.itertuples()):
-        assert again.values(k, "mine", "relative_risk") == pytest.approx(
-            own.values(row.scenario, "mine", "relative_risk")
-        )
-        theirs = shipped.risk[row.scenario, :, shipped.labels.index(row.rival)]
-        assert again.values(k, row.rival, "relative_risk") == as_stored(theirs[:2], theirs, row.rival.partition(":")[0])
-        assert row.rival_risk == pytest.approx(theirs.mean())
+        planned, ranked = again.manifest.scenarios[k], own.manifest.scenarios[row.scenario]
+        assert planned.description == ranked.description and row.rival in planned.methods
+        assert not np.isin(again.values(k, "mine", "relative_risk"), own.fits()["relative_risk"]).any()
+        assert row.rival_risk == pytest.approx(shipped.risk[row.scenario, :, shipped.labels.index(row.rival)].mean())
 
     Path("mine.py").write_text(PLUGIN.replace("FACTOR", "0.0"))
     assert cli(*command)[0] == 0
     regrets = pd.read_csv(folder / "leaderboard.csv", keep_default_na=False).set_index("method")["regret"]
-    assert regrets["mine"] == pytest.approx(regrets["null"], rel=0.2)
+    assert regrets["mine"] == pytest.approx(regrets["null"], rel=0.02)
     assert rsbench.load(folder).fits()["relative_risk"].eq(1).all()
 
 
@@ -181,6 +181,15 @@ def test_scores_of_another_study_are_refused(monkeypatch):
         ({"name": "d-mm", "kappa": 4}, {}, "its own label"),
         ("oracle-ls", {}, "oracles"),
         ("ols", {"replications": 0}, "from 1 to the"),
+        ("ols", {"scenarios": "clean-1,bad-cell"}, "Did you mean 'bad-cells'"),
+        ("ols", {"seed": -1}, "negative"),
+        ("ols", {"entry": "e", "replications": 2}, "every score"),
+        ("ols", {"entry": "e", "scenarios": "clean"}, "every score"),
+        ("ols", {"entry": "e", "seed": 3}, "no other seed"),
+        ("ols,mm", {"entry": "e"}, "one method"),
+        ("pls:tuning=validation", {"entry": "e"}, "more than X and y"),
+        (marginal, {"entry": "e"}, "register it in a plugin"),
+        ("ols", {"with_entries": "nowhere"}, "nowhere is not an entry"),
     ],
 )
 def test_what_cannot_be_ranked_is_named(method, options, words):
@@ -197,5 +206,52 @@ def test_the_leaderboard_alone_runs_nothing(cli):
 def test_a_method_that_is_nobodys_rival_is_listed_before_the_one_that_it_beats():
     board = Leaderboard(workflow.shipped_scores(load_registry()))
     table = board_table(board, [label for label, tall in zip(board.labels, board.tall_only, strict=True) if tall])
-    regrets = [float(row[table.header.index("regret")].split()[0]) for row in table.rows]
+    regrets = [float(row[table.header.index("regret")]) for row in table.rows]
     assert len(regrets) == len(board.labels) and regrets == sorted(regrets)
+
+
+def test_chosen_scenarios_give_the_rivals_their_regrets_there(cli):
+    standing = rsbench.rank(marginal, scenarios="Heavy tails, clean-2", workers=0)
+    whole = Leaderboard(workflow.shipped_scores(load_registry()))
+    places = [1, *whole.groups["Heavy tails"]]
+    assert standing.scenarios["tag"].tolist() == ["clean-2", *(f"heavy-tails-{k}" for k in range(1, len(places)))]
+    regret = standing.leaderboard.set_index("method")["regret"]["lasso-cv"]
+    assert regret == pytest.approx(stats.gmean(whole.regret[places, whole.labels.index("lasso-cv")]))
+    status, out, _ = cli("rank", "ols", "--scenarios", "clean-3", "--workers", 0, "--replications", 1)
+    assert status == 0 and "in the simulated suite" in out and "real" not in out.splitlines()[-1]
+
+
+def test_a_dry_run_counts_the_fits_and_writes_nothing(cli):
+    status, out, _ = cli("rank", "null", "--scenarios", "clean-1,clean-2", "--dry-run")
+    assert status == 0 and "2 scenarios, 30 fits: 30 to compute" in out and not Path("results").exists()
+
+
+@pytest.mark.parametrize("suite", ["simulated", "fresh"])
+def test_other_samples_have_a_panel_beside_them_and_repeat_under_their_seed(suite):
+    def rank(seed, out):
+        return rsbench.rank("lasso-cv:label=twin", out, suite=suite, seed=seed, scenarios="clean-1", **QUICK)
+
+    first, again, other = rank(5, "a"), rank(5, "b"), rank(2**100, "c")
+    regrets = [standing.leaderboard.set_index("method")["regret"] for standing in (first, again, other)]
+    assert regrets[0]["twin"] == regrets[0]["lasso-cv"] == regrets[1]["twin"] != regrets[2]["twin"]
+    assert regrets[0].min() == 1 and {"auto", "null"} < set(regrets[0].index) and first.count < 12
+    names = [standing.scenarios["name"][0] for standing in (first, other)]
+    assert (names[0] == names[1]) == (suite == "simulated") and "seed 5" in Path("a/leaderboard.html").read_text()
+
+
+@given(st.integers(0, 2**128))
+@settings(max_examples=5)
+def test_fresh_scenarios_can_be_drawn_and_lie_within_the_suites_ranges(seed):
+    def ranges(suite):
+        plan = suite.plan("x", "", ["null"], 1)
+        samples = [source.draw(0, {}) for source in plan.sources]
+        values = [
+            (*s.X.shape, s.truth.support.sum(), r.design_params.get("snr") or 1, r.design_params.get("rho", 0))
+            for s, r in zip(samples, plan.scenarios, strict=True)
+        ]
+        assert all(np.isfinite(sample.y).all() for sample in samples)
+        return np.min(values, axis=0), np.max(values, axis=0)
+
+    fixed, fresh = (workflow.open_suite(load_registry(), name, seed) for name in ("simulated", "fresh"))
+    (low, high), (least, most) = ranges(fixed), ranges(fresh)
+    assert (low <= least).all() and (most <= high).all() and len({s.name for s in fresh.scenarios}) == 60
