@@ -1,6 +1,8 @@
 site_name: rsbench
 site_description: Plugin-based benchmarking for robust sparse regression
 site_dir: build/site
+# So that the site works from disk.
+use_directory_urls: false
 hooks: [docs/hooks.py]
 exclude_docs: |
   *.py
@@ -45,8 +47,9 @@ nav:
   - getting-started.md
   - Tutorial: tutorial.md
   - Guides:
-      [plugins.md, r.md, ranking.md, studies.md, results.md, papers.md, your-data.md, files.md, clusters.md, reruns.md,
-       tracking.md, stress.md, systems.md]
+      [plugins.md, r.md, ranking.md, entries.md, studies.md, results.md, papers.md, your-data.md, files.md, clusters.md,
+       reruns.md, tracking.md, stress.md, systems.md]
+  - The whole leaderboard: board/index.html
   - gallery.md
   - The methods: [methods.md, auto.md, auto-d-mm.md, cross-validation.md, hard-inputs.md, bibliography.md]
   - Evidence: [leaderboard.md, peers.md, performance.md, reproduction.md, other-papers.md, verdicts.md]

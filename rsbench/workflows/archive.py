@@ -26,7 +26,7 @@ from rsbench.storage.manifest import Manifest
 from rsbench.storage.outputs import Output, noted_outputs
 from rsbench.workflows.arguments import File, as_files
 from rsbench.workflows.outputs import make_output
-from rsbench.workflows.standing import VERDICT_FILES
+from rsbench.workflows.standing import verdict_files
 
 
 def _put(path: Path, content: bytes | str) -> None:
@@ -48,8 +48,8 @@ def _put_outputs(folder: Path, name: str, source: Path, moved: Mapping[str, str]
     """They are made in the archive's folder, from what it holds. Returns those that still can be."""
     outputs, made = noted_outputs(source), []
     (folder / "paper" / name).mkdir(parents=True, exist_ok=True)
-    for page in filter(Path.is_file, (source / file for file in VERDICT_FILES if file != "worst.toml")):
-        _put(folder / "paper" / name / page.name, page.read_bytes())
+    for page in (page for page in verdict_files(source) if page.name != "worst.toml"):
+        _put(folder / "paper" / name / page.relative_to(source), page.read_bytes())
     with contextlib.chdir(folder):
         results = Results(Path("results", name))
         for output in outputs:

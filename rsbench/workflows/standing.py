@@ -13,6 +13,7 @@ from rsbench.errors import UsageError, suggest
 from rsbench.report.tables.exports import to_csv
 from rsbench.results import Results
 from rsbench.storage.directory import write_atomically
+from rsbench.storage.scores import SPARSE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,12 +26,22 @@ VERDICT_FILES = (
     "selection.csv",
     "scenarios.csv",
     "leaderboard.html",
+    "leaderboard.tex",
+    "leaderboard-by-scenario.csv",
+    "scenarios.html",
 )
+
+
+def verdict_files(directory: Path) -> list[Path]:
+    """All that a ranking has left beside its results."""
+    from rsbench.report.leaderboard_site import method_pages
+
+    return [*filter(Path.is_file, (directory / name for name in VERDICT_FILES)), *method_pages(directory)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Standing:
-    """Where a method stands in a suite. Its regret in a scenario is its mean error over the least there.
+    """Where a method stands in a suite. Its regret in a scenario is its test RMSE over the reference's.
 
     Attributes
     ----------
@@ -55,7 +66,7 @@ class Standing:
 
     @property
     def suite(self) -> str:
-        """The suite's name: "simulated" or "real"."""
+        """The suite's name: "simulated", "real" or "fresh"."""
         return self._board.scores.header.suite
 
     @property
@@ -77,14 +88,14 @@ class Standing:
     @property
     def count(self) -> int:
         """How many methods that place is among: itself, and its rivals that can fit p > n."""
-        rivals = self._board.rivals(self._board.groups[OVERALL])
-        return int(rivals.sum() + ~rivals[self._board.labels.index(self.method)])
+        return self._board.count(self._board.labels.index(self.method), OVERALL)
 
     @cached_property
     def places(self) -> pd.DataFrame:
         """Its `place` and geometric mean `regret`, overall and in each `group` of scenarios, beside the best `rival`.
 
-        Paired tests leave the range from `best_place` to `worst_place` open.
+        The regret has a `median`, and a 95% interval from `lower` to `upper`. Paired tests leave the range from
+        `best_place` to `worst_place` open.
         """
         return self._board.standing(self.method)
 
@@ -97,7 +108,8 @@ class Standing:
     def leaderboard(self) -> pd.DataFrame:
         """Every method's `place`, `regret`, `mean_rank`, `time` over `lasso-cv`'s, and place in each group.
 
-        A method is `privileged` if it was given more than X and y, and `tall_only` if it cannot fit p > n.
+        A method is `privileged` if it was given more than X and y, and `tall_only` if it cannot fit p > n. An entry's
+        `status` is "claimed", "audited" or "failed audit".
         """
         return self._board.table()
 
@@ -105,9 +117,9 @@ class Standing:
     def selection(self) -> pd.DataFrame | None:
         """Every method's `place` by `f1` in the sparse scenarios, with its `power`, `fdr` and `size`.
 
-        The real suite has no true columns, and gives None.
+        It is None where no scenario is sparse, as in the real suite.
         """
-        return None if self._board.is_real else self._board.selection()
+        return self._board.selection() if SPARSE in self._board.groups else None
 
     def profile(self) -> "Figure":
         """The performance profile: each method's share of scenarios within each regret."""
@@ -124,14 +136,11 @@ class Standing:
 
 def save_standing(standing: Standing) -> None:
     from rsbench.report.figures.custom import save_figure
-    from rsbench.report.leaderboard_page import write_leaderboard_page
+    from rsbench.report.leaderboard_site import write_site
 
     directory = standing.results.directory
     scenarios = pd.concat([standing.of(label).scenarios.assign(method=label) for label in standing.methods])
-    frames = {"leaderboard": standing.leaderboard, "selection": standing.selection, "scenarios": scenarios}
-    for name, frame in frames.items():
-        if frame is not None:
-            write_atomically(directory / f"{name}.csv", to_csv(frame).encode(errors="replace"))
+    write_atomically(directory / "scenarios.csv", to_csv(scenarios).encode(errors="replace"))
     save_figure(standing.profile(), directory / "profile.png")
     save_figure(standing.against_time(), directory / "time.png")
-    write_leaderboard_page(standing._board, standing.methods, directory / "leaderboard.html")
+    write_site({"leaderboard": standing._board}, directory, standing.methods)

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -61,11 +61,21 @@ def _html_text(text: str) -> str:
     return first + (f"<small>{second}</small>" if second else "")
 
 
-def html_table(table: Table, label: str | None = None, has_caption: bool = True) -> str:
-    """Its alignment needs no style sheet, so that it can be pasted anywhere."""
+def html_table(
+    table: Table, label: str | None = None, has_caption: bool = True, link: Callable[[str, str], str] | None = None
+) -> str:
+    """Its alignment needs no style sheet, so that it can be pasted anywhere.
 
-    def cell(tag: str, column: int, content: str) -> str:
+    ``link`` gives an address from a column's heading and what a cell is about.
+    """
+
+    def cell(tag: str, column: int, content: str, source: str = "") -> str:
         side = 'class="name" style="text-align:left"' if column < table.labels else 'style="text-align:right"'
+        for name in ("value", "error"):
+            if (exact := getattr(source, name, None)) is not None:
+                side += f' data-{name}="{exact:.6g}"'.replace('"nan"', '""')
+        if link and (about := getattr(source, "about", None)):
+            content = f'<a href="{html.escape(link(table.header[column], about))}">{content}</a>'
         return f"<{tag} {side}>{content}</{tag}>"
 
     lines = [f'<table id="{html.escape(label)}">' if label else "<table>"]
@@ -79,6 +89,8 @@ def html_table(table: Table, label: str | None = None, has_caption: bool = True)
         lines.append(f"<tr>{''.join(headings)}</tr></thead>")
     lines.append("<tbody>")
     for r, row in enumerate(table.rows):
-        cells = (cell("td", c, table.marked(r, c, _html_text, "<b>@</b>", "<em>@</em>")) for c in range(len(row)))
+        cells = (
+            cell("td", c, table.marked(r, c, _html_text, "<b>@</b>", "<em>@</em>"), text) for c, text in enumerate(row)
+        )
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "\n".join([*lines, "</tbody></table>"])

@@ -133,15 +133,16 @@ def _width(table: Table, em: float) -> float:
     return sum(widths) - 8
 
 
-def one_table(table: Table, label: str | None) -> str:
+def one_table(table: Table, label: str | None, warns: bool = True) -> str:
     """One float, in the largest type that fits across an article."""
     size = next((size for size, em in _SIZES.items() if _width(table, em) <= _ARTICLE), r"\scriptsize")
-    if (width := _width(table, _SIZES[size])) > _ARTICLE:
+    size = r"\scriptsize" if len(table.rows) > _PAGE_ROWS else size
+    if warns and (width := _width(table, _SIZES[size])) > _ARTICLE:
         say(
             f"The table may not fit on a page: it is about {width:.0f} pt wide, and a plain article has {_ARTICLE}. "
             "Show fewer columns, fewer digits, or no errors."
         )
-    elif len(table.rows) > 50:
+    elif warns and len(table.rows) > 50:
         say("The table may not fit on a page. Show fewer rows.")
     return "\n".join([_NEEDS, *_float(table, label, size, "tbp"), ""])
 
