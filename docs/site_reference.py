@@ -17,8 +17,8 @@ from rsbench.core.registry import load_registry
 from rsbench.planning.grids import entry_parameters
 
 HARNESS = {
-    "Run and compare": "run rank compare track stress",
-    "Read and share results": "load Results Standing Model Tracking merge verify archive",
+    "Run and compare": "run rank audit compare track stress",
+    "Read and share results": "load Results Standing Audit Model Tracking merge verify archive",
     "Use and check a method": "make_method check",
     "Write a plugin": "hookimpl Method Design Contamination ErrorLaw Metric Stability Study NotApplicable stage "
     "own_stages linear_predict",

@@ -47,6 +47,7 @@ from .old_names import old_module as old_module
 from .planning.methods import make_method as make_method
 from .results import Results as Results, load as load
 from .workflows.archive import archive as archive
+from .workflows.audit import Audit as Audit, audit as audit
 from .workflows.check import check as check
 from .workflows.compare import compare as compare
 from .workflows.merge import merge as merge

@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     running.run,
     ranking.rank,
+    ranking.audit,
     tracking.track,
     running.compare,
     predicting.predict,
@@ -32,7 +33,7 @@ for command in (
     reading.verify,
     replaying.replay,
 ):
-    app.command()(command)
+    app.command(cls=ranking.RankCommand if command is ranking.rank else None)(command)
 app.command("list")(authoring.list_entries)
 app.command()(authoring.new)
 app.command()(authoring.check)

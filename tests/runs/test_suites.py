@@ -10,14 +10,15 @@ import pytest
 from scipy import stats
 
 import rsbench
-from benchmarks.leaderboard import manual_tables
+from benchmarks.leaderboard import AUDITS, ENTRIES, manual_tables, published, with_todays_words
 from rsbench.analysis.leaderboard import Leaderboard
 from rsbench.core.registry import load_registry
 from rsbench.execution.fitting.one_fit import fit_sample, score
 from rsbench.planning.plan import Overrides, make_plan
 from rsbench.planning.sample_source import checksum
+from rsbench.storage.entry import entry_folders, read_entry
 from rsbench.storage.scores import FAILED, FITTED, SUITES
-from rsbench.workflows.rank import shipped_scores
+from rsbench.workflows.suites import shipped_scores
 from rsbench_designs import public_data
 from support import ROOT, as_stored, linear_methods, needs
 
@@ -53,6 +54,32 @@ def test_the_samples_are_those_that_the_rivals_saw_and_give_only_x_and_y(plans, 
     np.testing.assert_allclose([checksum(sample) for sample in samples], scores.checksums[:, -1], rtol=1e-8)
     assert all(sample.groups is None for sample in samples)
     assert len({scenario.name for scenario in scores.header.scenarios}) == len(samples)
+
+
+@pytest.mark.parametrize(("suite", "version", "total"), [("simulated", "1", 1789.749490), ("real", "1", 10147.780418)])
+def test_the_reference_is_frozen_with_the_suites_version(suite, version, total):
+    scores = SCORES[suite]
+    assert scores.header.version == version
+    assert sum(np.log(errors).sum() for errors in scores.references.values()) == pytest.approx(total, abs=1e-5)
+
+
+@both
+def test_every_method_and_scenario_has_todays_line(suite):
+    header = SCORES[suite].header
+    assert header == with_todays_words(SCORES[suite]).header
+    assert all(part.about for part in (*header.methods, *header.scenarios))
+    assert len({scenario.tag for scenario in header.scenarios}) == len(header.scenarios)
+
+
+def test_the_published_entries_keep_the_rules():
+    entries = list(map(read_entry, entry_folders(ENTRIES)))
+    for entry in entries:
+        said = entry.description
+        assert said.about and said.authors and said.paper and said.entered_by, entry.folder
+        assert said.method.plugins or said.address, entry.folder
+    guests = [guest for suite in SUITES for guest in published(suite).scores.header.guests.values()]
+    assert len(guests) == sum(len(entry.description.suites) for entry in entries) >= 6
+    assert {path.stem for path in AUDITS.glob("*.json")} <= {entry.digest for entry in entries}
 
 
 def test_knowing_the_order_or_the_signs_gains_nothing(plans):
@@ -110,7 +137,7 @@ def test_other_data_are_refused_and_missing_data_say_how_to_get_them(monkeypatch
 
 def test_the_manual_shows_the_shipped_scores_and_lists_every_data_set():
     page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
-    assert all(table in page for table in manual_tables(*map(Leaderboard, SCORES.values())))
+    assert all(table in page for table in manual_tables())
     assert set(public_data.catalogue()) <= set(re.findall(r"`([\w-]+)`", page))
 
 
