@@ -60,6 +60,11 @@ RACES = (
     Race("quantile-lasso", "r-quantreg", 100, 200, 3),
     Race("rank-lasso", "r-tfre", 100, 200, 5),
     Race("robust-subset", "r-robustsubsets", 100, 200, 3),
+    Race("huber-scad", "r-ilamm", 100, 200, 3),
+    Race("adaptive-huber", "r-adahuber", 100, 200, 5),
+    Race("cr-lasso", "r-regcell", 100, 200, 3),
+    Race("gaussian-rank-lasso", "r-robcovsel", 100, 200, 9),
+    Race("gamma-lasso", "r-gamreg", 100, 30, 3),
 )
 
 

@@ -25,7 +25,10 @@ HARNESS = {
     "The data that a plugin sees": "Sample Truth Fit Dataset Scaling Status",
     "Errors": "UsageError RunError",
 }
-AUTHORING = "Tuned weighted_lasso elastic_net_path penalty_grid standardize Standardized mad tau_scale m_scale"
+AUTHORING = (
+    "Tuned weighted_lasso elastic_net_path fixed_point penalty_grid standardize Standardized "
+    "mad qn_scale tau_scale m_scale"
+)
 
 
 def _grouped(package: Any, title: str, groups: Mapping[str, list[str]], rest: str) -> str:

@@ -8,11 +8,13 @@ import rsbench
 import rsbench_methods as m
 from rsbench import Method
 from rsbench_methods.estimators.statsmodels_peers import why_no_detsmm
+from rsbench_methods.path_methods import adaptive_huber, cr_lasso, gamma_lasso, gaussian_rank_lasso, huber_scad
 
 
-def _entry(family: str, name: str, kind: type, version: str, about: str, **fields: Any) -> Method:
-    """Its paper is the first reference in its estimator's docstring."""
-    reference = re.search(r"References\s+-+\s+(.*?)\n\s*\n", kind.__doc__ or "", re.DOTALL)
+def _entry(family: str, name: str, kind: Any, version: str, about: str, **fields: Any) -> Method:
+    """Its paper is the first reference in the docstring of its estimator, or of its path."""
+    text = vars(kind).get("path", kind).__doc__ or ""
+    reference = re.search(r"References\s+-+\s+(.*?)\n\s*(\n|$)", text, re.DOTALL)
     paper = " ".join(reference[1].replace("-\n", "-").split()) if reference else ""
     return Method(name, kind, version, about=about, family=family, **{"paper": paper, **fields})
 
@@ -108,6 +110,10 @@ def rsbench_methods() -> list[Method]:
             "smoothed-quantile", m.SmoothedQuantile, "3", "Smoothed quantile lasso or SCAD", roles=_COMPARED + _PANELS
         ),
         _convex("rank-lasso", m.RankLasso, "3", "The tuning-free rank lasso"),
+        _convex("huber-scad", huber_scad.METHOD, "1", "Huber's loss with SCAD or MCP, by I-LAMM", yields=True),
+        _convex(
+            "adaptive-huber", adaptive_huber.METHOD, "1", "Huber lasso with a threshold from the data", yields=True
+        ),
         _squares("ridge", m.Ridge, "1", "Cross-validated ridge", roles=_COMPARED, yields=True),
         _squares(
             "lasso-cv",
@@ -139,6 +145,11 @@ def rsbench_methods() -> list[Method]:
         _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", "The adaptive MM-lasso", roles=_PANEL),
         _resistant("mm-ridge", m.MMRidge, "1", "The ridge on the bisquare loss, from an S-ridge", yields=True),
         _resistant("robust-subset", m.RobustSubset, "3", "Best subset selection with trimming", roles=_PANEL),
+        _resistant("gamma-lasso", gamma_lasso.METHOD, "1", "The lasso under the gamma divergence", yields=True),
+        _cellwise("cr-lasso", cr_lasso.METHOD, "1", "The cellwise regularised lasso", yields=True),
+        _cellwise(
+            "gaussian-rank-lasso", gaussian_rank_lasso.METHOD, "1", "Adaptive lasso on normal scores", yields=True
+        ),
         _cellwise("shooting-s", m.ShootingS, "2", "Sparse shooting S, for outlying cells"),
         _cellwise(
             "ddc-lasso",

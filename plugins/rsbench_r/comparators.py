@@ -53,6 +53,21 @@ _TFRE = """function(x, y, incomplete) {
   c(median(y - x %*% slopes), slopes)
 }"""
 
+_ILAMM = """function(x, y, penalty) {
+  as.numeric(ILAMM::cvNcvxHuberReg(x, y, penalty = toupper(penalty), intercept = TRUE)$beta)
+}"""
+
+_ADAHUBER = """function(x, y) adaHuber::adaHuber.cv.lasso(x, y)$coef"""
+
+_REGCELL = """function(x, y) unname(with(regcell::sregcell_std(y, x), c(intercept_hat_post, betahat_post)))"""
+
+_ROBCOVSEL = """function(x, y) unname(robcovsel::covlasso(x, y)$betahat_opt)"""
+
+_GAMREG = """function(x, y, gamma) {
+  capture.output(fit <- gamreg::cv.gam(x, as.matrix(y), "sLTS", gam = gamma)$Rocv)
+  c(fit$beta0, fit$beta)
+}"""
+
 
 def comparators() -> list[Method]:
     calls: list[tuple[str, str, str, dict[str, object]]] = [
@@ -65,7 +80,15 @@ def comparators() -> list[Method]:
         ("r-robustsubsets", _SUBSETS, "robustsubsets::cv.rss", {}),
         ("r-tfre", _TFRE, "TFRE::TFRE", {"incomplete": False}),
     ]
+    later: list[tuple[str, str, str, dict[str, object]]] = [
+        ("r-ilamm", _ILAMM, "ILAMM::cvNcvxHuberReg", {"penalty": "scad"}),
+        ("r-adahuber", _ADAHUBER, "adaHuber::adaHuber.cv.lasso", {}),
+        ("r-regcell", _REGCELL, "regcell::sregcell_std", {}),
+        ("r-robcovsel", _ROBCOVSEL, "robcovsel::covlasso", {}),
+        ("r-gamreg", _GAMREG, "gamreg::cv.gam", {"gamma": 0.1}),
+    ]
     return [
-        r_method(name, code, "2", packages=[about.partition(":")[0]], params=params, about=about)
-        for name, code, about, params in calls
+        r_method(name, code, version, packages=[about.partition(":")[0]], params=params, about=about, yields=yields)
+        for group, version, yields in ((calls, "2", False), (later, "1", True))
+        for name, code, about, params in group
     ]

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from os import PathLike, fspath
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from rsbench.core.code_digest import read_code
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's types, for people to read. Anything else becomes its ``repr``."""
+    """The value in JSON's types, for people to read. Anything else becomes its ``repr``, or a function its name."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -23,6 +24,8 @@ def plain(value: Any) -> Any:
         return repr(value)
     if isinstance(value, str):
         return str(value)
+    if isinstance(value, FunctionType):
+        return f"<function {value.__qualname__}>"
     return value if isinstance(value, int | float | None) else repr(value)
 
 

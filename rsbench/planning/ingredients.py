@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rsbench.core.adapters import Recipe, import_regressor, is_instance
+from rsbench.core.adapters import Recipe, import_regressor, is_instance, method_parameters
 from rsbench.core.code_digest import Reading, read_code
 from rsbench.core.contracts import Method
 from rsbench.core.keys import content_key, is_plain, plain
@@ -85,8 +85,13 @@ def method_ingredients(
     software = outside_software(model)
     # An import path is data to anyone else's method, but a built-in one fits the class that it names.
     named = _named_regressors(params) if type(model).__module__.partition(".")[0] in BUILT_IN else []
-    if origin and origin.built_in and is_plain(params) and not named:
-        key = content_key(method.name, version, software or None, params)
+    # The functions that a built-in entry is made of are covered by its version.
+    defaults = method_parameters(method) if origin and origin.built_in else {}
+    keyed = {
+        n: plain(v) if callable(v) and n in defaults and v is defaults[n].default else v for n, v in params.items()
+    }
+    if origin and origin.built_in and is_plain(keyed) and not named:
+        key = content_key(method.name, version, software or None, keyed)
         return Ingredients(key=key, version=version, params=plain(params), software=software)
     # Of an estimator, only the unfitted clone will run.
     code = model if is_instance(method.estimator) else (method.estimator, params)

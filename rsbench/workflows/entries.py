@@ -99,8 +99,7 @@ def enter(folder: Path, entry: Any, results: Results, scores: Scores) -> None:
         label=record.label,
         name=record.name,
         settings={name: value for name, value in table.items() if name not in ("name", "label")},
-        # A function's text holds its address in memory, which says nothing.
-        parameters={name: str(value).split(" at 0x")[0][:1000] for name, value in record.params.items()},
+        parameters={name: str(value)[:1000] for name, value in record.params.items()},
         package="" if code.plugins else record.package,
         plugins=code.plugins,
         digest=code.digest,

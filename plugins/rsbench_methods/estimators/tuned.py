@@ -1,15 +1,17 @@
 """A method that is one function: a path of fits. Everything else is done here."""
 
+import copy
 import inspect
+import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator
 
-from rsbench import UsageError, check_attributes, suggest
+from rsbench import UsageError, check_attributes, own_stages, suggest
 from rsbench_methods.estimators.base import seed_of
 from rsbench_methods.estimators.parameter_types import Folds, check_penalties
 from rsbench_methods.estimators.path_base import GridEstimator
@@ -27,7 +29,7 @@ from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
 _LOSSES = {"tau": TAU, "squared": SQUARED, "absolute": HeldOutLoss(np.abs, 1), "trimmed": trimmed(0.25)}
-_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit")
+_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit", "search", "deviance")
 _SEEDS = ("random_state", "rng")
 # The default grid starts where the fitted values spread over less than this many MADs of the response.
 _NEARLY_NULL, _MOST_DOUBLINGS = 0.05, 20
@@ -85,9 +87,14 @@ class Tuned(GridEstimator):
         selected columns.
     random_state : int, RandomState or None, default=None
         Seeds the folds, and the path.
+    search : mapping or None, default=None
+        Values for some of the path's parameters. Where such a parameter is None, the rule chooses it from these,
+        together with the penalty and on the same folds. `diagnostics_` has the choice.
+    deviance : callable or None, default=None
+        `deviance(coef, X, y)` takes the place of n log(mean loss) in BIC and GIC.
     **keywords : object
-        The path's further parameters. They are parameters of this estimator too, and are also passed to any of `grid`,
-        `loss`, `df` and `refit` that names them.
+        The path's further parameters. They are parameters of this estimator too, and are also passed to any of the
+        functions above that names them.
 
     Attributes
     ----------
@@ -148,6 +155,8 @@ class Tuned(GridEstimator):
         cv: Folds = 5,
         refit: bool | Callable[..., Any] | None = False,
         random_state: Any = None,
+        search: Mapping[str, Sequence[Any]] | None = None,
+        deviance: Callable[..., float] | None = None,
         **keywords: Any,
     ) -> None:
         self.path = path
@@ -158,6 +167,8 @@ class Tuned(GridEstimator):
         self.cv = cv
         self.refit = refit
         self.random_state = random_state
+        self.search = search
+        self.deviance = deviance
         self._given = keywords
 
     def _keywords(self) -> dict[str, Any]:
@@ -188,14 +199,14 @@ class Tuned(GridEstimator):
         check_attributes(self)
         if not callable(self.path):
             raise UsageError(f"path must be a function of X, y and the penalties, not {self.path!r:.80}")
-        for name in ("df", "refit"):
+        for name in ("df", "refit", "deviance"):
             if not (callable(value := getattr(self, name)) or value in (None, False, name == "refit")):
                 raise UsageError(f"{name} = {value!r:.80} is not valid: it should be a function")
         known, keywords = _further_parameters(self.path, 3), self._keywords()
         for name in known.keys() - keywords.keys() - set(_SEEDS):
             why = "is also a parameter of Tuned, so rename it" if name in _OWN else "needs a value"
             raise UsageError(f"the path's parameter '{name}' {why}")
-        for name in keywords.keys() - known.keys():
+        for name in {*keywords, *(self.search or ())} - known.keys():
             raise UsageError(f"unknown parameter '{name}'. {suggest(name, [*known, *_OWN])}")
         check_attributes(self, self.path, keywords)
 
@@ -214,6 +225,27 @@ class Tuned(GridEstimator):
             return function(*arguments, **{name: v for name, v in (keywords | offered).items() if name in names})
 
         return call
+
+    def _tune(self, *data: Any) -> tuple[Problem, Array]:  # type: ignore[override]
+        """Each combination of the searched values is tuned by a copy. Only the best one's warnings are passed on."""
+        choices = {name: values for name, values in (self.search or {}).items() if self._keywords()[name] is None}
+        if not choices:
+            return super()._tune(*data)
+        trials, seed = [], seed_of(self.random_state)
+        with own_stages():
+            for values in itertools.product(*choices.values()):
+                twin, chosen = copy.copy(self), dict(zip(choices, values, strict=True))
+                vars(twin).update(_given=self._given | chosen, search=None, random_state=seed, diagnostics_=chosen)
+                vars(twin).pop("criterion_", None)
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    answer = twin._tune(*data)
+                trials.append((np.min(vars(twin).get("criterion_", 0.0)), twin, answer, caught))
+        _, best, answer, caught = min(trials, key=lambda trial: trial[0])
+        vars(self).update({name: value for name, value in vars(best).items() if name.endswith("_")})
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=3)
+        return answer
 
     def _parts(self) -> Parts:
         by_folds = self._by_folds if callable(self.loss) else None
@@ -241,9 +273,10 @@ class Tuned(GridEstimator):
         return HeldOutLoss(of, 2)
 
     def _by_folds(self, problem: Problem, rule: Rule, fits: Candidates[Any], held_out: HeldOut) -> Candidates[Any]:
-        """The author's loss sees one fold at a time, so that a summary also has a standard error."""
-        ends = np.cumsum([test.size for test in held_out.folds.tests])[:-1]
-        folds = np.split(held_out.of_length(len(fits.coef)), ends, axis=1)
+        """A loss that gives one summary sees one fold at a time, so that it has a standard error too."""
+        errors = held_out.of_length(len(fits.coef))
+        is_summary = np.ndim(self._bound(self.loss, 1)(errors[0] / problem.y_scale)) == 0
+        folds = np.split(errors, np.cumsum([test.size for test in held_out.folds.tests])[:-1] if is_summary else [], 1)
         return rule.by_folds(fits, held_out, np.hstack(list(map(self._loss().for_caller(problem.y_scale).of, folds))))
 
     def _fits(self, problem: Problem, penalties: Array) -> Array:
@@ -280,12 +313,17 @@ class Tuned(GridEstimator):
 
     def _criterion(self, problem: Problem, coef: Array, penalties: Array) -> Array:
         loss, df = self._loss(), count_df(coef)
-        variances = problem.of_residuals(lambda residuals: loss.of(residuals).mean(axis=1), coef)
-        if variances.min() < 0:
-            raise UsageError(f"tuning = '{self.tuning}' takes the logarithm of the loss, which is negative here")
         if self.df:
             (X, y), count = _data(problem), self._bound(self.df, 1)
             df = np.array([count(fit.copy(), X=X, y=y, penalty=lam) for fit, lam in zip(coef, penalties, strict=True)])
+        if self.deviance:
+            (X, y), deviance = _data(problem), self._bound(self.deviance, 3)
+            # Without the first term, the criterion still rules out fits that near interpolation.
+            price = criterion_at(problem, np.ones(len(coef)), df, self._price(problem))
+            return price + np.array([deviance(fit.copy(), X, y) for fit in coef])
+        variances = problem.of_residuals(lambda residuals: loss.of(residuals).mean(axis=1), coef)
+        if variances.min() < 0:
+            raise UsageError(f"tuning = '{self.tuning}' takes the logarithm of the loss, which is negative here")
         return criterion_at(problem, variances ** (2 / loss.power), df, self._price(problem))
 
     def _candidates(self, problem: Problem, grid: Grid) -> Solve:

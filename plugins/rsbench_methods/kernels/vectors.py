@@ -116,6 +116,27 @@ def mad(x: Array) -> float:
 
 
 @kernel
+def pair_quartiles(ordered: Array) -> Array:
+    """For each sorted row, the first quartile of the distances between its values, as Qn takes it. It bisects."""
+    n = ordered.shape[1]
+    half = n // 2 + 1
+    quartiles = np.zeros(len(ordered))
+    for j in range(len(ordered)):
+        x = ordered[j]
+        # Any half of the values holds enough pairs.
+        low, high = 0.0, x[(n + half) // 2 - 1] - x[(n + half) // 2 - half]
+        for _ in range(50):
+            middle, pairs, first = 0.5 * (low + high), 0, 0
+            for i in range(n):
+                while x[i] - x[first] > middle:
+                    first += 1
+                pairs += i - first
+            low, high = (low, middle) if 2 * pairs >= half * (half - 1) else (middle, high)
+        quartiles[j] = high if low > 0.0 else 0.0
+    return quartiles
+
+
+@kernel
 def centred_sums(x: Array, y: Array) -> tuple[float, float, float]:
     """The centred sums xx, yy and xy."""
     sx = 0.0

@@ -1,6 +1,7 @@
 """The parts that authors of methods reuse. They take plain arrays, and standardise nothing unless they say so."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,12 @@ from rsbench import tau_losses
 from rsbench_methods.kernels import bisquare, losses, reweighting
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.kernels.newton import solve_along
+from rsbench_methods.kernels.vectors import pair_quartiles
 from rsbench_methods.solvers.convex_path import TOL
 from rsbench_methods.solvers.problem import Problem, prepare
+
+# A penalty that no score can reach.
+_HELD = 1e100
 
 
 def _data(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
@@ -24,11 +29,17 @@ def _data(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     return matrix, response
 
 
-def _factors(values: ArrayLike | None, size: int, name: str, most: float = np.finfo(float).max) -> Array:
+def _factors(values: ArrayLike | None, size: int, name: str, most: float = np.finfo(float).max, rows: int = 1) -> Array:
+    """As one row, or as ``rows`` of them."""
     factors = np.ones(size) if values is None else np.asarray(values, dtype=np.float64)
-    if factors.shape != (size,) or not ((factors >= 0) & (factors <= most)).all():
+    if factors.shape not in ((size,), (rows, size)) or not ((factors >= 0) & (factors <= most)).all():
         raise ValueError(f"{name} must hold {size} numbers, and none may be negative or NaN")
-    return factors
+    return np.atleast_2d(factors)
+
+
+def _row(values: Array, index: int) -> Array:
+    """One row may stand for all."""
+    return values[min(index, len(values) - 1)]
 
 
 def elastic_net_path(
@@ -40,12 +51,17 @@ def elastic_net_path(
     l1_ratio: float = 1.0,
     factors: ArrayLike | None = None,
     start: ArrayLike | None = None,
+    huber: ArrayLike | None = None,
+    max_size: int | None = None,
 ) -> Array:
     """The weighted elastic net at each penalty, as an array of shape (L, p + 1) with the intercept first.
 
     It minimises
 
         sum w_i r_i^2 / (2 sum w_i) + penalty sum f_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)
+
+    Each of `weights`, `factors`, `start` and `huber` may also be given for each penalty, as a row of its own. One call
+    then takes a step of a reweighted method along its whole path, which is much quicker than a call for each penalty.
 
     Parameters
     ----------
@@ -61,36 +77,84 @@ def elastic_net_path(
         The columns' factors f. Zero leaves a slope free, and infinity holds it at zero.
     start : array of shape (p + 1,) or None
         A fit near the first one, which saves time.
+    huber : float or None
+        A threshold beyond which r^2 goes on as a straight line, as in Huber's loss.
+    max_size : int or None
+        End the path before the first fit, after its very first, that has more slopes than this.
     """
     matrix, response = _data(X, y)
     n, p = matrix.shape
-    lambdas = _factors(np.ravel(penalties), np.size(penalties), "penalties")
-    w, f = _factors(weights, n, "weights"), _factors(factors, p, "factors", np.inf)
-    if not (w.any() and 0 <= l1_ratio <= 1):
+    (lambdas,) = _factors(np.ravel(penalties), np.size(penalties), "penalties")
+    w, f = _factors(weights, n, "weights", rows=lambdas.size), _factors(factors, p, "factors", np.inf, lambdas.size)
+    thresholds = np.ravel(np.inf if huber is None else huber)
+    if not (w.any(axis=1).all() and 0 <= l1_ratio <= 1):
         raise ValueError("some weight must be above zero, and l1_ratio must be from 0 to 1")
-    w = w / w.max()
-    w *= n / w.sum()
+    if thresholds.size not in (1, lambdas.size) or not (thresholds > 0).all():
+        raise ValueError("huber must be a number above zero, or one for each penalty")
+    w = w / w.max(axis=1, keepdims=True)
+    w *= n / w.sum(axis=1, keepdims=True)
     # The solver's tolerance is for centred columns and a response of unit spread.
-    centers, level = w @ matrix / n, w @ response / n
+    mass = w.mean(axis=0)
+    centers, level = mass @ matrix / n, mass @ response / n if huber is None else np.median(response)
     Z = np.empty((p + 1, n))
     Z[0] = 1.0
     np.subtract(matrix.T, centers[:, None], out=Z[1:])
-    norms = np.sqrt(np.einsum("ji,ji,i->j", Z, Z, w))
-    kept = np.concatenate(([True], np.isfinite(f) & (norms[1:] > 1e-12 * np.sqrt(n) * np.abs(centers))))
-    unit = np.sqrt(w @ (response - level) ** 2 / n) or 1.0
-    first = np.zeros((1, p + 1)) if start is None else np.reshape(start, (1, p + 1)) / unit
-    first[0, 0] = 0.0
-    total = np.outer(lambdas, np.concatenate(([0.0], n * f))[kept])
-    rows = Z if kept.all() else Z[kept], (response - level) / unit, w
-    net = l1_ratio / unit * total, (1 - l1_ratio) * total
-    states, _, converged = solve_along(
-        *rows, losses.SQUARED, np.zeros(3), *net, norms[kept], np.compress(kept, first, axis=1), TOL
-    )
+    norms = np.sqrt(np.einsum("ji,ji,i->j", Z, Z, mass))
+    kept = np.concatenate(([True], np.isfinite(f).any(axis=0) & (norms[1:] > 1e-12 * np.sqrt(n) * np.abs(centers))))
+    unit = np.sqrt(mass @ np.minimum(np.abs(response - level), thresholds.max()) ** 2 / n) or 1.0
+    starts = np.zeros((1, p + 1)) if start is None else np.array(start, np.float64).reshape(-1, p + 1)
+    starts[:, 0] += 0.0 if start is None else starts[:, 1:] @ centers - level
+    starts = np.compress(kept, starts, axis=1) / unit
+    sizes = np.where(np.isinf(f), _HELD, lambdas[:, None] * np.where(np.isinf(f), 0.0, f))
+    total = np.compress(kept, np.column_stack((np.zeros(lambdas.size), n * sizes)), axis=1)
+    Z, response, norms = Z if kept.all() else Z[kept], (response - level) / unit, norms[kept]
+    # Penalties that share the weights and the threshold are solved together, and a few at a time if the path may end.
+    step = 1 if max(len(w), thresholds.size) > 1 else lambdas.size if max_size is None else 5
+    coef, converged = np.zeros((lambdas.size, p + 1)), True
+    for first in range(0, lambdas.size, max(step, 1)):
+        rows, width = slice(first, first + step), _row(thresholds, first) / unit
+        # The kernel's form of Huber's loss is divided by its threshold.
+        loss, divisor = (losses.SQUARED, 1.0) if np.isinf(width) else (losses.HUBER, width)
+        net = l1_ratio / (unit * divisor) * total[rows], (1 - l1_ratio) / divisor * total[rows]
+        begin = starts[rows] if first < len(starts) else np.compress(kept, coef[first - 1 : first], axis=1)
+        constants = np.array([divisor, 0.0, 0.0])
+        coef[rows, kept], _, is_done = solve_along(
+            Z, response, _row(w, first), loss, constants, *net, norms, begin, TOL
+        )
+        converged &= is_done
+        if max_size is not None and (large := np.count_nonzero(coef[1:, 1:], axis=1) > max_size).any():
+            coef = coef[: 1 + np.argmax(large)]
+            break
     if not converged:
         warnings.warn("the elastic net stopped at its iteration limit", ConvergenceWarning, stacklevel=2)
-    coef = np.zeros((lambdas.size, p + 1))
-    coef[:, kept] = states * unit
+    coef *= unit
     coef[:, 0] += level - coef[:, 1:] @ centers
+    return coef
+
+
+def fixed_point(step: Callable[[Array, Array], Array], start: Array, penalties: Array, tol: float = 0.01) -> Array:
+    """Repeat a step along a path until no fit moves, and warn if that takes over 300 steps.
+
+    Parameters
+    ----------
+    step : callable
+        `step(coef, penalties)` returns the next fits, from those that still move and their penalties.
+    start : array of shape (L, p + 1)
+        The first fits. If there are fewer than penalties, the path ends with them.
+    penalties : array
+        Those of the whole path.
+    tol : float
+        A fit has settled once no coefficient moves by more than this share of its penalty. For standardised data, the
+        penalties that matter are about as large as a slope's standard error.
+    """
+    coef, moving = np.array(start, np.float64), np.arange(len(start))
+    for _ in range(300):
+        before = coef[moving]
+        coef[moving] = step(before.copy(), penalties[moving])
+        moving = moving[np.abs(coef[moving] - before).max(axis=1) > tol * np.maximum(penalties[moving], 1e-4)]
+        if not moving.size:
+            return coef
+    warnings.warn("the reweighting stopped at its iteration limit", ConvergenceWarning, stacklevel=2)
     return coef
 
 
@@ -122,6 +186,15 @@ def penalty_grid(X: ArrayLike, y: ArrayLike, count: int = 50, min_ratio: float |
 def mad(values: ArrayLike) -> float:
     """1.4826 times the median distance from the median, which estimates a normal law's standard deviation."""
     return float(1.4826 * np.median(np.abs(values - np.median(np.asarray(values)))))
+
+
+def qn_scale(values: ArrayLike) -> Array:
+    """Rousseeuw and Croux's Qn of each column, which is as robust as the MAD and far more efficient.
+
+    It has no correction for small samples.
+    """
+    rows = np.sort(np.atleast_2d(np.asarray(values, dtype=np.float64).T))
+    return 2.21914 * pair_quartiles(np.ascontiguousarray(rows)).reshape(np.shape(values)[1:])
 
 
 def tau_scale(residuals: ArrayLike) -> float:
