@@ -18,7 +18,8 @@ import psutil
 import pytest
 
 import rsbench
-from rsbench.core.registry import load_registry
+from rsbench.core.registry import installed_registry, load_registry
+from rsbench.planning.redrawing import plan_scenarios
 from rsbench_r.session import why_unavailable
 
 ROOT = Path(__file__).parent.parent
@@ -89,6 +90,14 @@ def study(methods=("ols", "d-huber"), replications=4, **changes):
         "grid": [grid],
         **changes,
     }
+
+
+def drawn(design, contamination="none", seed=1):
+    """The first sample of one scenario."""
+    plan = plan_scenarios(
+        {"seed": seed, "grid": [{"design": design, "contamination": contamination}]}, installed_registry()
+    )
+    return plan.sources[0].draw(0, plan.library.datasets)
 
 
 def run(spec, out="out", **options):

@@ -1,4 +1,4 @@
-"""Ways to corrupt a training sample. Held-out data are never touched.
+"""Ways to corrupt a training sample. The harness applies one to the test rows too, if it is given ``test``.
 
 Sizes are in the sample's units. Real data are standardised, so there they are in MADs of the clean training fold.
 """

@@ -10,6 +10,8 @@ from rsbench_designs import (
     curves,
     datasets,
     folds,
+    gaps,
+    half_real,
     laws,
     named_schemes,
     planted,
@@ -101,6 +103,14 @@ def rsbench_designs() -> list[Design]:
             yields=True,
             about="A public data set from the extra 'data'",
         ),
+        Design(
+            "cleaned-signal",
+            half_real.cleaned_signal,
+            load=load_table,
+            yields=True,
+            about="A signal on a file's cleaned columns, which methods see with their bad cells",
+        ),
+        Design("decoys", half_real.decoys, load=load_table, yields=True, about="A file, with added columns of noise"),
         Design("curve", curves.curve, about="A smooth curve in one variable"),
         *(
             Design(
@@ -143,6 +153,10 @@ def rsbench_contaminations() -> list[Contamination]:
             "correlation", subtle.correlation_outliers, yields=True, about="Rows that break the columns' correlation"
         ),
         Contamination("second-regime", subtle.second_regime, yields=True, about="Rows that follow other slopes"),
+        Contamination(
+            "structured-cells", subtle.structured_cells, yields=True, about="Cells that break the columns' correlation"
+        ),
+        Contamination("missing", gaps.missing, yields=True, leaves_gaps=True, about="Missing cells"),
         Contamination("active-leverage", named_schemes.active_leverage, about="Shifted active columns and responses"),
         Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
         Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),

@@ -44,8 +44,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
     ----------
     code : str
         R source that ends in a function of x and y, which returns the intercept and then the slopes, or some of
-        them by name. Constant columns are kept from it, and get slopes of zero. It may call `not_applicable("why")`.
-        It may also return a list with those as `coef`, and any of `support`, `outliers`,
+        them by name. Constant columns are kept from it, and get slopes of zero. Missing cells are NaN. It may call
+        `not_applicable("why")`. It may also return a list with those as `coef`, and any of `support`, `outliers`,
         `lower` and `upper`. The estimator then has `support_`, `outliers_` and `intervals_`.
     arguments : mapping or None, default=None
         Passed to the function by name. Each can also be set as a parameter of its own.
@@ -122,10 +122,10 @@ class RRegressor(RegressorMixin, BaseEstimator):
         return super().set_params(**params)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_all_finite="allow-nan")
         state = self.random_state
         seed = state % 2**31 if isinstance(state, int) else check_random_state(state).randint(2**31)
-        varies = np.ptp(matrix, axis=0) > 0
+        varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)
         (coef, self.seconds_, notices), reported = (
             Reply(np.median(response, keepdims=True), 0.0, ""),
             dict[str, Array](),

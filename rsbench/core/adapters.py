@@ -35,7 +35,7 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, **needs: Any) -> Self:
-        matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        matrix, response = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_all_finite="allow-nan")
         wanted = parameters_of(self.function)
         if "rng" in wanted:
             needs["rng"] = np.random.default_rng(self.random_state)
@@ -58,7 +58,7 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        matrix = validate_data(self, X, reset=False, dtype=np.float64)
+        matrix = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         return self.predictor_(matrix) if hasattr(self, "predictor_") else matrix @ self.coef_ + self.intercept_
 
 
@@ -114,6 +114,7 @@ class Recipe:
     seeded : the ``random_state`` parameters that the harness sets
     tuning : the rule by which the harness chooses from the estimator's ``coef_path_``, if it does
     path_key : equal for the methods that differ only in that, and so share one fit
+    imputes : whether the harness fills in missing cells for it
     """
 
     target: Any
@@ -122,6 +123,7 @@ class Recipe:
     seeded: tuple[str, ...] = ()
     tuning: str | None = None
     path_key: str | None = None
+    imputes: bool = False
 
     def build(self, seed: int | None = None) -> Any:
         if is_instance(self.target):

@@ -79,6 +79,9 @@ class Method(Entry):
     monte_carlo : bool
         Whether it enlarges rounding errors to the size of its own Monte Carlo error, as some samplers do. A fit on
         another processor then counts as the same if it is within the spread between replications.
+    takes_nan : bool
+        Whether it has its own means for missing cells, so that it gets them whatever a study's `impute` says. An
+        estimator can also say so by scikit-learn's tag.
     """
 
     name: str
@@ -95,6 +98,7 @@ class Method(Entry):
     colour: int | None = None
     roles: tuple[str, ...] = ()
     monte_carlo: bool = False
+    takes_nan: bool = False
 
     def __post_init__(self) -> None:
         _check_words(self, "needs", ("truth", "groups", "contaminated", "validation"))
@@ -155,14 +159,18 @@ class Contamination(Entry):
     apply : callable
         `apply(sample, rng, **parameters)` returns a corrupted copy. The generator is the same for every contamination
         of one clean sample. So schemes that begin by taking the head of `rng.permutation(n)` corrupt nested sets of
-        rows.
+        rows. With `test = true` in a study, it is applied to the test rows as well.
     version : str
         Raise it when its results change.
+    leaves_gaps : bool
+        Whether it makes cells NaN. The methods are then tried on one sample before a study starts.
     """
 
     name: str
     apply: Callable[..., Sample]
     version: str = "1"
+    _: KW_ONLY
+    leaves_gaps: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,7 +138,7 @@ class Sample:
     Attributes
     ----------
     X : ndarray of shape (n, p)
-        The predictors that methods see.
+        The predictors that methods see. NaN is a missing cell.
     y : ndarray of shape (n,)
         The response that they see.
     truth : Truth or None
@@ -184,6 +184,11 @@ class Sample:
             raise NotApplicable("it is tuned on a validation set, and this design has none")
         return self.validation() if callable(self.validation) else self.validation
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any cell of X is missing."""
+        return bool(np.isnan(self.X).any())
+
     @property
     def y_unit(self) -> float:
         """The size of one unit of y in the original units."""
@@ -225,6 +230,7 @@ class Fit:
     model: Any = None
     _predictions: list[tuple[Array, Array]] = field(default_factory=list, repr=False)
     _asks_model: bool = field(default=False, repr=False)
+    _is_imputed: bool = field(default=False, repr=False)
 
     @cached_property
     def support(self) -> NDArray[np.bool_]:

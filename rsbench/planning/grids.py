@@ -3,27 +3,38 @@
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from rsbench.core.contracts import Contamination, Design, ErrorLaw
 from rsbench.core.error_laws import Errors, bind_law
 from rsbench.core.keys import fingerprint
 from rsbench.core.parameters import Parameter, check_names, parameters_of
 from rsbench.core.registry import Registry, singular
+from rsbench.core.samples import Sample
 from rsbench.errors import UsageError, suggest
+from rsbench.planning.sample_source import with_test_rows
 
 # What the harness passes to a design's ``generate``.
 SUPPLIED = ("rng", "replication", "seed", "data")
+
+# What the harness offers for every contamination: whether the test rows get it too.
+_TEST = {"test": Parameter("test", False, bool, TypeAdapter(bool), True)}
+
+
+def _has_own_test(entry: Contamination) -> bool:
+    return "test" in parameters_of(entry.apply)
 
 
 def entry_parameters(entry: Design | Contamination | ErrorLaw) -> dict[str, Parameter]:
     if isinstance(entry, ErrorLaw):
         return {name: p for name, p in list(parameters_of(entry.function).items())[2:] if name != "X"}
     if isinstance(entry, Contamination):
-        return dict(list(parameters_of(entry.apply).items())[2:])
+        return {**dict(list(parameters_of(entry.apply).items())[2:]), **({} if _has_own_test(entry) else _TEST)}
     parameters = {name: p for name, p in parameters_of(entry.generate).items() if name not in SUPPLIED}
     return {**(parameters_of(entry.load) if entry.load else {}), **parameters}
 
@@ -64,8 +75,18 @@ class Setting:
         return {
             name: value
             for name, value in self.params.items()
-            if not (built_in and known[name].keyword_only) or name in self.changed or name in given
+            if not ((built_in or known[name] is _TEST["test"]) and known[name].keyword_only)
+            or name in self.changed
+            or name in given
         }
+
+    @property
+    def scheme(self) -> tuple[Callable[..., Sample], dict[str, Any]]:
+        """A contamination's function, and its arguments."""
+        if _has_own_test(self.entry):
+            return self.entry.apply, self.params
+        own = {name: value for name, value in self.params.items() if name != "test"}
+        return partial(with_test_rows, self.entry.apply) if self.params["test"] else self.entry.apply, own
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +141,7 @@ def _find_law(text: Any, registry: Registry) -> tuple[ErrorLaw | None, dict[str,
     laws = registry.entries["error_laws"]
     if isinstance(text, str) and text not in laws and (law := laws.get(re.sub(r"\d+(\.\d+)?$", "", text))):
         names = list(entry_parameters(law))
-        return (law, {names[0]: float(text.removeprefix(law.name))}) if len(names) == 1 else (None, {})
+        return (law, {names[0]: float(text.removeprefix(law.name))}) if names else (None, {})
     return laws.get(text) if isinstance(text, str) else None, {}
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from rsbench.core.adapters import Recipe, import_regressor, make_recipe, method_parameters
 from rsbench.core.contracts import Method
+from rsbench.core.gaps import RULES, says_it_takes_nan
 from rsbench.core.keys import content_key, plain
 from rsbench.core.messages import say
 from rsbench.core.registry import Origin, Registry, installed_registry
@@ -51,8 +52,15 @@ def _recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
         raise UsageError(f"method '{method.name}': {error}") from None
 
 
-def plan_method(entry: Any, registry: Registry, family: str | None = None) -> PlannedMethod:
-    """``entry`` is a name or an object, or a table with that as ``name``, a ``label`` and parameters."""
+def _rule_of(method: Method, recipe: Recipe) -> str:
+    return "own" if method.takes_nan or says_it_takes_nan(recipe.build()) else "median"
+
+
+def plan_method(entry: Any, registry: Registry, family: str | None = None, impute: str | None = None) -> PlannedMethod:
+    """``entry`` is a name or an object, or a table with that as ``name``, a ``label`` and parameters.
+
+    ``impute`` is the study's rule, for a method that has none in its table and no means of its own.
+    """
     overrides = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
     if "name" not in overrides:
         raise UsageError(f"the method {entry!r:.80} needs the key 'name'")
@@ -68,14 +76,20 @@ def plan_method(entry: Any, registry: Registry, family: str | None = None) -> Pl
         latex = overrides.pop("latex")
         if not isinstance(latex, str) or not latex.strip():
             raise UsageError(f"latex = {latex!r:.80} of method '{method.name}' must be text")
-    recipe = _recipe(method, overrides)
     known = method_parameters(method)
+    own_rule = None if "impute" in known else overrides.pop("impute", None)
+    if own_rule not in (None, *RULES):
+        raise UsageError(f"impute = {own_rule!r:.80} of method '{method.name}' must be {' or '.join(RULES)}")
+    recipe = _recipe(method, overrides)
     if "tuning" not in known and (recipe.tuning or overrides.get("tuning") == "default"):
         del overrides["tuning"]
     params = {name: parameter.default for name, parameter in known.items()} | overrides
     unkeyed = [name for name in getattr(method.estimator, "_unkeyed", ()) if params.get(name) is None]
     params = {name: value for name, value in params.items() if name not in (*recipe.seeded, *unkeyed)}
     ingredients = method_ingredients(method, origin, recipe, params, registry)
+    if "median" in (own_rule, impute) and (own_rule or _rule_of(method, recipe)) == "median":
+        recipe, ingredients.key = replace(recipe, imputes=True), content_key(ingredients.key, "imputed")
+        ingredients.params["impute"] = "median"
     if recipe.tuning:
         recipe = replace(recipe, path_key=ingredients.key)
         ingredients.key = content_key(ingredients.key, recipe.tuning)
@@ -109,8 +123,8 @@ def make_method(name: str, /, **params: Any) -> Any:
     return recipe.build()
 
 
-def _plan_variant(variant: Variant, registry: Registry) -> PlannedMethod:
-    method = plan_method(variant.entry, registry, variant.family)
+def _plan_variant(variant: Variant, registry: Registry, impute: str | None) -> PlannedMethod:
+    method = plan_method(variant.entry, registry, variant.family, impute)
     method.record.swept = plain(variant.swept)
     return method
 
@@ -133,7 +147,9 @@ def plan_methods(
         resolved = []
         for entry in entries:
             named = [m for m in known.values() if isinstance(entry, str) and entry in (m.record.label, m.record.family)]
-            for method in named if by_label and named else [_plan_variant(v, registry) for v in variants(entry)]:
+            for method in (
+                named if by_label and named else [_plan_variant(v, registry, study.impute) for v in variants(entry)]
+            ):
                 label = method.record.label
                 if label in resolved or known.setdefault(label, method).record.key != method.record.key:
                     raise UsageError(f"two methods have the label '{label}'; give each its own label")

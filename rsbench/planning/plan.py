@@ -45,7 +45,8 @@ class Plan:
     """``scenarios`` and ``sources`` run in parallel. ``metrics`` lists them all, in the order to show.
 
     With ``keeps_paths``, each fit's diagnostics gain a digest of its ``coef_path_``. ``functions`` holds the
-    designs', contaminations' and metrics' that are not built in, by their keys.
+    designs', contaminations' and metrics' that are not built in, by their keys. ``with_gaps`` lists the
+    scenarios that have missing cells.
     """
 
     study: StudyFile
@@ -61,6 +62,7 @@ class Plan:
     plugin_packages: frozenset[str]
     keeps_paths: bool = False
     functions: dict[str, Any] = field(default_factory=dict)
+    with_gaps: Sequence[int] = ()
 
     def true_slopes(self, scenario: int, replication: int) -> Array | None:
         truth = self.sources[scenario].clean(replication, self.library.datasets).truth
@@ -87,7 +89,7 @@ def _source(design: Setting, contamination: Setting, seed: int, library: Library
     changed = {name: value for name, value in design.changed.items() if name not in loaded}
     root = content_key(seed, design.entry.name, changed | design.law_params)
     params = {name: value for name, value in design.params.items() if name not in loaded}
-    return Source(design.entry.generate, params, contamination.entry.apply, contamination.params, root, seed, data)
+    return Source(design.entry.generate, params, *contamination.scheme, root, seed, data)
 
 
 def _plan_metrics(
@@ -148,7 +150,8 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     metrics, scorers, similarities = _plan_metrics(study.metrics, identities)
     given = given_parameters(axes for designs, schemes in grids for axes in (*designs, *schemes))
     scenarios = dict[str, ScenarioRecord]()
-    sources = []
+    sources: list[Source] = []
+    with_gaps: list[int] = []
     for number, (grid, (designs, schemes)) in enumerate(zip(study.grid, grids, strict=True)):
         contaminations = [setting for axes in schemes for setting in axes.settings()]
         for design in (setting for axes in designs for setting in axes.settings()):
@@ -157,13 +160,14 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
             for contamination in contaminations:
                 source = replace(
                     first,
-                    contaminate=contamination.entry.apply,
-                    contamination_params=contamination.params,
-                    also=tuple((other.entry.apply, other.params) for other in contamination.also),
+                    contaminate=contamination.scheme[0],
+                    contamination_params=contamination.scheme[1],
+                    also=tuple(other.scheme for other in contamination.also),
                 )
                 new = describe_scenario(design, contamination, source, library, identities, given)
                 scenario = scenarios.setdefault(new.key, new)
                 if scenario is new:
+                    with_gaps += [len(sources)] * any(s.entry.leaves_gaps for s in (contamination, *contamination.also))
                     sources.append(source)
                 if not scenario.folds:
                     wanted = overrides.replications or grid.replications or study.replications
@@ -193,6 +197,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
         ingredients,
         registry.plugin_packages,
         functions=identities.functions,
+        with_gaps=with_gaps,
     )
 
 

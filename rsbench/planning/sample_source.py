@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,21 +56,58 @@ class Source:
 
     def draw(self, replication: int, datasets: Mapping[str, Dataset]) -> Sample:
         sample = clean = self.clean(replication, datasets)
+        if callable(clean.test):
+            # It may draw anew at each call, and every copy of the sample must have the same test rows.
+            sample = clean = replace(clean, test=cache(clean.test))
         for k, (contaminate, params) in enumerate(((self.contaminate, self.contamination_params), *self.also)):
             rng = np.random.default_rng(derive_seed(self.root, replication, f"contamination{k or ''}"))
-            sample = _checked(contaminate(sample, rng, **params), "contamination")
+            sample = _checked(_beneath_gaps(partial(contaminate, **params), sample, clean, rng), "contamination")
         validation = sample.validation or clean.validation
         if validation is None and "rng" in parameters_of(self.generate):
             validation = partial(self._second_draw, replication, datasets, clean)
         return replace(sample, contaminated=_changed_rows(clean, sample), validation=validation)
 
 
+def _beneath_gaps(scheme: Callable[..., Sample], sample: Sample, clean: Sample, rng: np.random.Generator) -> Sample:
+    """A scheme that follows missing cells works on the values that they hide, and leaves them missing."""
+    if sample is clean or not sample.has_gaps or sample.X.shape != clean.X.shape:
+        return scheme(sample, rng)
+
+    def whole(X: Array, y: Array, hidden: Array) -> tuple[Array, Array]:
+        return np.where(np.isnan(X), hidden, X), y
+
+    def blanked(X: Array, y: Array, before: Array) -> tuple[Array, Array]:
+        return np.where(np.isnan(before), np.nan, X) if X.shape == before.shape else X, y
+
+    test = sample.test and (lambda: whole(*sample.held_out, clean.held_out[0]))
+    after = _checked(scheme(replace(sample, X=whole(sample.X, sample.y, clean.X)[0], test=test), rng), "contamination")
+    test = after.test and (lambda: blanked(*after.held_out, sample.held_out[0]))
+    return replace(after, X=blanked(after.X, after.y, sample.X)[0], test=test)
+
+
+def with_test_rows(scheme: Callable[..., Sample], sample: Sample, rng: np.random.Generator, /, **params: Any) -> Sample:
+    """The training rows come out as they would without this."""
+    corrupted = _checked(scheme(sample, rng, **params), "contamination")
+    if sample.test is None:
+        raise ValueError("test = true, but the design has no test rows")
+    (own,) = rng.spawn(1)
+
+    def test() -> tuple[Array, Array]:
+        X, y = sample.held_out
+        rows = _checked(
+            scheme(replace(sample, X=X, y=y, contaminated=None, groups=None), own, **params), "contamination"
+        )
+        return rows.X, rows.y
+
+    return replace(corrupted, test=cache(test))
+
+
 def _changed_rows(clean: Sample, sample: Sample) -> NDArray[np.bool_]:
-    """Those that the sample records, and those that differ from the clean ones."""
+    """Those that the sample records, and those that differ from the clean ones. A missing cell is no outlier."""
     if sample.X.shape == clean.X.shape:
         changed = sample.y != clean.y
         if sample.X is not clean.X:
-            changed |= (sample.X != clean.X).any(axis=1)
+            changed |= ((sample.X != clean.X) & ~np.isnan(sample.X)).any(axis=1)
     else:
         # Rows were added or removed, so they cannot be compared by position.
         known = {(row.tobytes(), value) for row, value in zip(clean.X, clean.y, strict=True)}
@@ -101,4 +138,6 @@ def _weights(size: int) -> Array:
 def checksum(sample: Sample) -> float:
     """A number that a change to the sample moves. Unlike a hash, it hardly moves with another processor's rounding."""
     n, p = sample.X.shape
-    return float(_weights(n) @ (sample.X @ _weights(p) + np.pi * sample.y))
+    return float(
+        _weights(n) @ ((np.nan_to_num(sample.X) if sample.has_gaps else sample.X) @ _weights(p) + np.pi * sample.y)
+    )

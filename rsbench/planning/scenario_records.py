@@ -49,7 +49,7 @@ def describe_scenario(
     params: dict[str, Any] = {}
     changed = [*design.changed, *design.law_params]
     for prefix, scheme in zip(_prefixes(schemes), schemes, strict=True):
-        corrupted_by = identities.of("contaminations", scheme.entry, scheme.entry.apply, scheme.params)
+        corrupted_by = identities.of("contaminations", scheme.entry, scheme.entry.apply, scheme.scheme[1])
         key = content_key(key, corrupted_by, essential("contaminations", scheme))
         params |= {prefix + name: value for name, value in essential("contaminations", scheme, shown=True).items()}
         changed += [prefix + name for name in scheme.changed]

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -54,6 +54,7 @@ class StudyFile(BaseModel):
     metrics: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)] | None = None
     workers: Annotated[int, Field(ge=0)] | None = None
     skip_unavailable: bool = False
+    impute: Literal["median", "own"] | None = None
     names: dict[str, str] | None = None
     latex: dict[str, str] | None = None
     grid: Annotated[list[Grid], BeforeValidator(_as_list), Field(min_length=1)]

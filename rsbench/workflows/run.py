@@ -6,6 +6,7 @@ from typing import Any
 
 from rsbench.core.registry import load_registry
 from rsbench.errors import UsageError
+from rsbench.execution.client.gap_trial import check_gaps
 from rsbench.execution.client.session import Resources, check_available, open_session
 from rsbench.execution.client.stopping import Target, replicate_to_target
 from rsbench.planning.description import describe_plan
@@ -49,6 +50,7 @@ def execute(
     target = target and target.checked(plan)
     check_available(plan.methods, resources)
     resources.keys_to_refit(plan)
+    check_gaps(plan)
     with open_session(store, resources) as session:
         table = replicate_to_target(session, plan, manifest, target) if target else session.complete(plan, manifest)
         session.finish(plan, manifest, table)

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
+from statsmodels.api import QuantReg
 
 import rsbench
-from support import run, study
+from support import drawn, run, study, with_ones
 
 PLUGIN = """
 import numpy as np, rsbench
@@ -74,3 +76,29 @@ def test_a_law_that_returns_too_few_is_named():
     Path("law.py").write_text(PLUGIN)
     results = run(study(["null"], 1, grid=[{"design": {"name": "ar1", "errors": "short"}}]), plugins="law.py")
     assert "the error law 'short' must return 200 finite numbers" in results.fits()["message"][0]
+
+
+@pytest.mark.parametrize(
+    ("errors", "law"),
+    [
+        ("lognormal", stats.lognorm(1, -np.exp(0.5))),
+        ({"name": "lognormal", "shape": 1.2, "center": "median"}, stats.lognorm(1.2, -1)),
+        ("pareto3", stats.pareto(3, -1.5)),
+        ({"name": "pareto", "shape": 0.5, "center": "median"}, stats.pareto(0.5, -4)),
+        ("stable1", stats.cauchy()),
+        ("stable2", stats.norm(0, 2**0.5)),
+        ({"name": "stable", "alpha": 0.5, "skew": 1}, stats.levy()),
+    ],
+)
+def test_a_skewed_or_stable_law_is_scipys_and_centred_as_it_says(errors, law):
+    sample = drawn({"name": "ar1", "n": 5000, "errors": errors})
+    assert stats.kstest(sample.y - sample.X @ sample.truth.beta, law.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("more", [{}, {"df": 3}])
+def test_the_true_slopes_are_those_of_the_chosen_quantile_alone(more):
+    sample = drawn(
+        {"name": "ar1", "n": 8000, "p": 5, "errors": {"name": "spread", "quantile": 0.8, "column": 2} | more}
+    )
+    chosen, median = (QuantReg(sample.y, with_ones(sample.X)).fit(q).params for q in (0.8, 0.5))
+    assert chosen == pytest.approx([0, *sample.truth.beta], abs=0.08) and median[3] < -0.25

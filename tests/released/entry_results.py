@@ -65,7 +65,7 @@ def _method(entry):
 
 def _digest(*arrays):
     """A number for each array, which a change in any cell would move."""
-    flat = [np.ravel(array) for array in arrays if array is not None]
+    flat = [np.nan_to_num(np.ravel(array), nan=7) for array in arrays if array is not None]
     return [values @ np.cos(np.arange(values.size)) for values in flat]
 
 
@@ -94,6 +94,8 @@ def _design(entry):
             "curve": {"shape": ["sine", "mixed", "step"], "errors": ["normal", "t3"]},
             "table": table,
             "whole-table": table,
+            "cleaned-signal": {**table, "nonzero": 2},
+            "decoys": table,
             "planted": {**table, "signal": {"a": 1.0}},
             "superconductivity": {"path": str(UCI)},
             "uci-x": {"path": str(UCI), "signal": {"mean_Valence": 1.0}},

@@ -90,7 +90,13 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             self.n_features_in_ = X.shape[1]
             self.__dict__.pop("feature_names_in_", None)
         else:
-            X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+            checks = {"y_numeric": True, "ensure_min_samples": 2, "ensure_all_finite": "allow-nan"}
+            X, y = validate_data(self, X, y, dtype=np.float64, **checks)
+            if np.isnan(X).any():
+                raise ValueError(
+                    f"Input X contains NaN, and {type(self).__name__} cannot take missing cells. Fill them in first, "
+                    'as impute = "median" does in a study, or scikit-learn\'s SimpleImputer in a pipeline.'
+                )
             y = y.astype(np.float64)
             if not np.isfinite(y).all():
                 raise ValueError("Input y contains NaN or infinity.")

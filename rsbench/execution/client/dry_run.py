@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsbench.core.samples import Status
+from rsbench.execution.client.gap_trial import check_gaps
 from rsbench.execution.client.session import Resources, make_job
 from rsbench.execution.job import Unit
 from rsbench.execution.machine import memory_share
@@ -37,6 +38,7 @@ class Estimate:
 
 def estimate(plan: Plan, manifest: Manifest, store: Store, resources: Resources) -> Estimate:
     """Time one sample from each of the most unlike scenarios, and give the others their nearest one's cost."""
+    check_gaps(plan)
     Ledger(store).set_aside_outdated(plan)
     backlog = Backlog.of(FitTable(store, manifest), plan, resources.retry_failed, resources.widest_limits(plan))
     layout = backlog.table.layout

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
+from rsbench.core.gaps import filled
 from rsbench.core.linear_part import may_predict_otherwise, predicts_linearly, recover_coefficients
 from rsbench.core.path_choice import OUTSIDE_RULES
 from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
@@ -81,6 +82,9 @@ def _bridged_seconds(model: Any) -> float | None:
 
 
 def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
+    start = perf_counter()
+    sample = filled(sample) if recipe.imputes and sample.has_gaps else sample
+    imputing = perf_counter() - start
     needs = {name: _supply(name, sample) for name in recipe.needs}
     # Read-only arrays stop most writes. Copies contain those that compiled code makes regardless.
     X = sample.X.copy()
@@ -110,7 +114,8 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
             if not predicts_linearly(model, sample.X, fit.coef, fit.intercept):
                 fit.diagnostics = {**fit.diagnostics, OWN_PREDICT: True}
     _note_support(fit)
-    return fit, _bridged_seconds(model) or seconds
+    fit._is_imputed = recipe.imputes
+    return fit, imputing + (_bridged_seconds(model) or seconds)
 
 
 @dataclass(frozen=True)
@@ -173,7 +178,8 @@ def fit_sample(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     if recipe.tuning:
         path = _path_of(fit.model, recipe.tuning, sample.X.shape[1])
         fold_path = partial(stage, _fold_path, shared, sample, seed)
-        fit = _tuned(fit, path, choose(recipe.tuning, path, sample, seed, evidence, fold_path))
+        whole = filled(sample) if sample.has_gaps else sample
+        fit = _tuned(fit, path, choose(recipe.tuning, path, whole, seed, evidence, fold_path))
     return fit, perf_counter() - start
 
 
@@ -194,6 +200,9 @@ def narrowed(packed: bytes | None, sample: Sample) -> tuple[Array | None, float]
 
 def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[float, ...], dict[str, str]]:
     """Each metric's value, NaN where it does not apply, and the errors of those that failed."""
+    # Coefficients alone cannot predict a row with gaps.
+    if sample.has_gaps and (fit._is_imputed or (fit.coef is not None and not fit._asks_model)):
+        sample = filled(sample)
     held = {"coef": fit.coef, "linear": fit.coef, "initial": fit.initial_coef, "model": fit.model}
     offers = sample.offers.union([name for name, value in held.items() if value is not None])
     values = []
