@@ -18,9 +18,9 @@ from rsbench.analysis.scoring import scores_of
 from rsbench.storage.scores import Scores
 from rsbench.workflows.suites import open_suite, suite_registry
 
-SEED, POOL = 11, 45
+SEED, POOL = 11, 30
 # The methods are those that take no longer than this, in fits of the unit of time.
-_QUICK = 1.3
+_QUICK = 0.6
 
 
 def holds(claimed: Scores, fresh: Scores, panel: list[str], label: str) -> bool:

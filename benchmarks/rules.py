@@ -20,6 +20,8 @@ OURS = ("auto", "auto-d-mm")
 RULES = {
     "tuning": ("bic", "gic", "cv", "cv-1se"),
     "sparsity": ("uniform", "sparse"),
+    "loss": ("tau",),
+    "threshold": ("response", "residuals"),
     "lasso": ("mm-lasso", "huber-cv", "smoothed-quantile"),
 }
 # The authors' rule stays the only one unless another lowers the error by this share.
@@ -29,17 +31,21 @@ _GAIN = 0.02
 def variants(name: str, suite: str) -> list[dict[str, Any]]:
     """The method under its authors' rule, and then under each other one."""
     defaults = rsbench.make_method(name).get_params()
-    changes = [{key: rule} for key, rules in RULES.items() for rule in rules if defaults.get(key, rule) != rule]
+    changes = [{key: rule} for key, rules in RULES.items() for rule in rules if defaults.get(key) not in (None, rule)]
     changes.insert(0, {})
+    # Only a method that is one path has a held-out loss to choose.
+    changes = [change for change in changes if "loss" not in change or "path" in defaults]
     if suite == "real" and "new_rows" in defaults:
         changes += [change | {"new_rows": "cleaned"} for change in changes]
     return [{"name": name, "label": ":".join([name, *map("=".join, change.items())]), **change} for change in changes]
 
 
-def pilot(suite: str) -> dict[str, Any]:
+def pilot(suite: str, names: list[str] | None) -> dict[str, Any]:
     """One sample of each scenario."""
     study = study_file.read(Path(load_registry().get("studies", suite).path))
-    rivals = [name for name in study["methods"] if isinstance(name, str) and name not in OURS]
+    rivals = [
+        name for name in study["methods"] if isinstance(name, str) and name not in OURS and name in (names or [name])
+    ]
     study["methods"] = [entry for name in rivals if len(variants(name, suite)) > 1 for entry in variants(name, suite)]
     if suite == "real":
         (grid,) = study["grid"]
@@ -51,8 +57,10 @@ def pilot(suite: str) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=["simulated", "real"])
-    suite = parser.parse_args().suite
-    study = pilot(suite)
+    parser.add_argument("--methods", nargs="+", help="These alone.")
+    options = parser.parse_args()
+    suite = options.suite
+    study = pilot(suite, options.methods)
     fits = rsbench.run(study).fits()
     errors = fits.pivot(index="scenario", columns="method", values=study["metrics"][0])
     for name in dict.fromkeys(entry["name"] for entry in study["methods"]):

@@ -63,6 +63,11 @@ PAIRS = {
     "adaptive-mm-lasso": Pair({}, {"code": _MMLASSO % ".ad"}, _BOTH, 15),
     "robust-subset": Pair({}, {"name": "r-robustsubsets"}, _BOTH, 10),
     "shooting-s": Pair({}, {"code": _SHOOTING}, ["100 by 30, bad cells", "100 by 30, vertical"], 10),
+    "huber-scad": Pair({}, {"name": "r-ilamm"}, ["100 by 30, vertical"], 15),
+    "adaptive-huber": Pair({}, {"name": "r-adahuber"}, _BOTH, 15),
+    "cr-lasso": Pair({}, {"name": "r-regcell"}, ["100 by 30, bad cells", "100 by 30, vertical"], 10),
+    "gaussian-rank-lasso": Pair({}, {"name": "r-robcovsel"}, ["200 by 12, clean", "100 by 30, bad cells"], 15),
+    "gamma-lasso": Pair({}, {"name": "r-gamreg"}, ["100 by 30, vertical"], 10),
 }
 
 

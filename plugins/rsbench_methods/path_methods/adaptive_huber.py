@@ -23,7 +23,7 @@ def path(
     y: Array,
     penalties: Array,
     threshold: Literal["response", "residuals"] = "response",
-    tol: Annotated[float, Field(gt=0)] = 0.01,
+    tol: Annotated[float, Field(gt=0)] = 0.05,
 ) -> Array:
     """The Huber lasso whose threshold tau solves mean(min(r^2, tau^2)) / tau^2 = log(n p) / n.
 

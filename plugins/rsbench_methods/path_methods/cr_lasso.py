@@ -1,7 +1,6 @@
 """The cellwise regularised lasso."""
 
 import warnings
-from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -12,13 +11,16 @@ from rsbench_methods import RLARS, FitWarning, Tuned, elastic_net_path, fixed_po
 
 # The normal law's 99.5% point, beyond which a cell is shrunk even if no slope depends on it.
 CELL_LIMIT = 2.576
+# One large slope can explain any response by moving its column's cells. So the paper rules out a fit that moves more
+# than this share of a column that it uses.
+_MOST_MOVED = 0.3
 
 
-def noise_scale(X: Array, y: Array) -> float:
-    """The S-scale of robust least-angle regression, as in the paper."""
+def first_fit(X: Array, y: Array) -> tuple[Array, float]:
+    """The coefficients and the S-scale of robust least-angle regression, as in the paper."""
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         model = RLARS(random_state=0).fit(X, y)
-    return max(float(model.scales_[model.selected_]), 1e-6)
+    return np.r_[model.intercept_, model.coef_], max(float(model.scales_[model.selected_]), 1e-3)
 
 
 def cleaned(X: Array, y: Array, coef: Array, scale: float) -> Array:
@@ -50,48 +52,67 @@ def cleaned(X: Array, y: Array, coef: Array, scale: float) -> Array:
     return whole
 
 
-def descend(X: Array, y: Array, penalty: float, start: Array, scale: float, tol: float) -> Array:
-    """With z at its best, the step in the coefficients is a Huber lasso on the cleaned cells."""
-
-    def step(coef: Array, lambdas: Array) -> Array:
-        return elastic_net_path(cleaned(X, y, coef[0], scale), y, lambdas, start=coef, huber=scale)
-
-    return fixed_point(step, start[None], np.array([penalty]), tol)[0]
+def _moved(X: Array, clean: Array, coef: Array) -> float:
+    return float((np.abs(X - clean)[:, coef[1:] != 0] > 1e-9).mean(axis=0).max(initial=0.0))
 
 
-def path(X: Array, y: Array, penalties: Array, tol: Annotated[float, Field(gt=0)] = 0.01) -> Array:
+def descend(
+    X: Array, y: Array, penalty: float, start: Array, scale: float, tol: float, most_moved: float = 1.0
+) -> Array:
+    """With z at its best, a step is a Huber lasso on the cleaned cells. It gives up once they are ``most_moved``."""
+
+    def step(coef: Array, _: Array) -> Array:
+        clean = cleaned(X, y, coef[0], scale)
+        is_lost = _moved(X, clean, coef[0]) > most_moved
+        return coef if is_lost else elastic_net_path(clean, y, [penalty], start=coef, huber=scale)
+
+    # The steps are slow, and a move far below a slope's standard error does not matter at any penalty.
+    return fixed_point(step, start[None], np.array([max(penalty, scale / np.sqrt(y.size))]), tol)[0]
+
+
+def path(X: Array, y: Array, penalties: Array, tol: Annotated[float, Field(gt=0)] = 0.05) -> Array:
     """It minimises, over the coefficients, the shifts D of the cells and the shifts z of the responses,
 
         ||(y - b0 - (X - D) b) / s - z||^2 / 2 + ||X - D||^2 / 2 + 2.576 |D|_1 + |z|_1 + n penalty |b|_1 / s^2
 
-    where s is the scale of a first robust fit. The path ends at n / 2 slopes. BIC chooses from it, and the chosen
-    columns are fitted again without the penalty.
+    where s is the scale of a first robust fit. Each descent starts from that fit, and the path ends at n / 2 slopes,
+    or with all of them. BIC chooses from it, and the chosen columns are fitted again without the penalty.
 
     References
     ----------
     Su, P., Tarr, G., Muller, S. and Wang, S. (2024). CR-Lasso: robust cellwise regularized sparse regression.
     Computational Statistics and Data Analysis 197.
     """
-    fit_at = partial(descend, X, y, scale=stage(noise_scale, X, y), tol=tol)
-    fits = [fit_at(penalties[0], np.zeros(X.shape[1] + 1))]
-    for penalty in penalties[1:]:
-        if 2 * np.count_nonzero((coef := fit_at(penalty, fits[-1]))[1:]) > len(y):
+    first, scale = stage(first_fit, X, y)
+    fits: list[Array] = []
+    for penalty in penalties:
+        coef = descend(X, y, penalty, first, scale, tol, 2 * _MOST_MOVED)
+        if fits and 2 * np.count_nonzero(coef[1:]) > y.size:
             break
         fits.append(coef)
+        if coef[1:].all() and penalty < 0.1 * scale / np.sqrt(y.size):
+            break
     return np.array(fits)
 
 
 def deviance(coef: Array, X: Array, y: Array) -> float:
     """Twice the terms of the objective that hold the residuals and z."""
-    scale = stage(noise_scale, X, y)
-    sizes = np.abs(y - coef[0] - cleaned(X, y, coef, scale) @ coef[1:]) / scale
-    return float(np.where(sizes < 1, sizes**2, 2 * sizes - 1).sum())
+    scale = stage(first_fit, X, y)[1]
+    clean = cleaned(X, y, coef, scale)
+    sizes = np.abs(y - coef[0] - clean @ coef[1:]) / scale
+    return np.inf if _moved(X, clean, coef) > _MOST_MOVED else np.where(sizes < 1, sizes**2, 2 * sizes - 1).sum()
+
+
+def grid(X: Array, y: Array) -> Array:
+    """From a penalty that no score can reach to one far below the noise. The scores are bounded by the scale."""
+    largest = 2 * np.abs(X.clip(-CELL_LIMIT, CELL_LIMIT)).mean(axis=0).max()
+    return stage(first_fit, X, y)[1] * np.geomspace(largest, 0.02 / np.sqrt(y.size), 50)
 
 
 def refit(X: Array, y: Array, coef: Array) -> Array:
     kept = np.flatnonzero(np.r_[1, coef[1:]])
-    coef[kept] = descend(X[:, kept[1:] - 1], y, 0.0, coef[kept], stage(noise_scale, X, y), tol=1.0)
+    coef[kept] = descend(X[:, kept[1:] - 1], y, 0.0, coef[kept], stage(first_fit, X, y)[1], tol=0.05)
     return coef
 
 
-METHOD = Tuned(path, tuning="bic", deviance=deviance, refit=refit)
+METHOD = Tuned(path, grid, tuning="bic", deviance=deviance, refit=refit)

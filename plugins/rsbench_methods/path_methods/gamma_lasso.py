@@ -13,7 +13,7 @@ from rsbench_methods import FitWarning, SparseLTS, Tuned, elastic_net_path, fixe
 _HELD_OUT_POWER = 0.5
 
 
-def weights(residuals: Array, gamma: float, divergence: str = "gamma") -> Array:
+def weights(residuals: Array, gamma: float, divergence: str = "gamma", tol: float = 1e-4) -> Array:
     """exp(-gamma r^2 / 2 s^2) along the last axis, at the s that the divergence gives those residuals."""
     squares = residuals**2
     variance = np.median(squares, axis=-1, keepdims=True) / 0.455 + 1e-20
@@ -22,7 +22,7 @@ def weights(residuals: Array, gamma: float, divergence: str = "gamma") -> Array:
         mean = w.mean(axis=-1, keepdims=True)
         mass = mean / (1 + gamma) if divergence == "gamma" else np.maximum(mean - gamma / (1 + gamma) ** 1.5, mean / 10)
         variance, earlier = (w * squares).mean(axis=-1, keepdims=True) / mass + 1e-20, variance
-        if np.abs(variance / earlier - 1).max() < 1e-6:
+        if np.abs(variance / earlier - 1).max() < tol:
             break
     return w
 
@@ -43,7 +43,7 @@ def descend(X: Array, y: Array, penalties: Array, first: Array, gamma: float, di
 
     def step(coef: Array, lambdas: Array) -> Array:
         residuals = y - coef[:, :1] - coef[:, 1:] @ X.T
-        return elastic_net_path(X, y, lambdas, weights(residuals, gamma, divergence), start=coef)
+        return elastic_net_path(X, y, lambdas, weights(residuals, gamma, divergence, tol / 20), start=coef)
 
     n, p = X.shape
     start = elastic_net_path(X, y, penalties, weights(first, gamma, divergence), max_size=n // 2 if p >= n else None)
@@ -57,7 +57,7 @@ def path(
     random_state: int,
     gamma: Annotated[float, Field(gt=0, le=1)] = 0.1,
     divergence: Literal["gamma", "density-power"] = "gamma",
-    tol: Annotated[float, Field(gt=0)] = 0.01,
+    tol: Annotated[float, Field(gt=0)] = 0.05,
 ) -> Array:
     """Lassos in which a row has the weight exp(-gamma r^2 / 2 s^2), in turn with s, from a sparse LTS fit.
 

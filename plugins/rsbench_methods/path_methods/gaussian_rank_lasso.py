@@ -1,11 +1,13 @@
 """The adaptive lasso on a Gaussian-rank covariance matrix."""
 
+import warnings
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from rsbench import Array, stage
-from rsbench_methods import Tuned, elastic_net_path, qn_scale
+from rsbench_methods import FitWarning, Tuned, elastic_net_path, qn_scale
 
 
 def normal_scores(X: Array, y: Array) -> tuple[Array, Array, Array]:
@@ -25,7 +27,8 @@ def path(X: Array, y: Array, penalties: Array, adaptive: bool = True) -> Array:
     """It minimises (1, -b)' R (1, -b) / 2 + penalty sum |b_j| / |c_j|, where R holds the correlations of normal scores.
 
     The `adaptive` weights c are the slopes of a ridge of p / n on R, scaled so that the largest is 1. The slopes b
-    are then put in units of Qn scales. With p >= n, the path ends at n / 2 slopes.
+    are then put in units of Qn scales, and the intercept is the median residual. With p >= n, the path ends at
+    n / 2 slopes.
 
     References
     ----------
@@ -37,9 +40,8 @@ def path(X: Array, y: Array, penalties: Array, adaptive: bool = True) -> Array:
     else:
         ridge = np.abs(np.linalg.solve(U @ U.T + p * np.eye(n), v) @ U)
     factors = (ridge.max() + 1e-12) / (ridge + 1e-12) if adaptive else None
-    coef = elastic_net_path(U, v, penalties, factors=factors, max_size=n // 2 if p >= n else None)
-    # The columns and the response have median zero, and the fit passes through those medians.
-    return coef * np.r_[0.0, units]
+    slopes = elastic_net_path(U, v, penalties, factors=factors, max_size=n // 2 if p >= n else None)[:, 1:] * units
+    return np.column_stack((np.median(y - slopes @ X.T, axis=1), slopes))
 
 
 def deviance(coef: Array, X: Array, y: Array) -> float:
@@ -48,4 +50,11 @@ def deviance(coef: Array, X: Array, y: Array) -> float:
     return float(np.sum((v - U @ (coef[1:] / units)) ** 2))
 
 
-METHOD = Tuned(path, tuning="bic", deviance=deviance)
+def checked(X: Array, y: Array, coef: Array) -> Array:
+    if any(np.unique(column).size < 10 < len(y) for column in X.T[coef[1:] != 0]):
+        message = "a selected column has few values, and Gaussian ranks give the slopes of normal columns alone"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return coef
+
+
+METHOD = Tuned(path, tuning="bic", deviance=deviance, refit=checked)

@@ -12,10 +12,12 @@ from rsbench_methods import Tuned, elastic_net_path, fixed_point, mad
 def noise_scale(X: Array, y: Array) -> float:
     """The MAD of the residuals of a Huber lasso, whose threshold and penalty follow that scale down."""
     (n, p), scale = X.shape, 1.0
-    for _ in range(5):
+    for _ in range(30):
         # Half of the universal penalty, which on its own leaves much of the signal in the residuals.
         (coef,) = elastic_net_path(X, y, [scale * np.sqrt(np.log(p + 1) / (2 * n))], huber=1.345 * scale)
-        scale = max(mad(y - coef[0] - X @ coef[1:]), 1e-6)
+        scale, earlier = max(mad(y - coef[0] - X @ coef[1:]), 1e-3), scale
+        if scale > 0.95 * earlier:
+            break
     return scale
 
 
@@ -37,7 +39,7 @@ def path(
     penalties: Array,
     penalty: Literal["scad", "mcp", "lasso"] = "scad",
     threshold: Annotated[float, Field(gt=0)] | None = None,
-    tol: Annotated[float, Field(gt=0)] = 0.01,
+    tol: Annotated[float, Field(gt=0)] = 0.05,
 ) -> Array:
     """A Huber lasso, and then lassos that are reweighted by the penalty's derivative until they settle.
 

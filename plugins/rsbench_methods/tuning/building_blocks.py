@@ -132,7 +132,7 @@ def elastic_net_path(
     return coef
 
 
-def fixed_point(step: Callable[[Array, Array], Array], start: Array, penalties: Array, tol: float = 0.01) -> Array:
+def fixed_point(step: Callable[[Array, Array], Array], start: Array, penalties: Array, tol: float = 0.05) -> Array:
     """Repeat a step along a path until no fit moves, and warn if that takes over 300 steps.
 
     Parameters

@@ -12,7 +12,8 @@ from sklearn.utils.estimator_checks import check_estimator
 from rsbench import NotApplicable, UsageError
 from rsbench.core.adapters import make_recipe
 from rsbench.core.registry import load_registry
-from support import linear_methods, linear_sample
+from rsbench_methods import Tuned
+from support import fit_and_warnings, linear_methods, linear_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 ENTRIES = load_registry().entries["methods"]
@@ -72,7 +73,7 @@ def test_constant_zero_and_duplicated_columns_change_nothing(name):
 def test_an_exact_fit(name):
     X, y, _ = linear_sample(noise=0)
     model = build(name).fit(X, y)
-    shrinks = name in ("lasso-cv", "huber-penalized", "sparse-lts", "adapense", "adapense-tau")
+    shrinks = name in ("lasso-cv", "huber-penalized", "sparse-lts", "adapense", "adapense-tau", "gaussian-rank-lasso")
     assert error(model, X, y) < (0.05 * y.std() if shrinks else 1e-3)
 
 
@@ -173,6 +174,9 @@ def test_boolean_columns(name):
     X, noise, _ = linear_sample(200, 4)
     flags, noise = X > 0, 0.3 * np.random.default_rng(1).standard_normal(200)
     mean = flags @ [4.0, -3, 0, 0]
+    if name == "gaussian-rank-lasso":
+        assert "few values" in fit_and_warnings(name, flags, mean + noise)[1]
+        return
     try:
         assert error(build(name).fit(flags, mean + noise), flags, mean) < 0.35
     except NotApplicable as reason:
@@ -201,9 +205,9 @@ def test_many_rows_need_no_square_matrix(name):
         slopes, peak = build(name, **quick).fit(X, y).coef_, tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 95e6 and slopes == pytest.approx(
-        beta, abs=0.35 if name in ("sparse-lts", "huber-penalized") else 0.06
-    )
+    # The first two shrink. The third moves the cells in the tails towards the fit, which steepens it, as in regcell.
+    is_biased = name in ("sparse-lts", "huber-penalized", "cr-lasso")
+    assert peak < 95e6 and slopes == pytest.approx(beta, abs=0.35 if is_biased else 0.06)
 
 
 @every_method
@@ -226,7 +230,7 @@ def test_a_bad_parameter_is_named():
 def test_scikit_learn_conventions(name):
     """Once for each class, on a short path and two folds: the checks are of conventions, not of accuracy."""
     model = build(name)
-    quick = {"cv": 2, "n_lambdas": 10, "n_starts": 50}
+    quick = {"cv": 2, "n_lambdas": 10, "n_starts": 50, **({"grid": [0.01]} if isinstance(model, Tuned) else {})}
     check_estimator(model.set_params(**{key: value for key, value in quick.items() if key in model.get_params()}))
 
 

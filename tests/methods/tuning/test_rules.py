@@ -39,7 +39,14 @@ def test_each_rule_chooses_by_its_definition(name):
     assert fits["cv-1se"].selected_ <= fits["cv"].selected_
     sizes = np.abs(other_y - fits["validation"].coef_path_ @ with_ones(other_X).T)
     capped = np.minimum(sizes, 3 * np.median(sizes, axis=1, keepdims=True) / 0.6745)
-    assert fits["validation"].selected_ == np.argmin((capped**2).mean(axis=1))
+    # A method that names its loss scores the validation rows by that.
+    loss = getattr(fits["validation"], "loss", "tau")
+    losses = (
+        [loss(row) for row in sizes]
+        if callable(loss)
+        else {"absolute": sizes, "squared": sizes**2}.get(loss, capped**2)
+    )
+    assert fits["validation"].selected_ == np.argmin(np.mean(losses, axis=1))
 
 
 @pytest.mark.parametrize("name", ["d-mm", "sparse-lts", "rlars-mm", "huber-penalized", "median-scad"])
