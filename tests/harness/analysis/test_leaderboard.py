@@ -231,3 +231,26 @@ def test_on_real_data_beaten_means_behind_in_all_of_ten_splits(splits, behind, b
     scores = scores_from(risk)
     scores.header.suite = "real"
     assert Leaderboard(scores).by_scenario("b")["beaten"].tolist() == [beaten]
+
+
+def test_the_robust_regret_has_its_own_errors_and_reference_also_in_a_quick_look():
+    scores = scores_from(np.ones((2, 4, 3)))
+    scores = with_reference(replace(scores, others={"trimmed_rmse": scores.risk * [4, 2, 6]}))
+    for board in (Leaderboard(scores), Leaderboard(scores.part(scores.labels, 2), scores.part(["a", "b"]))):
+        assert board.robust.mean_regret("Overall") == pytest.approx([2, 1, 3])
+
+
+def test_methods_for_tall_data_come_last_in_selection_too():
+    scores = scores_from(np.ones((2, 2, 2)))
+    for scenario, shape in zip(scores.header.scenarios, ("n > p", "p > n"), strict=True):
+        scenario.groups = [shape, "Sparse"]
+    scores.outcomes[1, :, 0] = SKIPPED
+    others = dict.fromkeys(("tpr", "fdr", "size"), scores.f1)
+    assert Leaderboard(replace(scores, others=others)).selection()["method"].tolist() == ["b", "a"]
+
+
+def test_a_rival_with_a_worse_mean_beats_nobody():
+    losses = np.ones((30, 2)) * [1, 0.9]
+    assert is_beaten(losses, 0)
+    losses[0, 1] = 6
+    assert not is_beaten(losses, 0)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from rsbench import UsageError
+from rsbench.analysis.means import median_and_error
 from support import run, study
 
 
@@ -30,3 +31,8 @@ def test_folds_get_a_spread_and_no_standard_error():
     assert np.isnan(ols["mcse"]) and ols["n_ok"] == 5 and ols["spread"] == pytest.approx(results.fits()["rmse"].std())
     assert 50 < ols["mean"] < 58 and (oracle["n_ok"], oracle["n_skipped"]) == (0, 5)
     assert results.coefficients(0, "ols")["bmi"].mean() == pytest.approx(5.6, abs=0.2)
+
+
+def test_the_medians_error_is_that_of_theory():
+    values = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000, 5, 2)
+    assert median_and_error(values) == pytest.approx((5, 2 * np.sqrt(np.pi / 2) / 100), rel=0.02)

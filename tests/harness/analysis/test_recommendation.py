@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
-from rsbench.analysis.recommendation import HeldOut, recommend
+from rsbench.analysis.recommendation import HeldOut, _best_constant, recommend
 
 N = 400
 # Responses of one size make the best constant zero, and give it the same loss on every row.
@@ -40,3 +40,12 @@ def test_the_sparsest_method_that_is_about_as_good_as_the_best_wins():
     best = residuals_with_gain(10)
     assert recommended({"best": best, "sparse": residuals_with_gain(9, seed=1)}, sizes) == "sparse"
     assert recommended({"best": best, "sparse": residuals_with_gain(6, seed=1)}, sizes) == "best"
+
+
+def test_the_null_model_is_the_constant_of_least_capped_error():
+    y = np.r_[np.random.default_rng(0).exponential(size=200), np.full(20, 50.0)]
+    center = _best_constant(y, 2.0)
+    least = optimize.minimize_scalar(
+        lambda c: np.minimum((y - c) ** 2, 4).sum(), bounds=(0, 2), options={"xatol": 1e-9}
+    )
+    assert center == pytest.approx(least.x, abs=1e-6)

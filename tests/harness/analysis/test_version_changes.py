@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 from rsbench.analysis.commit_history import RELATIVE_TIME, Link, Record, best_error_ratio, levels, time_at_equal_error
-from rsbench.analysis.version_changes import needs_more, overall_verdict, version_changes
+from rsbench.analysis.version_changes import may_be_faster, needs_more, overall_verdict, version_changes
 from rsbench.execution.tracking.bisection import Unusable, bisect_range
 from rsbench.report.tables import tracking
 from rsbench.storage.history import Commit
@@ -184,3 +184,23 @@ def test_a_large_change_that_the_rounds_do_not_agree_on_is_no_verdict(factor):
     assert time["change"].tolist() == pytest.approx([factor - 1] * 3) and set(time["verdict"]) == {"unclear"}
     ends = stats.ttest_1samp(np.log(factor * np.array([0.3, 1, 1 / 0.3])), 0).confidence_interval()
     assert time[["lower", "upper"]].iloc[0].tolist() == pytest.approx(np.expm1(ends))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdict"),
+    [([3], [], "better"), (range(20), [30], "better"), ([30], range(20), "worse"), ([1, 2], [3], "no worse")],
+)
+def test_failures_that_come_and_go_are_tested_in_pairs(old, new, verdict):
+    fits = measured()
+    for name, samples in (("old", old), ("new", new)):
+        fits.loc[(fits["contestant"] == name) & fits["sample"].isin(samples), "status"] = "error"
+    assert set(judged(fits).query("measure == 'failures'")["verdict"]) == {verdict}
+
+
+def test_a_gain_is_followed_up_only_while_it_is_large_and_unclear():
+    changes = ({"time": 0.6, "noise": 0.3}, {"time": 0.5}, {"time": 0.99}, {"error": 0.5})
+    assert [may_be_faster(judged(measured(**change)), 0.1) for change in changes] == [True, False, False, False]
+
+
+def test_times_without_any_noise_are_judged():
+    assert [overall_verdict(judged(measured(time=time, noise=0))) for time in (2, 0.5)] == ["slower", "faster"]

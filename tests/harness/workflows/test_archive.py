@@ -236,3 +236,58 @@ def test_data_that_a_plugin_read_go_in_only_on_request(with_data):
     rsbench.run(study(["mine"]), "out", plugins="plugin.py", workers=0)
     packed = zipfile.ZipFile(rsbench.archive("out", "s.zip", with_data=with_data))
     assert any(b"0.123456789" in packed.read(name) for name in packed.namelist()) == with_data
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "with_data", "words"),
+    [
+        ("level.txt", "3", False, "level.txt has changed"),
+        ("level.txt", None, True, "level.txt is missing"),
+        ("level.m", None, False, "level.m is missing"),
+        ("level.txt", None, False, None),
+    ],
+)
+def test_an_input_must_be_as_it_was_unless_it_is_data_that_stay_out(name, change, with_data, words):
+    Path(name).write_text("2")
+    Path("plugin.py").write_text(
+        PLUGIN.replace("import shrinkage", "").replace("shrinkage.FACTOR", f"float(open({name!r}).read())")
+    )
+    time.sleep(0.03)
+    rsbench.run(study(["mine"], 2), "out", plugins="plugin.py", workers=0)
+    Path(name).write_text(change) if change else Path(name).unlink()
+    if words:
+        with pytest.raises(rsbench.UsageError, match=words):
+            rsbench.archive("out", with_data=with_data, list_only=True)
+    else:
+        assert not any("level" in place for place in packed("out"))
+
+
+def test_a_local_package_goes_in_whole_but_for_its_secrets(monkeypatch):
+    monkeypatch.syspath_prepend(local_package("my-library", "unused", ""))
+    monkeypatch.syspath_prepend(Path("site-packages").resolve())
+    Path("my-library/two_parts").mkdir()
+    for name, text in {"__init__.py": "FACTOR = 0.9", "more.py": "", "login.py": "token = 'hunter2'"}.items():
+        Path("my-library/two_parts", name).write_text(text)
+    Path("plugin.py").write_text(PLUGIN.replace("import shrinkage", "import two_parts as shrinkage"))
+    rsbench.run(study(["mine"], 2), "out", plugins="plugin.py", workers=0)
+    (wheel,) = (content for place, content in packed("out").items() if "my_library" in place)
+    modules = [name for name in zipfile.ZipFile(io.BytesIO(wheel)).namelist() if name.endswith(".py")]
+    assert modules == ["two_parts/__init__.py", "two_parts/more.py"]
+
+
+@pytest.mark.parametrize("with_data", [False, True])
+def test_a_design_that_reads_a_file_keeps_its_rows_out_of_the_messages(with_data):
+    Path("rows.txt").write_text("987.654")
+    design = """
+def rows(rng):
+    return rsbench.Sample(rng.standard_normal((9, 2)), np.full(9, float(open("rows.txt").read())))
+
+@rsbench.hookimpl
+def rsbench_designs():
+    return [rsbench.Design("rows", rows)]
+"""
+    Path("plugin.py").write_text(PLUGIN.replace("import shrinkage", "").replace("see {", "{y[0]} {") + design)
+    time.sleep(0.03)
+    rsbench.run(study(["mine"], 2, grid=[{"design": "rows"}]), "out", plugins="plugin.py", workers=0)
+    zipfile.ZipFile(rsbench.archive("out", "s.zip", with_data=with_data)).extractall("copy")
+    assert ("987.654" in " ".join(rsbench.load("copy/results").fits()["message"])) == with_data
