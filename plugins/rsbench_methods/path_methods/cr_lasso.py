@@ -110,8 +110,14 @@ def grid(X: Array, y: Array) -> Array:
 
 
 def refit(X: Array, y: Array, coef: Array) -> Array:
-    kept = np.flatnonzero(np.r_[1, coef[1:]])
-    coef[kept] = descend(X[:, kept[1:] - 1], y, 0.0, coef[kept], stage(first_fit, X, y)[1], tol=0.05)
+    kept, (first, scale) = np.flatnonzero(np.r_[1, coef[1:]]), stage(first_fit, X, y)
+    if (
+        2 * (kept.size - 1) < np.count_nonzero(first[1:])
+        and _moved(X, cleaned(X, y, first, scale), first) > _MOST_MOVED
+    ):
+        message = "larger fits were ruled out, since they move over 30% of a column's cells, so slopes may be missing"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    coef[kept] = descend(X[:, kept[1:] - 1], y, 0.0, coef[kept], scale, 0.05, 2 * _MOST_MOVED)
     return coef
 
 
