@@ -128,7 +128,8 @@ def _guest(entry: Entry, audits: File) -> Guest:
     audit = read_audit(Path(audits), entry)
     status: GuestStatus = "claimed" if audit is None else "audited" if audit.holds else "failed audit"
     # A page may be published, so it names no folder above the working one.
-    folder = entry.folder if not entry.folder.is_absolute() and ".." not in entry.folder.parts else entry.folder.name
+    whole = entry.folder.resolve()
+    folder = whole.relative_to(Path.cwd()).as_posix() if whole.is_relative_to(Path.cwd()) else whole.name
     plugins = [word for place in method.plugins for word in ("--plugin", Path(folder, CODE_FOLDER, place).as_posix())]
     facts = {
         "Authors": description.authors,
