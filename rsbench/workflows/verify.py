@@ -75,6 +75,10 @@ def _papers_own(results: Results, registry: Registry) -> set[int]:
         return set()
     with suppress(UsageError):
         study = study_file.read(Path(registry.get("studies", results.manifest.name).path))
+        if results.manifest.datasets:
+            # Planning it would load the data, so here the study must be unchanged.
+            grids = study_file.validate(study).model_dump(exclude_none=True)["grid"]
+            return set(range(len(results.names))) if grids == results.manifest.study["grid"] else set()
         known = [_description(scenario) for scenario in plan_scenarios(study, registry).scenarios]
         return {index for index, scenario in enumerate(results.manifest.scenarios) if _description(scenario) in known}
     return set()
@@ -153,9 +157,7 @@ def verify(results: Results, table: Path | None = None) -> pd.DataFrame:
     paths = [table] if table else list(dict.fromkeys(Path(study.published) for study in studies if study.published))
     figures = [figure for path in paths for figure in read_figures(path)]
     of_study = [figure for figure in figures if figure.get("study") == results.manifest.name]
-    # Planning a study of real data would load them.
-    is_simulated = not results.manifest.datasets
-    official = _papers_own(results, registry) if of_study and is_simulated else set()
+    official = _papers_own(results, registry) if of_study else set()
     matches = list(_matches(results, of_study or figures, table is None, official))
     if not matches:
         source = str(table) if table else "the published tables"
