@@ -40,7 +40,7 @@ def cleaned_signal(
     n, p = raw.shape
     if nonzero > p:
         raise UsageError(f"nonzero = {nonzero}, but the file has {p} columns")
-    beta = rng.permutation(np.r_[rng.uniform(1, 1.5, nonzero), np.zeros(p - nonzero)])
+    beta = np.r_[rng.uniform(1, 1.5, nonzero), np.zeros(p - nonzero)][rng.permutation(p)]
     y, test = cleaned @ beta + sigma * rng.standard_normal(n), rng.permutation(n) < max(1, round(test_share * n))
     truth = Truth(beta, np.atleast_2d(np.cov(cleaned.T)), sigma=sigma)
     return Sample(raw[~test], y[~test], truth, (cleaned[test], y[test]))

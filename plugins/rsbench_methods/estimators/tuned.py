@@ -226,7 +226,7 @@ class Tuned(GridEstimator):
 
         return call
 
-    def _tune(self, *data: Any) -> tuple[Problem, Array]:  # type: ignore[override]
+    def _tune(self, *data: Any) -> tuple[Problem, Array]:
         """Each combination of the searched values is tuned by a copy. Only the best one's warnings are passed on."""
         choices = {name: values for name, values in (self.search or {}).items() if self._keywords()[name] is None}
         if not choices:
@@ -235,14 +235,14 @@ class Tuned(GridEstimator):
         with own_stages():
             for values in itertools.product(*choices.values()):
                 twin, chosen = copy.copy(self), dict(zip(choices, values, strict=True))
-                vars(twin).update(_given=self._given | chosen, search=None, random_state=seed, diagnostics_=chosen)
-                vars(twin).pop("criterion_", None)
+                twin.__dict__.update(_given=self._given | chosen, search=None, random_state=seed, diagnostics_=chosen)
+                twin.__dict__.pop("criterion_", None)
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always")
                     answer = twin._tune(*data)
                 trials.append((np.min(vars(twin).get("criterion_", 0.0)), twin, answer, caught))
         _, best, answer, caught = min(trials, key=lambda trial: trial[0])
-        vars(self).update({name: value for name, value in vars(best).items() if name.endswith("_")})
+        self.__dict__.update({name: value for name, value in vars(best).items() if name.endswith("_")})
         for warning in caught:
             warnings.warn(warning.message, stacklevel=3)
         return answer
