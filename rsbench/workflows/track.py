@@ -3,6 +3,7 @@
 import math
 import socket
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import metadata
@@ -102,13 +103,23 @@ def _entry(method: str | Mapping[str, Any], study: StudyLike, registry: Registry
     """The method as a table. A study that lists it under that label gives it its parameters, and perhaps a sweep."""
     if not (isinstance(method, str | Mapping) and is_plain(method)):
         raise UsageError("track runs each commit's own code, so it takes a method's name and not an object")
-    if isinstance(method, Mapping):
-        return dict(method)
     raw = study if isinstance(study, Mapping) else study_file.read(study_file.locate(study, registry))
     listed = (
         listing for listing in raw.get("methods", ()) if isinstance(listing, Mapping) and label_of(listing) == method
     )
-    return dict(next(listed, {"name": method}))
+    return _with_imputing(
+        dict(method if isinstance(method, Mapping) else next(listed, {"name": method})), raw, registry
+    )
+
+
+def _with_imputing(entry: dict[str, Any], study: Mapping[str, Any], registry: Registry) -> dict[str, Any]:
+    """Each commit plans the method from its table alone. One that cannot be loaded here is taken to need imputing."""
+    if study.get("impute") != "median":
+        return entry
+    with suppress(UsageError):
+        if not plan_method(variants(entry)[0].entry, registry, impute="median").recipe.imputes:
+            return entry
+    return {"impute": "median"} | entry
 
 
 def _key(plan: Plan, *parts: Any) -> str:

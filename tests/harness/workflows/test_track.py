@@ -94,6 +94,13 @@ def test_the_gate_judges_uncommitted_changes_and_leaves_the_repository_alone(cli
     assert files_in(".") == before and git("status", "--short") == status
 
 
+def test_the_studys_imputing_holds_for_each_commit():
+    commit("Start", mine_py=PLUGIN, helper_py="SHRINK = 1")
+    Path("helper.py").write_text("SHRINK = 0.3")
+    grid = {"design": {"name": "ar1", "p": 6}, "contamination": {"name": "missing", "fraction": 0.02}}
+    assert track(study={**STUDY, "impute": "median", "grid": [grid]}, against="HEAD").verdict == "less accurate"
+
+
 def test_a_history_names_its_steps_and_is_reused_and_asv_reads_it(monkeypatch):
     first = commit("Start", mine_py=PLUGIN, helper_py="SHRINK = 1")
     broken = commit("A slip", helper_py="SHRINK = (")
