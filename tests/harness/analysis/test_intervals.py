@@ -40,6 +40,7 @@ def test_a_paired_difference_has_scipys_two_sided_p_value():
     left, right = np.random.default_rng(0).normal([[1], [0]], size=(2, 8))
     exact = stats.permutation_test((left, right), lambda a, b: np.mean(a - b), permutation_type="samples").pvalue
     assert paired_difference(left, right, False, False)["p_value"] == pytest.approx(exact)
+    assert paired_difference(left, left, False, False)["p_value"] == 1
 
 
 @pytest.mark.parametrize("n", [2, 5, 40])

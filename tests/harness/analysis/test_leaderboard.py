@@ -254,3 +254,9 @@ def test_a_rival_with_a_worse_mean_beats_nobody():
     assert is_beaten(losses, 0)
     losses[0, 1] = 6
     assert not is_beaten(losses, 0)
+
+
+def test_declined_and_failed_fits_are_counted_apart():
+    scores = scores_from(np.ones((2, 3, 3)), np.array([SKIPPED, FAILED, 0], np.int8))
+    table = Leaderboard(scores).table().set_index("method").loc[["a", "b", "c"]]
+    assert table[["n_skipped", "n_failed"]].to_numpy().tolist() == [[6, 0], [0, 6], [0, 0]]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rsbench import UsageError
-from rsbench.analysis.means import median_and_error
+from rsbench.analysis.means import dominated, median_and_error
 from support import run, study
 
 
@@ -36,3 +36,8 @@ def test_folds_get_a_spread_and_no_standard_error():
 def test_the_medians_error_is_that_of_theory():
     values = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000, 5, 2)
     assert median_and_error(values) == pytest.approx((5, 2 * np.sqrt(np.pi / 2) / 100), rel=0.02)
+
+
+def test_only_a_sum_of_mostly_positive_values_can_be_dominated():
+    values = (np.r_[first, np.ones(40), 1e4] for first in (np.ones(59), np.zeros(59), -1))
+    assert list(map(dominated, values)) == [True, False, False]

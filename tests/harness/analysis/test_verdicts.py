@@ -63,3 +63,8 @@ def test_an_unfinished_run_counts_what_is_done():
     results = rsbench.load(results.directory)
     assert "(12 of 30 replications)" in Summary.of(results).heading(0)
     assert "Means over 12 of 30 replications" in results.tabulate()
+
+
+@pytest.mark.parametrize(("samples", "tied"), [(20, []), (21, ["b"])])
+def test_methods_that_nearly_always_agree_are_tied_from_three_times_the_samples_of_a_test(samples, tied):
+    assert verdict_on(["a", "b"], np.column_stack((np.zeros(samples), np.arange(samples) < 3)), False).tied == tied

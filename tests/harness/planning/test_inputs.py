@@ -135,6 +135,33 @@ def test_logs_and_the_output_of_other_programs_are_no_input():
     assert [run(study([talks])).manifest.run.computed for _ in range(3)] == [8, 0, 0]
 
 
+def test_an_input_is_still_one_beside_an_output(no_spot_checks):
+    def logs(X, y):
+        level = float(Path("level.txt").read_text())
+        Path("notes.txt").write_text("done")
+        return np.full(X.shape[1], level)
+
+    for level in (2, 3):
+        Path("level.txt").write_text(str(level))
+        os.utime("level.txt", (level, level))
+        assert set(run(study([logs], 2)).coefficients(0, "logs")["x1"]) == {level}
+
+
+def test_a_spot_check_sees_that_a_method_without_slopes_predicts_otherwise(monkeypatch):
+    class Curved:
+        def fit(self, X, y):
+            self.level = float(dict(os.environ)["LEVEL"])
+
+        def predict(self, X):
+            return self.level * X[:, 0] ** 2
+
+    computed = []
+    for level in "223":
+        monkeypatch.setenv("LEVEL", level)
+        computed.append(run(study([Curved], metrics=["rmse"])).manifest.run.computed)
+    assert computed == [8, 0, 8]
+
+
 def test_a_repeat_that_fails_stops_the_run_and_changes_nothing(monkeypatch):
     plugin = write(UNSEEN, 2)
     monkeypatch.setenv("LEVEL", "2")
