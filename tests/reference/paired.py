@@ -66,7 +66,9 @@ PAIRS = {
     "huber-scad": Pair({}, {"name": "r-ilamm"}, ["100 by 30, vertical"], 15),
     "adaptive-huber": Pair({}, {"name": "r-adahuber"}, _BOTH, 15),
     "cr-lasso": Pair({}, {"name": "r-regcell"}, ["100 by 30, bad cells", "100 by 30, vertical"], 10),
-    "gaussian-rank-lasso": Pair({}, {"name": "r-robcovsel"}, ["200 by 12, clean", "100 by 30, bad cells"], 15),
+    "gaussian-rank-lasso": Pair(
+        {}, {"name": "r-robcovsel"}, ["200 by 12, clean", "100 by 30, bad cells", "60 by 100, vertical"], 15
+    ),
     "gamma-lasso": Pair({}, {"name": "r-gamreg"}, ["100 by 30, vertical"], 10),
 }
 
