@@ -259,7 +259,8 @@ def test_an_input_must_be_as_it_was_unless_it_is_data_that_stay_out(name, change
         with pytest.raises(rsbench.UsageError, match=words):
             rsbench.archive("out", with_data=with_data, list_only=True)
     else:
-        assert not any("level" in place for place in packed("out"))
+        places = packed("out")
+        assert not any("level" in place for place in places) and any(place.endswith("study.toml") for place in places)
 
 
 def test_a_local_package_goes_in_whole_but_for_its_secrets(monkeypatch):
