@@ -41,6 +41,7 @@ _PLUMBING = BUILT_IN | {
     *("importlib", "_frozen_importlib", "_frozen_importlib_external", "zipimport", "pkgutil", "site", "sysconfig"),
     *("linecache", "inspect", "gettext", "locale", "tempfile", "shutil", "subprocess", "multiprocessing", "ctypes"),
     *("platform", "platformdirs", "numba", "llvmlite", "joblib", "threadpoolctl", "psutil", "matplotlib", "rich"),
+    *("importlib_metadata", "zipp"),
 }
 _PASSING_LOOKS = {"resolve", "realpath", "mkdir", "makedirs", "glob", "rglob", "_iglob"}
 _IMPORTING = ("importlib", "_frozen_importlib", __name__)
@@ -102,6 +103,9 @@ def _uses(event: str, arguments: tuple[Any, ...]) -> Iterator[tuple[str, Any, st
     """Each input's kind and subject, and what is done with it."""
     heard: tuple[Any, ...] = event, *arguments
     match heard:
+        case "open", path, *_ if path in sys.path and not os.path.exists(path):
+            # A search for packages tries each missing entry of Python's path as a zip file.
+            pass
         case "open", path, _, flags:
             is_kept = flags & os.O_RDWR and not flags & (os.O_TRUNC | os.O_EXCL)
             yield "file", path, "may write" if is_kept else "writes" if flags & (os.O_WRONLY | os.O_RDWR) else "reads"

@@ -135,6 +135,18 @@ def test_logs_and_the_output_of_other_programs_are_no_input():
     assert [run(study([talks])).manifest.run.computed for _ in range(3)] == [8, 0, 0]
 
 
+@pytest.mark.parametrize("module", ["importlib.metadata", "importlib_metadata"])
+def test_a_search_for_packages_is_no_input(module, monkeypatch):
+    search = pytest.importorskip(module).distributions
+    monkeypatch.setattr(sys, "path", [str(Path.cwd()), str(Path("absent.zip").resolve()), *sys.path])
+
+    def searches(X, y):
+        return np.full(X.shape[1], float(bool(list(search()))))
+
+    results = run(study([searches], 2))
+    assert not any(states for inputs in Store(results.directory).inputs_by_run().values() for states in inputs.values())
+
+
 def test_an_input_is_still_one_beside_an_output(no_spot_checks):
     def logs(X, y):
         level = float(Path("level.txt").read_text())
