@@ -26,6 +26,8 @@ from rsbench.storage.directory import make_folder, write_atomically
 from rsbench.storage.scores import SPARSE
 
 _METHODS = "methods"
+# So many rows fit on an article's page with their notes, and so many characters of a label in its width.
+_ROWS, _LABEL = 36, 30
 # The columns that fit across an article.
 _PRINTED = ("place", "method", "entry", "regret", "from", "to", "median", "time")
 _LEADERS = 10
@@ -34,16 +36,31 @@ _LEADERS = 10
 def method_page(label: str) -> str:
     """Its place in the site. Any label gives a safe name, and no two give the same."""
     word = "-".join(re.findall(r"[a-z0-9]+", label.lower()))[:60]
-    is_plain = word == label and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", word)
+    is_plain = word == label and not re.fullmatch(r"|con|prn|aux|nul|(com|lpt)\d", word)
     digest = hashlib.sha256(label.encode(errors="replace")).hexdigest()[:8]
     return f"{_METHODS}/{word if is_plain else f'{word}_{digest}'}.html"
 
 
 def _latex(board: Leaderboard, table: Table) -> str:
     kept = [k for k, name in enumerate(table.header) if name in _PRINTED]
-    rows = [[row[k] for k in kept] for row in table.rows]
+    header = [table.header[k] for k in kept]
+    rows = [line for row in table.rows for line in _printed_lines([row[k] for k in kept], header.index("method"))]
     notes = [_stamp(board), *tables.board_legend(board), table.notes[0].partition(" 'Worst'")[0]]
-    return one_table(replace(table, header=[table.header[k] for k in kept], rows=rows, notes=notes), None, warns=False)
+    parts = (
+        replace(
+            table, title=table.title + ", continued" * bool(k), header=header, rows=rows[k : k + _ROWS], notes=notes
+        )
+        for k in range(0, len(rows), _ROWS)
+    )
+    return "\n".join(one_table(part, None, warns=False) for part in parts)
+
+
+def _printed_lines(row: list[str], column: int) -> Iterator[list[str]]:
+    """A long label gives each of its parameters a line."""
+    name, *parameters = re.split("(?=:)", row[column]) if len(row[column]) > _LABEL else [row[column]]
+    yield [*row[:column], name, *row[column + 1 :]]
+    for parameter in parameters:
+        yield [parameter if k == column else "" for k in range(len(row))]
 
 
 def _stamp(board: Leaderboard) -> str:
