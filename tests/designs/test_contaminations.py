@@ -24,8 +24,8 @@ def moved(sample):
     return np.flatnonzero((sample.X != CLEAN.X).any(axis=0)).tolist()
 
 
-@pytest.mark.parametrize("name", sorted(SCHEMES.keys() - {"none"}))
-def test_every_scheme_records_its_rows_and_nests_them(name):
+@pytest.mark.parametrize("name", sorted(SCHEMES.keys() - {"none", "missing"}))
+def test_every_scheme_of_outliers_records_its_rows_and_nests_them(name):
     few, many = (corrupt(SCHEMES[name].apply, fraction=fraction) for fraction in (0.05, 0.2))
     for sample in (few, many):
         changed = (sample.X != CLEAN.X).any(axis=1) | (sample.y != CLEAN.y)

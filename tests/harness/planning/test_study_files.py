@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rsbench import UsageError
@@ -104,5 +105,10 @@ def test_built_in_studies_plan(name):
     reads_data = name in ("superconductivity", "uci-x")
     if reads_data and not UCI.exists():
         pytest.skip("needs the superconductivity archive")
-    planned = plan(name, data=str(UCI) if reads_data else None)
+    data = str(UCI) if reads_data else None
+    if name.startswith("su-"):
+        data = str(Path("stand-in.csv").resolve())
+        header = ",".join(["y", *(f"x{k}" for k in range(12))])
+        np.savetxt(data, np.random.default_rng(0).normal(size=(40, 13)), delimiter=",", header=header, comments="")
+    planned = plan(name, data=data)
     assert planned.study.name == name and len(planned.scenarios) == SIZES.get(name, len(planned.scenarios)) > 0
