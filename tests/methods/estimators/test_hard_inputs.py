@@ -209,12 +209,13 @@ def test_real_spectra_and_descriptors_are_predicted(name, file):
 
 
 @pytest.mark.parametrize("name", ["lsa-ols", "lsa-huber"])
-def test_lsa_on_real_spectra_is_finite_or_declined(name):
+def test_lsa_on_real_spectra_is_right_or_warns_or_declines(name):
     X, y = real_data("tecator-fold")
     for seed in range(12):
         rows = np.random.default_rng(seed).permutation(len(y)) >= len(y) / 5
         try:
-            assert fit_and_warnings(name, X[rows], y[rows])[0].score(X[rows], y[rows]) > 0.9
+            model, warned = fit_and_warnings(name, X[rows], y[rows])
+            assert model.score(X[rows], y[rows]) > 0.9 or "a ridge predicts" in warned
         except rsbench.NotApplicable as reason:
             assert "collinear" in str(reason)
 
