@@ -107,9 +107,8 @@ def _entry(method: str | Mapping[str, Any], study: StudyLike, registry: Registry
     listed = (
         listing for listing in raw.get("methods", ()) if isinstance(listing, Mapping) and label_of(listing) == method
     )
-    return _with_imputing(
-        dict(method if isinstance(method, Mapping) else next(listed, {"name": method})), raw, registry
-    )
+    table = method if isinstance(method, Mapping) else next(listed, {"name": method})
+    return _with_imputing(dict(table), raw, registry)
 
 
 def _with_imputing(entry: dict[str, Any], study: Mapping[str, Any], registry: Registry) -> dict[str, Any]:
