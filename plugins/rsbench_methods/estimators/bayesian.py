@@ -25,6 +25,7 @@ class _Sampler(LinearEstimator):
     ----------
     cell_limit : float or None
         If given, cells that lie more than this many MADs from their column's median are first replaced by it.
+        Those in the long tail of a skewed column, or beside a tight bulk, are kept.
     random_state : int, RandomState or None
         Seeds the chains.
 

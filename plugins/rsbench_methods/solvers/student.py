@@ -16,7 +16,7 @@ from rsbench_methods.kernels.student import DEGREES, SHARE, SLAB, TAILS, VARIANC
 from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.median_path import median_fit
 from rsbench_methods.solvers.problem import Problem
-from rsbench_methods.solvers.suspects import unskewed
+from rsbench_methods.solvers.suspects import long_tails, unskewed
 
 SWEEPS = 6
 # The start is found on at most this many rows, or ten for each column.
@@ -40,9 +40,11 @@ class Draws:
 
 
 def without_far_cells(problem: Problem, limit: float) -> Problem:
-    """Cells beyond ``limit`` MADs become their column's median. The long side of a skewed column has a longer reach."""
+    """Cells beyond ``limit`` MADs become their column's median. Those in a column's long tail stay."""
     Z = problem.Z.copy()
-    Z[1:][np.abs(unskewed(Z[1:])) > limit] = 0.0
+    is_far = np.abs(unskewed(Z[1:])) > limit
+    is_far[long_tails(Z[1:])] = False
+    Z[1:][is_far] = 0.0
     return replace(problem, Z=Z)
 
 

@@ -25,6 +25,10 @@ _CLEARLY = 5.0
 _BULK, _OUTER = 3.0, 0.2
 # A tail reaches so many times a column's upper decile: with evidence from the column itself, and from the others alone.
 _OWN_REACH, _POOLED_REACH = 1000.0, 10.0
+# Beside a tight bulk, the far cells have a MAD of their own that is so many times the column's.
+_SPREAD, _SPREAD_IF_TIED = 15.0, 3.0
+# Fewer far cells than this show no spread of their own.
+_FEW = 5
 
 
 def _far(distances: Array) -> NDArray[np.bool_]:
@@ -80,23 +84,51 @@ def _skewness(X: Array) -> Array:
     return np.einsum("ji,ji->j", squares, bulk) / counts / variances**1.5 * np.sqrt(counts / 4)
 
 
-def long_tails(X: Array) -> tuple[Indices, Indices]:
-    """The columns and rows of the far cells that only continue a skewed column's tail.
+def _is_skewed_throughout(X: Array, skewness: Array) -> bool:
+    """Whether the far cells lie on the long sides of their columns' bulks, more often than by chance."""
+    columns, rows = np.nonzero(np.abs(X) > _EDGES[0])
+    sides = np.sign(np.bincount(columns, np.sign(X[columns, rows]), len(X)))
+    count = np.count_nonzero(sides)
+    return bool(sides @ skewness > count + 2 * math.sqrt(count))
 
-    Such a cell is on the long side of a bulk that is clearly skewed. If far cells lie on the long sides throughout X,
+
+def _is_tight(bulk: Array, far: Array) -> bool:
+    if 5 * np.unique(bulk).size <= bulk.size:
+        return far.size < _FEW or mad(np.unique(far)) > _SPREAD_IF_TIED
+    return far.size >= _FEW and mad(far) > _SPREAD and abs(np.sign(far).mean()) > 0.8
+
+
+def tight_columns(X: Array) -> Indices:
+    """The columns whose far cells are ordinary values, beside a bulk that is so tight that its MAD means little.
+
+    Those cells lie on one side, and spread far more widely than the bulk does, as shifted cells and codes do not. Less
+    will do where the bulk has only a few values. Contamination would also show in many columns, or in the same rows of
+    several, unless it took over a third of a column. So do the tails of data that are skewed throughout.
+    """
+    far = np.abs(X) > _EDGES[-2]
+    columns = np.array([j for j in np.flatnonzero(far.any(axis=1)) if _is_tight(X[j, ~far[j]], X[j, far[j]])], np.int64)
+    if not columns.size or _is_skewed_throughout(X, _skewness(X)):
+        return columns
+    counts = far[columns].sum(axis=1)
+    is_lone = 2 * (far[columns] & (far.sum(axis=0) == 1)).sum(axis=1) > counts
+    return columns[(is_lone | (3 * counts > X.shape[1])) & (columns.size <= max(1, len(X) / 4))]
+
+
+def long_tails(X: Array) -> tuple[Indices, Indices]:
+    """The columns and rows of the far cells that only continue a skewed column's tail, or lie beside a tight bulk.
+
+    A tail's cell is on the long side of a bulk that is clearly skewed. If far cells lie on the long sides throughout X,
     it is enough that it is not clearly on the short side.
     """
     columns, rows = np.nonzero(np.abs(X) > _EDGES[0])
     values, skewness = X[columns, rows], _skewness(X)
-    sides = np.sign(np.bincount(columns, np.sign(values), len(X)))
-    count = np.count_nonzero(sides)
-    is_general = sides @ skewness > count + 2 * math.sqrt(count)
+    is_general = _is_skewed_throughout(X, skewness)
     evidence = np.sign(values) * skewness[columns]
     reach = np.select([evidence > 2, is_general & (evidence > -2)], [_OWN_REACH, _POOLED_REACH], 0.0)
     used = np.unique(columns[reach > 0])
     deciles = np.ones(len(X))
     deciles[used] = np.quantile(np.abs(X[used]), 0.9, axis=1).clip(1.0)
-    kept = np.abs(values) < reach * deciles[columns]
+    kept = (np.abs(values) < reach * deciles[columns]) | np.isin(columns, tight_columns(X))
     return columns[kept], rows[kept]
 
 
