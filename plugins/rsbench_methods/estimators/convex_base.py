@@ -1,7 +1,7 @@
 """Estimators that are a convex loss, a penalty and a tuning rule."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -162,7 +162,8 @@ class ConvexEstimator(PenaltyEstimator):
             variances = (losses / problem.n) ** (2 / measure.power)
             criterion = log_criterion(problem, variances, coef, self._price(problem))
             path = ConvexPath(lambdas / self._penalty_unit(problem), pieces[-1].converged)
-            return Candidates(path, coef, criterion, robust=self._is_robust, converged=path.converged)
+            fits = Candidates(path, coef, criterion, robust=self._is_robust, converged=path.converged)
+            return replace(fits, unordered=start.penalty.adaptive)
 
         return candidates
 

@@ -80,7 +80,7 @@ class HuberPenalized(PenaltyEstimator):
         def candidates(further: float) -> Candidates[HuberPath]:
             path = stage(huber_lasso_path, problem, *options, further, grid.values)
             criterion = problem.n * np.log(np.maximum(path.loss, EXACT)) + price * count_df(path.coef)
-            return Candidates(path, path.coef, criterion, converged=path.converged)
+            return Candidates(path, path.coef, criterion, converged=path.converged, unordered=True)
 
         return candidates
 

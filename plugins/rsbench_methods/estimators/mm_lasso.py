@@ -20,7 +20,7 @@ from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, choose
 from rsbench_methods.tuning.folds import TAU
 from rsbench_methods.tuning.loop import Parts, no_slopes, trace_fold
-from rsbench_methods.tuning.path_end import Candidates, Solve
+from rsbench_methods.tuning.path_end import Candidates, Solve, is_dwarfed
 from rsbench_methods.tuning.rules import Rule, Tuning
 from rsbench_methods.tuning.s_ridge_start import choose_s_ridge, s_ridge_start
 
@@ -159,7 +159,9 @@ class MMLasso(PenaltyEstimator):
 
         def candidates(further: float) -> Candidates[Array]:
             # A longer path cannot bring in the columns that an earlier stage has left out.
-            return replace(self._fits(problem, start, grid.penalties(further)), continued=len(grid.settled) > 1)
+            is_adaptive = len(grid.settled) > 1
+            fits = self._fits(problem, start, grid.penalties(further))
+            return replace(fits, continued=is_adaptive, unordered=is_adaptive and start.columns.size > 1)
 
         return candidates
 
@@ -196,8 +198,14 @@ class AdaptiveMMLasso(MMLasso):
 
     def _settle(self, problem: Problem, rule: Rule) -> tuple[float, ...]:
         settled = super()._settle(problem, rule)
-        grid = Grid(_penalties(problem, super()._stage(problem, settled), self.n_lambdas), settled)
-        first = choose(rule.folds, trace_fold, grid, TAU, self.extend, MMLasso(random_state=rule.seed))
+        start = super()._stage(problem, settled)
+        grid, plain = Grid(_penalties(problem, start, self.n_lambdas), settled), MMLasso(random_state=rule.seed)
+
+        def is_short(last: float) -> bool:
+            coef = _path(problem, start, np.array([last]))[0][0]
+            return is_dwarfed(problem, coef, coef)
+
+        first = choose(rule.folds, trace_fold, grid, TAU, self.extend, plain, is_short=is_short)
         self.diagnostics_["first_stage_endpoint"] = first.is_endpoint
         if first.is_falling:
             warnings.warn(f"{CUT_SHORT}; {remedy_of(self)}", FitWarning, stacklevel=5)

@@ -1,21 +1,30 @@
 """Warnings that the data make a fit doubtful."""
 
+import math
 import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rsbench_methods.kernels.compile import Array
+from rsbench_methods.kernels.compile import EXACT, Array
+from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.ridge import least_left_out
+from rsbench_methods.solvers.suspects import tight_columns
 
 CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss or shrink slopes"
 INTERPOLATES = "with p >= n the criterion keeps falling as the fit nears interpolation, so the fit may hold noise"
 UNDERFITS = "a ridge predicts rows that it has not seen far better than this fit does its own, so it has too few slopes"
 LONG_TAILS = "the replaced cells lie in the long tails of skewed columns, and may be right; transform those columns"
+TIGHT_BULK = "the slope of {} suits only its tight bulk, so rows with its other values are predicted wildly"
+DWARFED = "beside a dominant slope, {} has none and yet explains the residuals, so the fit misses smaller slopes"
 # The ridge that a poor fit is checked against sees at most this many rows.
 _RIDGE_ROWS = 120
+# A fit whose residuals have less than this share of the response's spread has a dominant slope, or next to no noise.
+DOMINATED = 0.1
+# A prediction that is off by so many MADs of the response is wild.
+_WILD = 4.0
 
 
 class FitWarning(UserWarning):
@@ -28,6 +37,31 @@ def warn_if_swamped(problem: Problem, coef: Array) -> None:
     if np.abs(problem.y - coef @ problem.Z).mean() > 5:
         message = "huge outliers dominate the mean loss in the GIC, which then favours the null model"
         warnings.warn(message, FitWarning, stacklevel=4)
+
+
+def missed_tight_column(problem: Problem, coef: Array, residuals: Array) -> int | None:
+    """A column whose slope suits its tight bulk alone, and so makes the fit miss its other rows by far."""
+    missed = np.abs(residuals) > _WILD
+    if not missed.any() or np.abs(problem.y - residuals)[missed].max() < _WILD:
+        return None
+    for j in tight_columns(problem.Z[1:]):
+        terms = coef[j + 1] * problem.Z[j + 1]
+        wild = np.abs(terms) > _WILD
+        if 2 * np.count_nonzero(wild & (np.abs(residuals + terms) < np.abs(residuals) / 2)) > np.count_nonzero(wild):
+            return int(j)
+    return None
+
+
+def dwarfed_column(problem: Problem, coef: Array, residuals: Array) -> int | None:
+    """Beside a dominant slope, a column that has none, and yet explains the residuals far beyond chance."""
+    scale = mad(residuals)
+    if not 1e3 * EXACT < scale < DOMINATED or coef[1:].all():
+        return None
+    clipped = (residuals - np.median(residuals)).clip(-2.5 * scale, 2.5 * scale)
+    squares = (problem.scores(clipped) / (problem.n * np.maximum(problem.deviations, 1e-9) * clipped.std())) ** 2
+    j = int(np.argmax(squares * (coef[1:] == 0)))
+    # The largest of p chi-squared variables is near 2 log p.
+    return j if -problem.n * math.log1p(-min(squares[j], 0.999)) > 2 * math.log(problem.p + 1) + 10 else None
 
 
 def cuts_long_tails(X: Array, cells: NDArray[np.bool_]) -> bool:

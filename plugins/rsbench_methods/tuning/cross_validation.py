@@ -187,10 +187,19 @@ class Choice(NamedTuple):
     is_falling: bool
 
 
-def choose(folds: Folds, trace: Trace, grid: Grid, loss: HeldOutLoss, extend: bool, *settings: Any) -> Choice:
+def choose(
+    folds: Folds,
+    trace: Trace,
+    grid: Grid,
+    loss: HeldOutLoss,
+    extend: bool,
+    *settings: Any,
+    is_short: Callable[[float], bool] = lambda last: False,
+) -> Choice:
     """The value of least held-out loss, for a stage that a later one builds on.
 
-    With ``extend``, the grid is continued for as long as that loss is still falling at its end.
+    With ``extend``, the grid is continued for as long as that loss is still falling at its end, or its last value
+    ``is_short``.
     """
     for further in (1.0, *FURTHER):
         longer = replace(grid, further=further)
@@ -199,6 +208,6 @@ def choose(folds: Folds, trace: Trace, grid: Grid, loss: HeldOutLoss, extend: bo
         best = int(np.argmin(means))
         last = longer.penalties().size - 1
         is_falling = bool(best == last > 0 and means[-2] > (1 + FLAT_ERROR) * means[-1])
-        if not (extend and is_falling):
+        if not (extend and (is_falling or is_short(longer.penalties()[-1]))):
             break
     return Choice(float(longer.penalties()[best]), best in (0, last), is_falling)

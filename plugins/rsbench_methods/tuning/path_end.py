@@ -12,6 +12,7 @@ import numpy as np
 
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.vectors import mad
+from rsbench_methods.solvers.fit_warnings import DOMINATED
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 
@@ -39,6 +40,7 @@ class Candidates(Generic[T]):
     in_sample : whether the criterion judges the fits by their own rows' responses, and so rewards interpolation
     margin : how many slopes larger than the best the last fit may be, and still leave the end in doubt
     standard_errors : those of a cross-validated criterion
+    unordered : whether false slopes may enter long before true ones, so that a few of them do not settle the end
     """
 
     path: T
@@ -53,6 +55,7 @@ class Candidates(Generic[T]):
     in_sample: bool = True
     margin: int = 0
     standard_errors: Array | None = None
+    unordered: bool = False
 
     @property
     def selected(self) -> int:
@@ -102,6 +105,13 @@ def cut_short(problem: Problem, candidates: Candidates[T]) -> bool:
     )
 
 
+def is_dwarfed(problem: Problem, coef: Array, last: Array) -> bool:
+    """Whether a dominant slope has set the penalties, so that the ``last`` fit of the path is still a small one."""
+    return bool(
+        count_df(last) <= min(problem.p, problem.n / 3) and 1e3 * EXACT < mad(problem.y - coef @ problem.Z) < DOMINATED
+    )
+
+
 def nears_interpolation(problem: Problem, candidates: Candidates[T]) -> bool:
     """Whether a criterion can go on falling only because a wide fit is coming to pass through its rows."""
     is_large = problem.n <= problem.p and 4 * count_df(candidates.coef[-1]) > problem.n
@@ -131,6 +141,7 @@ def follow(
     for further in (FURTHER if is_tall else _FURTHER_IF_WIDE) if extend and not problem.trivial else ():
         has_room = count_df(candidates.coef[-1]) <= problem.p
         in_doubt = if_in_doubt and is_tall and has_room and not candidates.settled
+        in_doubt |= candidates.unordered and is_dwarfed(problem, *candidates.coef[[candidates.selected, -1]])
         if not (in_doubt or cut_short(problem, candidates)) or nears_interpolation(problem, candidates):
             break
         candidates = solve(further)
