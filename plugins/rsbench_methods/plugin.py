@@ -41,13 +41,13 @@ def rsbench_methods() -> list[Method]:
     """A command's default methods come in this order. So does the claim to a colour that two methods ask for."""
     return [
         _own(
-            "auto", m.Auto, "3", "A robust average of sparse and dense models, for any data", roles=_COMPARED + _PANEL
+            "auto", m.Auto, "4", "A robust average of sparse and dense models, for any data", roles=_COMPARED + _PANEL
         ),
         _bayesian("spike-slab", m.SpikeAndSlab, "1", "The spike and slab with Student errors", roles=_COMPARED),
         _bayesian(
             "spike-slab-filtered",
             m.SpikeAndSlab,
-            "1",
+            "2",
             "The spike and slab, without far cells",
             params=_FILTERED,
             roles=_PANELS,
@@ -56,7 +56,7 @@ def rsbench_methods() -> list[Method]:
         _bayesian(
             "horseshoe-filtered",
             m.Horseshoe,
-            "1",
+            "2",
             "The horseshoe, without far cells",
             params=_FILTERED,
             monte_carlo=True,
@@ -91,7 +91,7 @@ def rsbench_methods() -> list[Method]:
             colour=3,
         ),
         _distilled("screened-mm", m.ScreenedMM, "3", "MM after a median-SCAD screen", colour=5),
-        _own("auto-d-mm", m.AutoDistilled, "5", "Distilled MM after a data-driven screen", colour=7, roles=_COMPARED),
+        _own("auto-d-mm", m.AutoDistilled, "6", "Distilled MM after a data-driven screen", colour=7, roles=_COMPARED),
         *(
             _distilled(
                 f"lsa-{name}",
@@ -103,7 +103,7 @@ def rsbench_methods() -> list[Method]:
             )
             for name, title, colour in (("ols", "least squares", 1), ("huber", "Huber", 4), ("mm", "MM", 5))
         ),
-        _convex("huber-penalized", m.HuberPenalized, "3", "Huber lasso, by GIC", colour=9),
+        _convex("huber-penalized", m.HuberPenalized, "4", "Huber lasso, by GIC", colour=9),
         _convex("huber-cv", m.HuberCV, "3", "Cross-validated Huber elastic net"),
         _convex("quantile-lasso", m.QuantileLasso, "3", "Exact quantile lasso or SCAD"),
         _convex(
@@ -126,7 +126,7 @@ def rsbench_methods() -> list[Method]:
         ),
         _squares("scad-raw", m.SCAD, "3", "SCAD least squares, by BIC", colour=1),
         _squares("enet-cv", m.ElasticNetCV, "3", "Cross-validated elastic net"),
-        _squares("adaptive-lasso", m.AdaptiveLasso, "3", "Cross-validated lasso, weighted by a ridge fit"),
+        _squares("adaptive-lasso", m.AdaptiveLasso, "4", "Cross-validated lasso, weighted by a ridge fit"),
         _squares("scad-cv", m.SCADCV, "2", "Cross-validated SCAD or MCP"),
         _squares("pls", m.PLS, "1", "Cross-validated partial least squares", yields=True),
         _squares("relaxed-lasso", m.RelaxedLasso, "1", "The lasso, blended with its least-squares refit", yields=True),
@@ -142,7 +142,7 @@ def rsbench_methods() -> list[Method]:
         ),
         _resistant("pense", m.PENSE, "3", "The elastic net on the S-loss"),
         _resistant("mm-lasso", m.MMLasso, "3", "The lasso on the bisquare loss, from an S-ridge"),
-        _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "3", "The adaptive MM-lasso", roles=_PANEL),
+        _resistant("adaptive-mm-lasso", m.AdaptiveMMLasso, "4", "The adaptive MM-lasso", roles=_PANEL),
         _resistant("mm-ridge", m.MMRidge, "1", "The ridge on the bisquare loss, from an S-ridge", yields=True),
         _resistant("robust-subset", m.RobustSubset, "3", "Best subset selection with trimming", roles=_PANEL),
         _resistant("gamma-lasso", gamma_lasso.METHOD, "1", "The lasso under the gamma divergence", yields=True),

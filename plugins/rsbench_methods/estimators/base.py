@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench import check_attributes, flag_outliers, linear_predict
 from rsbench_methods.kernels.compile import Array
-from rsbench_methods.solvers.fit_warnings import FitWarning
+from rsbench_methods.solvers.fit_warnings import DWARFED, TIGHT_BULK, FitWarning, dwarfed_column, missed_tight_column
 from rsbench_methods.solvers.levels import rejected_level
 from rsbench_methods.solvers.posing import Copies, pose
 from rsbench_methods.solvers.problem import Problem
@@ -115,10 +115,11 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             raise FloatingPointError("the coefficients overflow in these units; rescale the columns or the response")
         self.intercept_ = float(intercept)
         self.coef_ = slopes
+        residuals = problem.y - coef @ problem.Z
+        self._warn_if_wild(problem, coef, residuals)
         if "outliers_" in vars(self):
             self._warn_of_rejected_level(problem, self.outliers_)
         else:
-            residuals = problem.y - coef @ problem.Z
             self.outliers_ = flag_outliers(residuals)
             # These flags decided nothing, so a level with larger errors is no fault. One that lies to one side is.
             self._warn_of_rejected_level(problem, self.outliers_ & (residuals > 0), self.outliers_ & (residuals < 0))
@@ -128,6 +129,15 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             warnings.warn(f"{type(self).__name__} {self._unconverged}", ConvergenceWarning, stacklevel=3)
         return self
 
+    def _column_name(self, position: int) -> str:
+        names = getattr(self, "feature_names_in_", None)
+        return f"column {position} (counting from 0)" if names is None else f"column {names[position]!r}"
+
+    def _warn_if_wild(self, problem: Problem, coef: Array, residuals: Array) -> None:
+        for find, doubt in ((missed_tight_column, TIGHT_BULK), (dwarfed_column, DWARFED)):
+            if (j := find(problem, coef, residuals)) is not None:
+                warnings.warn(doubt.format(self._column_name(problem.columns[j])), FitWarning, stacklevel=4)
+
     def _warn_of_rejected_level(self, problem: Problem, *flags: NDArray[np.bool_]) -> None:
         if not self._checks_levels or self.outliers_.size != problem.n:
             return
@@ -135,8 +145,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
         if level is None:
             return
         position, rejected, size = int(problem.columns[level[0]]), *level[1:]
-        names = getattr(self, "feature_names_in_", None)
-        column = f"column {position} (counting from 0)" if names is None else f"column {names[position]!r}"
+        column = self._column_name(position)
         self.diagnostics_["rejected_level"] = position
         message = (
             f"{rejected} of the {size} rows in the rarer level of {column} are taken for outliers, so the fit does "

@@ -92,6 +92,9 @@ class DDCLasso(LinearEstimator):
         self.outliers_ = lasso.outliers_[slice(None) if problem.places is None else problem.places]
         self.converged_, self.diagnostics_ = lasso.converged_, lasso.diagnostics_ | {"cells": int(self.cells_.sum())}
         self.coef_, self.intercept_ = lasso.coef_, lasso.intercept_
+        if self.new_rows == "kept":
+            coef = problem.from_caller(self.intercept_, self.coef_)
+            self._warn_if_wild(problem, coef, problem.y - coef @ problem.Z)
         return self
 
     def predict(self, X: ArrayLike) -> Array:

@@ -186,6 +186,10 @@ class Problem:
         slopes[..., self.columns] = kept
         return intercept, slopes
 
+    def from_caller(self, intercept: float, slopes: Array) -> Array:
+        kept = slopes[self.columns]
+        return np.append(intercept + kept @ self.centers - self.y_center, kept * self.scales) / self.y_scale
+
     def intervals_for_caller(self, intervals: Array) -> Array:
         """The slopes' intervals, with a row for each column of X. Those of the columns that were left out are NaN."""
         whole = np.full((self.width, 2), np.nan)
