@@ -13,6 +13,7 @@ from rsbench_designs.reading.text import decode
 SIGNATURE = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:%.*+\s*+)*+@relation\s", re.IGNORECASE)
 _QUOTED = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+_WEIGHT = re.compile(r",?\s*\{\s*[\d.eE+-]+\s*\}\s*(%.*)?$")
 _WORD = re.compile(rf"{_QUOTED}|%.*|[^\s,%{{}}]+")
 
 
@@ -45,6 +46,9 @@ def read_arff(raw: bytes, encoding: str | None) -> Cells:
     body = {number: line for number, line in lines.items() if line[0] != "@"}
     if not body:
         raise UsageError("it has no rows of data")
+    if any(map(_WEIGHT.search, body.values())):
+        notes.append("The rows' weights are not used, so each row counts once. To leave a row out, delete it.")
+        body = {number: _WEIGHT.sub("", line) for number, line in body.items()}
     check_cells(len(declared) * len(body))
     defaults = [_words(kind)[0] if kind.startswith("{") else "0" for _, kind in declared]
     frame = pd.DataFrame([_row(number, line, defaults) for number, line in body.items()], list(body), dtype=object)

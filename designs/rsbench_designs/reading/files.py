@@ -14,12 +14,14 @@ from typing import IO, Any
 from rsbench import UsageError, describe
 from rsbench_designs.reading import arff, formats, unread
 from rsbench_designs.reading.labelled import read_labelled
-from rsbench_designs.reading.raw_table import MAX_BYTES, Cells, names_target
+from rsbench_designs.reading.raw_table import MAX_BYTES, Cells, check_bytes, names_target
 from rsbench_designs.reading.reshaping import transposed
 from rsbench_designs.reading.text import read_text
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _MAX_LAYERS = 3
+# Version 4 begins with a variable's type, its shape, whether it is complex and its name, in either byte order.
+_MATLAB_4 = rb"([\x00-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[^\0])[A-Za-z]"
 _LABELLED = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "dta",
     rb"\$FL[23]": "sav",
@@ -51,8 +53,7 @@ def _unpacked(raw: bytes) -> bytes:
             break
         with file:
             raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise UsageError(f"unpacked, it is larger than the limit of {MAX_BYTES // 10**6} MB")
+        check_bytes(len(raw))
     return raw
 
 
@@ -82,7 +83,7 @@ def _one_table(raw: bytes, target: str, encoding: str | None, sheet: str | None,
 def _read(raw: bytes, target: str, encoding: str | None, sheet: str | None, header: bool, transpose: bool) -> Cells:
     if re.match(rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", raw):
         return formats.read_r(raw, target, sheet, transpose)
-    if raw.startswith(b"MATLAB 5.0 MAT-file"):
+    if raw.startswith(b"MATLAB 5.0 MAT-file") or re.match(_MATLAB_4, raw, re.DOTALL):
         return formats.read_matlab(raw, target, sheet, transpose)
     cells = _one_table(raw, target, encoding, sheet, header and not transpose)
     return transposed(cells, header) if transpose else cells

@@ -17,12 +17,12 @@ _RESPONSES = ("y", "response", "responses")
 
 def as_frame(name: str, value: Any) -> pd.DataFrame | None:
     """A vector takes the object's name. Columns without names are numbered after it, as in x1 and x2."""
-    if isinstance(value, pd.DataFrame):
+    if isinstance(value, pd.DataFrame) and not isinstance(value.columns, pd.RangeIndex):
         return value
     if sparse.issparse(value):
         check_cells(value.shape[0] * value.shape[1])
         value = value.toarray()
-    if getattr(value, "ndim", 0) not in (1, 2) or getattr(value.dtype, "names", None):
+    if getattr(value, "ndim", 0) not in (1, 2) or getattr(getattr(value, "dtype", None), "names", None):
         return None
     frame = pd.DataFrame(value.to_pandas() if hasattr(value, "to_pandas") else value)
     if isinstance(frame.columns, pd.RangeIndex):
@@ -131,7 +131,7 @@ def assemble(objects: Mapping[Any, Any], target: str, sheet: str | None, transpo
         raise UsageError(f"the target '{target}' is neither an object nor a column. It holds {_listed(parts)}.")
     chosen = [named] if named else _predictors(parts, holder) if holder else list(parts)
     used = {name: parts[name] for name in chosen}
-    notes = [f"Read the data frame '{chosen[0]}'."] if len(parts) > 1 else []
+    notes = [f"Read the data frame '{chosen[0]}'. The sheet option chooses another."] if len(parts) > 1 else []
     if holder and holder not in chosen:
         used[holder] = parts[holder].loc[:, [names_target([name], target) for name in parts[holder].columns]]
         notes = [f"Read the predictors from {', '.join(map(repr, chosen))}, and the response from '{holder}'."]

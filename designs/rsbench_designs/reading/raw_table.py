@@ -1,13 +1,14 @@
 """A table of raw cells, and making one from rows: finding the header, and checking the rows against it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from rsbench import UsageError
+from rsbench_designs.reading.headers import Row, texts, whole_header
 from rsbench_designs.reading.names import fold, tidy
 
 MAX_BYTES = 200_000_000
@@ -15,9 +16,6 @@ MAX_CELLS = 20_000_000
 # How far down the header is looked for.
 PREAMBLE = 50
 NO_HEADER = "If the file has no header, use --no-header (header = false), which names the columns V1, V2 and so on."
-
-# A row's line in the file, and its cells.
-Row = tuple[int, Sequence[Any]]
 
 
 @dataclass
@@ -36,6 +34,16 @@ class Cells:
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise UsageError(f"it has more than the limit of {MAX_CELLS:,} cells")
+
+
+def check_bytes(count: int) -> None:
+    if count > MAX_BYTES:
+        raise UsageError(f"unpacked, it is larger than the limit of {MAX_BYTES // 10**6} MB")
+
+
+def check_text(cells: Iterable[Any]) -> None:
+    """For the formats that store a repeated text once."""
+    check_bytes(sum(len(cell) for cell in cells if isinstance(cell, str)))
 
 
 def is_blank(cell: Any) -> bool:
@@ -91,17 +99,16 @@ def _has_row_names(names: list[str], body: Sequence[Row], could_be_split: bool) 
 
 def _header(rows: Sequence[Row], target: str, header: bool, notes: list[str]) -> tuple[list[str], Sequence[Row]]:
     start = find_header(rows, target if header else "0")
-    if start:
-        notes.append(f"Skipped the lines above {'the header in ' if header else ''}row {rows[start][0]}.")
     if not header:
+        notes += [f"Skipped the lines above row {rows[start][0]}."] * bool(start)
         width = max(len(row) for _, row in rows[start : start + PREAMBLE])
         return [f"V{k + 1}" for k in range(width)], rows[start:]
-    names = ["" if is_blank(cell) else tidy(str(cell)) for cell in rows[start][1]]
+    names = texts(rows[start][1])
     counted = [name for name in names if name] in ([str(k + first) for k in range(len(names))] for first in (0, 1))
     if looks_numeric(names) and not counted and (looks_numeric([target]) or not names_target(names, target)):
         check_not_sideways(names, [row[0] for _, row in rows], target)
         raise UsageError(f"row {rows[start][0]} holds numbers, and no column is named '{target}'. {NO_HEADER}")
-    return names, rows[start + 1 :]
+    return whole_header(rows, start, target, notes)
 
 
 def tabulate(
@@ -133,8 +140,17 @@ def tabulate(
     return Cells(pd.DataFrame(padded, [number for number, _ in body], names, dtype=object), delimiter, notes)
 
 
+def _shared(column: pd.Series) -> list[Any]:
+    """Its cells, without a copy of a category's text for each."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.tolist()
+    levels = [*column.cat.categories, None]
+    return [levels[code] for code in column.cat.codes.tolist()]
+
+
 def from_frame(frame: pd.DataFrame, notes: list[str] | None = None) -> Cells:
     """A typed table, with its rows numbered from 1."""
     check_cells(frame.size)
+    check_text(cell for _, column in frame.select_dtypes(exclude="number").items() for cell in _shared(column))
     names = [tidy(str(name)) for name in frame.columns]
     return Cells(frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1)), None, notes or [])
