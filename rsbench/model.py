@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rsbench.analysis.prediction import predictions
+from rsbench.core.messages import say
 from rsbench.core.registry import load_registry
 from rsbench.core.samples import Array
 from rsbench.planning.frames import as_frame
@@ -70,5 +71,7 @@ class Model:
         registry.prefer_built_in("designs")
         source = rows if isinstance(rows, str | PathLike) else as_frame(rows)
         data = registry.get("designs", "whole-table").recode(source, self.record.coding, self.record.columns, **reading)
+        for note in data.notes:
+            say(note)
         index = source.index if isinstance(source, pd.DataFrame) else pd.Index(data.lines, name="line")
         return predictions(self.record, data.X, level).set_axis(index)

@@ -43,11 +43,12 @@ def load_table(
     transpose: bool = False,
     response_path: str | None = None,
     id: str | None = None,
+    log: list[str] | None = None,
 ) -> Dataset:
     # Imported here, so that workers, which never read files, do not load pandas for it.
     from rsbench_designs.reading.dataset import read_table
 
-    options = {"drop": drop or [], "keep": keep or [], "categorical": categorical or []}
+    options = {"drop": drop or [], "keep": keep or [], "categorical": categorical or [], "log": log or []}
     given = path, target, group, options, column_blocks, decimal, encoding, sheet, header, missing or (), complete_cases
     return read_table(*given, transpose=transpose, response_path=response_path, identifier=id)
 

@@ -32,6 +32,13 @@ def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _DECORATED = re.compile(r"[($\u20ac\u00a3\u00a5+-]* ?\d[\d.,]* ?[%$\u20ac\u00a3\u00a5)-]*")
+_CURRENCY = r"[$\u20a0-\u20bf\u00a3\u00a5]"
+# Accountants put a negative amount in brackets. A unit is a sign, or one or two short words, as in km/h and sq ft.
+MEASUREMENT = re.compile(
+    rf"(?P<limit>[<>\u2264\u2265]=?)? ?(?:\+|(?P<minus>-|\((?=.*\)$)))? ?(?P<currency>[A-Z]{{0,2}}{_CURRENCY})? ?"
+    r"(?P<number>-?[\d.,]++(?:[ '\u2019]\d{3}[\d.,]*+)*(?:[eE][+-]?\d+)?) ?"
+    rf"(?P<unit>[%\u2030]|{_CURRENCY}|\u00b0\w?|[^\W\d]{{1,12}}[23]?(?:[/ ][^\W\d]{{1,12}}[23]?)?\.?)?\)?"
+)
 _CENSORED = re.compile(r"[<>\u2264\u2265]=? ?[+-]?[\d.,]+")
 _PLAIN = re.compile(r"[0-9eE.+\n-]*")
 _DASHES = frozenset("-\u2013\u2014")
@@ -47,6 +54,7 @@ class Column:
     missing : whether each cell is empty, or holds a word or code for a missing value
     rows : their numbers in the file
     kind : set by ``classify``
+    unit : the one that its cells are written with
     """
 
     name: str
@@ -55,9 +63,10 @@ class Column:
     missing: NDArray[np.bool_]
     rows: NDArray[np.int64]
     kind: Literal["number", "date", "text"] = "text"
+    unit: str = ""
 
     def on(self, kept: NDArray[np.bool_]) -> "Column":
-        return Column(self.name, self.cells[kept], self.numbers[kept], self.missing[kept], self.rows[kept], self.kind)
+        return replace(self, **{name: getattr(self, name)[kept] for name in ("cells", "numbers", "missing", "rows")})
 
     @property
     def labels(self) -> list[str | None]:
@@ -104,14 +113,23 @@ def clean(raw: NDArray[Any]) -> NDArray[Any]:
     return raw if _is_plain(cells) else np.fromiter(map(_cell, cells), object, len(cells))
 
 
-def decimal_mark(columns: dict[str, NDArray[Any]], rows: NDArray[np.int64], delimiter: str | None) -> str:
-    """The file's decimal mark, from the cells that can be read in only one way."""
+def _possible_marks(cell: str) -> list[str]:
+    """The decimal marks under which a cell is a number. Dollars and pounds are written with a point."""
+    match = MEASUREMENT.fullmatch(cell)
+    marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(match["number"] if match else cell)]
+    return marks[:1] if match and match["currency"] in ("$", "\u00a3") else marks
+
+
+def decimal_mark(
+    columns: dict[str, NDArray[Any]], rows: NDArray[np.int64], delimiter: str | None, trained: str | None = None
+) -> str:
+    """The file's decimal mark, from the cells that can be read in only one way, or else the ``trained`` one."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
     for name, cells in columns.items():
         for row, cell in zip(rows, cells[:2000] if cells.dtype == object else (), strict=False):
             if isinstance(cell, str) and ("." in cell or "," in cell):
-                readable = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+                readable = _possible_marks(cell)
                 if len(readable) == 1:
                     proofs.setdefault(readable[0], f"'{cell}' (column '{name}', row {row})")
                     break
@@ -122,6 +140,9 @@ def decimal_mark(columns: dict[str, NDArray[Any]], rows: NDArray[np.int64], deli
         raise UsageError(f"it has both decimal points, as in {proofs['.']}, and commas, as in {proofs[',']}; mend one")
     if proofs:
         return next(iter(proofs))
+    # Semicolons speak against a point, so then the training file does not settle it.
+    if trained and (trained == "," or delimiter != ";"):
+        return trained
     if "," in doubts and delimiter == ";" and "." not in doubts:
         return ","
     if "," in doubts or (doubts and delimiter == ";"):
@@ -129,7 +150,7 @@ def decimal_mark(columns: dict[str, NDArray[Any]], rows: NDArray[np.int64], deli
     return "."
 
 
-def _as_number(cell: Any, decimal: str) -> float:
+def as_number(cell: Any, decimal: str) -> float:
     if isinstance(cell, float):
         return cell
     if not isinstance(cell, str) or not _NUMBER[decimal].fullmatch(cell):
@@ -143,7 +164,7 @@ def _numbers(cells: NDArray[Any], decimal: str) -> Array:
     if decimal == "." and _is_plain(cells.tolist()):
         with suppress(ValueError):
             return cells.astype(np.float64)
-    lookup = {cell: _as_number(cell, decimal) for cell in set(cells.tolist())}
+    lookup = {cell: as_number(cell, decimal) for cell in set(cells.tolist())}
     return np.array([lookup[cell] for cell in cells.tolist()], dtype=np.float64)
 
 
@@ -157,7 +178,7 @@ def parse(
     if cells.dtype == object:
         missing[missing] = [cell is None or str(cell).casefold() in words for cell in cells[missing]]
     if codes:
-        missing |= np.isin(numbers, [_as_number(_cell(code), ".") for code in codes])
+        missing |= np.isin(numbers, [as_number(_cell(code), ".") for code in codes])
     return Column(name, cells, np.where(missing, np.nan, numbers), missing, rows)
 
 
@@ -192,3 +213,12 @@ def classify(column: Column) -> Column:
             f"{rows[0]}. Save them as plain numbers, or name the column in the categorical or drop option."
         )
     return as_text(column)
+
+
+def logarithm(column: Column) -> Column:
+    if column.kind != "number":
+        raise UsageError(f"column '{column.name}' does not hold numbers, so it has no logarithm")
+    if (low := column.numbers <= 0).any():
+        cell = f"{column.numbers[low][0]:g} in row {column.rows[low][0]}"
+        raise UsageError(f"column '{column.name}' has {cell}, and a logarithm needs numbers above zero")
+    return replace(column, name=f"log({column.name})", numbers=np.log(column.numbers))

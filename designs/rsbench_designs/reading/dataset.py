@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from rsbench import Dataset, UsageError
 from rsbench_designs.folds import components, row_labels
-from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark, parse
+from rsbench_designs.reading.columns import Column, as_text, classify, clean, decimal_mark, logarithm, parse
 from rsbench_designs.reading.files import naming, read_cells
 from rsbench_designs.reading.labelled import apply_labels
+from rsbench_designs.reading.measurements import as_measurement
 from rsbench_designs.reading.names import find_column, fold, listed
 from rsbench_designs.reading.predictors import blocks_of, encode, levels_of, why_unused
 from rsbench_designs.reading.raw_table import MAX_CELLS, Cells, check_not_sideways
@@ -23,6 +24,7 @@ from rsbench_designs.reading.totals import summary_rows
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|__index_level_\d+__|row\.?names")
 # Summary rows are looked for in this many columns.
 _SUMMARY_COLUMNS = 200
+COMMAS = "Read commas as decimal marks. The decimal option chooses the other."
 
 
 def raw_columns(cells: Cells) -> Iterable[NDArray[Any]]:
@@ -108,7 +110,7 @@ def _assemble(
     group: Column | None,
     blocks: dict[str, list[str]] | None,
     notes: list[str],
-    codes: Sequence[str | float],
+    coding: dict[str, Any],
 ) -> Dataset:
     if sum(1 if c.kind == "number" else len(set(c.labels)) for c in predictors) * response.rows.size > MAX_CELLS:
         raise UsageError(f"with its dummies it has more than the limit of {MAX_CELLS:,} cells")
@@ -123,7 +125,7 @@ def _assemble(
     groups = _groups(X, group, notes)
     own_blocks = blocks_of(sources, blocks) if blocks else None
     levels = {column.name: levels_of(column) for column in predictors if column.kind != "number"}
-    coding = {"levels": levels, "missing": list(codes)}
+    coding = {"levels": levels, **coding}
     return Dataset(X, response.numbers, columns, groups, own_blocks, tuple(notes), response.rows, response.name, coding)
 
 
@@ -144,9 +146,9 @@ def _build(
     names = list(raw)
     target = names[find_column(target, names, "target")]
     group = None if group is None else names[find_column(group, names, "group")]
-    drop, keep, categorical = (
-        {names[find_column(name, names, f"{role} option's column")] for name in options[role]}
-        for role in ("drop", "keep", "categorical")
+    drop, keep, categorical, logged = (
+        {names[find_column(name, names, f"{role} option's column")] for name in options.get(role, ())}
+        for role in ("drop", "keep", "categorical", "log")
     )
     if target == group or target in drop | categorical:
         raise UsageError(f"the target '{target}' cannot also be the group, dropped or categorical")
@@ -157,9 +159,10 @@ def _build(
         {name: raw[name] for name in names if name not in unmeasured}, rows, cells.delimiter
     )
     if decimal == ",":
-        notes.append("Read commas as decimal marks.")
+        notes.append(COMMAS)
     drop.discard(group or "")
     columns = {name: parse(name, raw[name], rows, decimal, codes) for name in names if name not in drop}
+    columns = {name: c if name in texts else as_measurement(c, decimal, notes) for name, c in columns.items()}
     columns = _without_summaries(columns, target, notes)
 
     response = classify(columns.pop(target))
@@ -179,13 +182,16 @@ def _build(
         if name in keep and column.kind == "date":
             raise UsageError(f"'{name}' holds dates; save them as numbers, or make the column categorical")
         if reason := None if name in keep or name in categorical else why_unused(column):
-            notes.append(f"Left out '{name}': {reason}.")
+            notes.append(f"Left out '{name}': {reason}." + " The keep option keeps it." * ("identifier" in reason))
         else:
             predictors.append(column)
     if complete_cases:
         kept = _rows_to_keep([response, *predictors, *([labels] if labels else [])], notes)
         response, predictors, labels = response.on(kept), [c.on(kept) for c in predictors], labels and labels.on(kept)
-    return _assemble(response, predictors, labels, blocks, notes, codes)
+    coding = {"missing": list(codes), "decimal": decimal, "units": {c.name: c.unit for c in predictors if c.unit}}
+    coding |= {"logarithms": sorted(logged - {target}), "is_logarithm": target in logged}
+    response, *predictors = (logarithm(c) if c.name in logged else c for c in (response, *predictors))
+    return _assemble(response, predictors, labels, blocks, notes, coding)
 
 
 def read_table(
@@ -205,7 +211,10 @@ def read_table(
     response_path: str | None = None,
     identifier: str | None = None,
 ) -> Dataset:
-    """``options`` lists the columns to "drop", to "keep" and to treat as "categorical". ``codes`` mean missing."""
+    """``options`` lists the columns to "drop", to "keep", to "log" and to treat as "categorical".
+
+    ``codes`` mean missing.
+    """
     if (response_path is None) != (identifier is None):
         raise UsageError(
             "two files are joined by an identifier: give both --response-file (response_path) and --id (id)"

@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from rsbench import Array, Dataset, UsageError
-from rsbench_designs.reading.columns import Column, classify, clean, decimal_mark, parse
-from rsbench_designs.reading.dataset import raw_columns
+from rsbench_designs.reading.columns import Column, classify, clean, decimal_mark, logarithm, parse
+from rsbench_designs.reading.dataset import COMMAS, raw_columns
 from rsbench_designs.reading.files import naming, read_cells
 from rsbench_designs.reading.labelled import in_words
+from rsbench_designs.reading.measurements import as_measurement
 from rsbench_designs.reading.names import fold, listed
 from rsbench_designs.reading.predictors import EMPTY_LEVEL, spelling
 from rsbench_designs.reading.raw_table import Cells, from_frame, names_target
 
 
-def _sources(columns: Sequence[str], levels: Mapping[str, list[str]]) -> list[tuple[str, str | None]]:
+def _sources(columns: Sequence[str], coding: Mapping[str, Any]) -> list[tuple[str, str | None]]:
     """For each column of a model, the table's column that it is made from, and the level that it stands for."""
-    dummies = {f"{name}={level}": (name, level) for name, known in levels.items() for level in known[1:]}
-    return [dummies.get(column, (column, None)) for column in columns]
+    made = {f"{name}={level}": (name, level) for name, known in coding["levels"].items() for level in known[1:]}
+    made |= {f"log({name})": (name, None) for name in coding.get("logarithms", ())}
+    return [made.get(column, (column, None)) for column in columns]
 
 
 def _positions(cells: Cells, names: list[str]) -> dict[str, int]:
@@ -41,12 +43,13 @@ def _positions(cells: Cells, names: list[str]) -> dict[str, int]:
     return {name: columns[0] for name, columns in matches.items()}
 
 
-def _numbers(column: Column) -> Array:
+def _numbers(column: Column, coding: Mapping[str, Any], decimal: str, notes: list[str]) -> Array:
+    column = as_measurement(column, decimal, notes, coding.get("units", {}).get(column.name, ""))
     is_word = np.isnan(column.numbers) & ~column.missing
     if is_word.any():
         row, word = column.rows[is_word][0], str(column.cells[is_word][0])[:60]
         raise UsageError(f"column '{column.name}' held numbers in training, but row {row} holds '{word}'")
-    return classify(column).numbers
+    return (logarithm(classify(column)) if column.name in coding.get("logarithms", ()) else classify(column)).numbers
 
 
 def _known_levels(column: Column, levels: list[str]) -> list[str | None]:
@@ -68,7 +71,7 @@ def _known_levels(column: Column, levels: list[str]) -> list[str | None]:
 
 
 def _recode(cells: Cells, coding: Mapping[str, Any], columns: Sequence[str], decimal: str | None) -> Dataset:
-    sources = _sources(columns, coding["levels"])
+    sources = _sources(columns, coding)
     positions = _positions(cells, list(dict.fromkeys(name for name, _ in sources)))
     frame = cells.frame.iloc[:, list(positions.values())].copy()
     for name, heading in zip(positions, frame.columns, strict=True):
@@ -78,7 +81,8 @@ def _recode(cells: Cells, coding: Mapping[str, Any], columns: Sequence[str], dec
     rows = frame.index.to_numpy(np.int64)
     raw = dict(zip(positions, map(clean, raw_columns(Cells(frame))), strict=True))
     measured = {name: values for name, values in raw.items() if name not in coding["levels"]}
-    decimal = decimal or decimal_mark(measured, rows, cells.delimiter)
+    notes, decimal = list(cells.notes), decimal or decimal_mark(measured, rows, cells.delimiter, coding.get("decimal"))
+    notes += [COMMAS] * (decimal == "," and cells.delimiter is not None)
     parsed = {name: parse(name, values, rows, decimal, coding["missing"]) for name, values in raw.items()}
     levels = {name: _known_levels(parsed[name], coding["levels"][name]) for name in raw if name not in measured}
     X = np.empty((rows.size, len(columns)))
@@ -86,9 +90,9 @@ def _recode(cells: Cells, coding: Mapping[str, Any], columns: Sequence[str], dec
         X[:, j] = (
             [np.nan if name_of_level is None else name_of_level == level for name_of_level in levels[name]]
             if level
-            else _numbers(parsed[name])
+            else _numbers(parsed[name], coding, decimal, notes)
         )
-    return Dataset(X, np.full(rows.size, np.nan), tuple(columns), notes=tuple(cells.notes), lines=rows)
+    return Dataset(X, np.full(rows.size, np.nan), tuple(columns), notes=tuple(notes), lines=rows)
 
 
 def read_new_rows(
@@ -106,5 +110,5 @@ def read_new_rows(
     if isinstance(source, pd.DataFrame):
         return _recode(from_frame(source), coding, columns, decimal)
     with naming(source):
-        first = _sources(columns, coding["levels"])[0][0]
+        first = next((name for name, _ in _sources(columns, coding)), "")
         return _recode(read_cells(Path(source), first, encoding, sheet, header, transpose), coding, columns, decimal)

@@ -154,7 +154,7 @@ def test_every_rule_is_reported():
         (TEXT.replace("dose", "Größe"), "two columns are named"),
         (TEXT.replace(",y", ",yield"), "'y' is not a column"),
         ('a,y\n"1,234",1\n"2,345",2\n', "could be decimal or for thousands"),
-        ("a,y\n5%,1\n7%,2\n", "numbers with a symbol"),
+        ("a,y\n5%%,1\n7%%,2\n", "numbers with a symbol"),
         ("a,y\n1,low\n2,high\n", "must be numeric"),
         ("\n".join(LINES[1:]), "--no-header"),
         (with_cell(6, 2, '"north'), "line 6 opens a quote"),
@@ -200,7 +200,7 @@ def test_a_stray_byte_is_named_and_garbles_nothing(byte, words):
 
 
 def test_the_limit_applies_after_unpacking(monkeypatch):
-    monkeypatch.setattr("rsbench_designs.reading.files.MAX_BYTES", 5000)
+    monkeypatch.setattr("rsbench_designs.reading.raw_table.MAX_BYTES", 5000)
     for content in (gzip.compress(TEXT.encode() * 20), zipped({"a.csv": TEXT * 20})):
         with pytest.raises(UsageError, match="unpacked, it is larger"):
             load(content)
@@ -289,7 +289,6 @@ def case(name):
     [
         ("unclosed-quote.csv", "line 31 opens a quote"),
         ("split-decimals-padded-header.csv", "row 2 has 6 cells, but the header names 5"),
-        ("below-detection-limit.csv", "row 3 holds '<1.0'"),
     ],
 )
 def test_cases_that_are_refused(name, message):

@@ -19,7 +19,7 @@ from scipy import sparse
 import rsbench
 from rsbench import UsageError
 from rsbench_designs.plugin import load_table
-from rsbench_designs.reading import formats, labelled, raw_table
+from rsbench_designs.reading import labelled, raw_table
 from support import ROOT, needs, study, write_study
 
 CASES = ROOT / "tests/cases"
@@ -131,7 +131,7 @@ def test_the_limits_hold_for_every_format(monkeypatch):
     scipy.io.savemat("sparse.mat", {"X": sparse.eye(50, 10**7, format="csc"), "y": np.arange(50)}, do_compression=True)
     with pytest.raises(UsageError, match="limit of 20,000,000 cells"):
         load_table("sparse.mat", "y")
-    monkeypatch.setattr(formats, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(raw_table, "MAX_BYTES", 100_000)
     with pytest.raises(UsageError, match="unpacked, it is larger"):
         load_table("packed.mat", "y")
     pyreadstat.write_xport(FRAME.assign(y=Y), "d.xpt")
