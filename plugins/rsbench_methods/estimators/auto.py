@@ -44,8 +44,9 @@ class Auto(LinearEstimator):
     inclusion_ : ndarray of shape (p,)
         Each column's chance of being in the model.
     intervals_ : ndarray of shape (p, 2)
-        Each slope's 95% interval, given that it is in the model. It reaches to zero where the slope may not be. A
-        column that is constant, or a copy of an earlier one, has NaN.
+        Each slope's posterior interval, given that it is in the model. It reaches to zero where the slope may not be.
+        These are no confidence intervals: over the simulated suite they cover 86% of the slopes that are not zero, and
+        25% under mildly wrong cells. A column that is constant, or a copy of an earlier one, has NaN.
     scale_ : float
         The scale of the Student errors.
     outliers_ : ndarray of shape (n,)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, issparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -67,6 +68,8 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
 
     _copies: Copies = "kept"
     _checks_levels = True
+    # Centring at the medians fills in a sparse X, so most methods make it dense.
+    _stays_sparse = False
     _unconverged = "stopped at its iteration limit"
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -78,11 +81,16 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> Array:
         """Fitted values at X of shape (m, p)."""
         check_is_fitted(self, "coef_")
-        return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_ + self.intercept_
+        return validate_data(self, X, reset=False, accept_sparse="csr", dtype=np.float64) @ self.coef_ + self.intercept_
 
     def _solve(self, problem: Problem) -> Array:
         """The problem's coefficients, intercept first."""
         raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
     def _validate(self, X: Any, y: Any) -> tuple[Array, Array]:
         check_attributes(self)
@@ -91,8 +99,10 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             self.__dict__.pop("feature_names_in_", None)
         else:
             checks = {"y_numeric": True, "ensure_min_samples": 2, "ensure_all_finite": "allow-nan"}
-            X, y = validate_data(self, X, y, dtype=np.float64, **checks)
-            if np.isnan(X).any():
+            X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, **checks)
+            if issparse(X):
+                X = csr_array(X) if self._stays_sparse else X.toarray()
+            if np.isnan(X.data if issparse(X) else X).any():
                 raise ValueError(
                     f"Input X contains NaN, and {type(self).__name__} cannot take missing cells. Fill them in first, "
                     'as impute = "median" does in a study, or scikit-learn\'s SimpleImputer in a pipeline.'

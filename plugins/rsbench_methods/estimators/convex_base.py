@@ -15,6 +15,7 @@ from rsbench_methods.kernels.newton import is_tall
 from rsbench_methods.solvers.convex_path import Block, Loss, advance, begin, null_lambda
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.sparse_problem import SparseProblem
 from rsbench_methods.tuning.criteria import log_criterion
 from rsbench_methods.tuning.cross_validation import Grid, Piece
 from rsbench_methods.tuning.folds import SQUARED, TAU, HeldOutLoss
@@ -82,7 +83,10 @@ class ConvexEstimator(PenaltyEstimator):
         """
         X, y = self._validate(X, y)
         weights = None if sample_weight is None else _checked_weights(sample_weight, len(y))
+        X = X if weights is None or isinstance(X, np.ndarray) else X.toarray()
         problem, coef = self._tune(X, y, groups, truth, validation, weights)
+        if isinstance(problem, SparseProblem):
+            problem, coef = problem.restrict(np.flatnonzero(coef[1:])), np.append(coef[0], coef[1:][coef[1:] != 0])
         return self._finish(problem, coef)
 
     def _parts(self) -> Parts:
@@ -138,7 +142,7 @@ class ConvexEstimator(PenaltyEstimator):
 
     def _grid(self, problem: Problem, rule: Rule) -> Grid:
         penalties = self._penalties(*self._begin(problem)) * self._penalty_unit(problem)
-        is_small_and_tall = problem.Z.size < _SMALL and is_tall(problem.Z)
+        is_small_and_tall = not isinstance(problem, SparseProblem) and problem.Z.size < _SMALL and is_tall(problem.Z)
         return Grid(tuple(penalties), (_LONG_BLOCK if is_small_and_tall else _BLOCK,))
 
     def _pieces(self, block: Block, grid: Grid, lambdas: Array) -> Iterator[Piece]:
@@ -190,6 +194,7 @@ class LeastSquares(ConvexEstimator):
     standardize: bool
     l1_ratio: float = 1.0
     _is_robust = False
+    _stays_sparse = True
 
     def _loss(self, problem: Problem) -> Loss:
         return Loss()

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench_methods.estimators.base import LinearEstimator
@@ -100,6 +101,6 @@ class DDCLasso(LinearEstimator):
     def predict(self, X: ArrayLike) -> Array:
         """Fitted values at X of shape (m, p)."""
         check_is_fitted(self, "lasso_")
-        rows = validate_data(self, X, reset=False, dtype=np.float64)
+        rows = validate_data(self, X.toarray() if issparse(X) else X, reset=False, dtype=np.float64)  # type: ignore[union-attr]
         rows = self.detector_.cleaned(rows)[1] if self.new_rows == "cleaned" else rows
         return rows @ self.lasso_.coef_ + self.lasso_.intercept_

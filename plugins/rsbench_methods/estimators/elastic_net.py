@@ -68,6 +68,8 @@ class AdaptiveLasso(ElasticNetCV):
     _: KW_ONLY
     l1_ratio: Mixing = 1.0
 
+    _stays_sparse = False
+
     def _penalty(self, problem: Problem) -> Penalty:
         return super()._penalty(problem)._replace(adaptive=True)
 

@@ -60,6 +60,8 @@ class HuberCV(ConvexEstimator):
     random_state: Any = None
     unpenalized: Columns = None
 
+    _stays_sparse = True
+
     def _loss(self, problem: Problem) -> Loss:
         gamma = huber_threshold(problem.y, problem.weights)
         self.gamma_ = gamma * problem.y_scale

@@ -64,6 +64,8 @@ class RelaxedLasso(LeastSquares):
     extend: bool = True
     random_state: Any = None
 
+    _stays_sparse = False
+
     def _pieces(self, block: Block, grid: Grid, lambdas: Array) -> Iterator[Piece]:
         for lasso, converged in super()._pieces(block, grid, lambdas):
             refits = least_squares_refits(block.problem, lasso)

@@ -1,6 +1,7 @@
 """Regression on all columns: least squares, Huber, least trimmed squares and MM."""
 
-from typing import Any
+from dataclasses import KW_ONLY
+from typing import Any, Literal
 
 import numpy as np
 
@@ -238,6 +239,11 @@ class NullModel(LinearEstimator):
 
     over the intercept alone.
 
+    Parameters
+    ----------
+    center : {"mean"} or None
+        Take the mean instead, which suits a response with two values.
+
     References
     ----------
     Huber, P. J. (1981). Robust Statistics. Wiley.
@@ -252,8 +258,13 @@ class NullModel(LinearEstimator):
     [0.0, 0.0, 0.0]
     """
 
+    _: KW_ONLY
+    center: Literal["mean"] | None = None
+
     _checks_levels = False
+    # Stored fits are older than this parameter, so its default is no part of their keys.
+    _unkeyed = ("center",)
 
     def _solve(self, problem: Problem) -> Array:
         # The problem's response is centred at its median.
-        return np.zeros(problem.p + 1)
+        return np.append(problem.y.mean() if self.center else 0.0, np.zeros(problem.p))

@@ -12,10 +12,12 @@ from rsbench_methods.kernels.newton import solve_along
 from rsbench_methods.solvers.penalties import Penalty
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.simplex_lasso import MedianLasso
+from rsbench_methods.solvers.sparse_problem import SparseProblem
 
 # No optimality condition may fail by more than this many standard errors of a score.
 TOL = 1e-5
 _ROWS_AT_ONCE = 1000
+_FIRST_MEMBERS = 50
 
 
 class Loss(NamedTuple):
@@ -75,6 +77,34 @@ class NewtonSolver:
         return states
 
 
+class WorkingSetSolver:
+    """The same on a sparse problem. Only the columns that may enter are made dense, and the others' scores check it."""
+
+    def __init__(self, problem: Problem, loss: Loss) -> None:
+        self.problem, self.loss = problem, loss
+        self.last = np.zeros((1, problem.p + 1))
+        self.converged = True
+
+    def copy(self) -> Self:
+        return copy.copy(self)
+
+    def solve(self, l1: Array, l2: Array) -> Array:
+        problem, members = self.problem, np.flatnonzero(self.last[0, 1:])
+        while True:
+            part, places = problem.restrict(members), np.append(0, members + 1)
+            inner = NewtonSolver(part, self.loss)
+            inner.last = self.last.take(places, axis=1)
+            states = problem.adopt(part, inner.solve(l1.take(places, axis=1), l2.take(places, axis=1)))
+            scores = problem.scores(np.array([self.loss.slopes(r) for r in problem.residuals(states)]))
+            excess = (np.abs(scores) - (1 + TOL) * l1[:, 1:]).max(axis=0) / problem.deviations
+            excess[members] = 0.0
+            count = min(np.count_nonzero(excess > 0), members.size + _FIRST_MEMBERS)
+            if not count:
+                self.last, self.converged = states[-1:].copy(), self.converged and inner.converged
+                return states
+            members = np.union1d(members, np.argsort(-excess)[:count])
+
+
 class ExactQuantileSolver:
     """The same for the check loss, which takes no ridge."""
 
@@ -97,7 +127,7 @@ class ExactQuantileSolver:
         return states
 
 
-Solver = NewtonSolver | ExactQuantileSolver
+Solver = NewtonSolver | WorkingSetSolver | ExactQuantileSolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +149,8 @@ class Block:
 def begin(problem: Problem, loss: Loss, penalty: Penalty) -> Block:
     """The empty block before the first."""
     is_exact = loss.code == losses.SMOOTHED and loss.width == 0
-    solver = (ExactQuantileSolver if is_exact else NewtonSolver)(problem, loss)
+    smooth = WorkingSetSolver if isinstance(problem, SparseProblem) else NewtonSolver
+    solver = (ExactQuantileSolver if is_exact else smooth)(problem, loss)
     solvers = [solver] * (1 + penalty.steps)
     return Block(problem, penalty, *penalty.factors(problem), solvers, np.zeros((0, problem.p + 1)))
 

@@ -20,6 +20,9 @@ def copy_labels(X: Array, y: Array) -> Indices | None:
     ordered = np.sort(y)
     if (ordered[1:] != ordered[:-1]).all():
         return None
+    if not isinstance(X, np.ndarray):
+        # Sparse rows are equal if one random combination of their cells is.
+        X = X @ np.random.default_rng(0).standard_normal((X.shape[1], 1))
     # Adding zero gives -0.0 the bytes of 0.0.
     rows = np.ascontiguousarray(np.column_stack((y, X)) + 0.0)
     whole = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()

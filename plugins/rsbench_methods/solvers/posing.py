@@ -9,11 +9,13 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import issparse
 
 from rsbench import stage
 from rsbench_methods.kernels.compile import Array, Indices
 from rsbench_methods.solvers.copies import copy_labels
 from rsbench_methods.solvers.problem import Problem, prepare
+from rsbench_methods.solvers.sparse_problem import prepare_sparse
 
 # What a method does with copies: fits them as they stand, turns them into weights, or drops them where they crowd.
 Copies = Literal["kept", "weighted", "dropped"]
@@ -44,6 +46,8 @@ def _weighted(X: Array, y: Array, weights: Array) -> Problem:
 
 def pose(X: Array, y: Array, copies: Copies, weights: Array | None = None) -> Problem:
     """The problem that a method solves on these data. Only one whose copies are "weighted" takes ``weights``."""
+    if issparse(X):
+        return prepare_sparse(X, y)
     if weights is not None:
         return stage(_weighted, X, y, weights)
     labels = None if copies == "kept" else copy_labels(X, y)

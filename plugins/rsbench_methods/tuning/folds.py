@@ -101,7 +101,7 @@ class Folds(Sequence[Fold]):
         self._splits = splits
         self.tests = [test for _, test in splits]
         self.weights = [mass[test] for test in self.tests]
-        self.is_tall = len(X) > X.shape[1]
+        self.is_tall = y.size > X.shape[1]
         self.in_turn = X.size * len(splits) > _MOST_KEPT
         self._kept = [] if self.in_turn else [self._make(index) for index in range(len(splits))]
 
