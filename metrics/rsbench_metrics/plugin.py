@@ -100,7 +100,7 @@ def _on_request() -> list[Metric | Stability]:
             )
             # Neither has a good direction alone, since a longer interval covers more.
             for kind, name, score, about in (
-                (rate, "coverage", intervals.coverage, "Share of the {} slopes within their 95% intervals"),
+                (rate, "coverage", intervals.coverage, "Share of the {} slopes within their intervals"),
                 (loss, "interval_length", intervals.length, "Mean length of the {} slopes' intervals"),
             )
             for suffix, which in (("", "active"), ("_inactive", "inactive"))
@@ -169,12 +169,14 @@ def rsbench_metrics() -> list[Metric | Stability]:
         Stability(
             "stability",
             stability.support_jaccard,
+            selected=True,
             bounds=_RATE,
             about="Jaccard index of supports, between replications or folds",
         ),
         Stability(
             "stability_clean",
             stability.support_jaccard,
+            selected=True,
             bounds=_RATE,
             across="clean",
             about="Jaccard index of the supports on the contaminated and the clean sample",
@@ -185,6 +187,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
         Stability(
             "top_ten_jaccard",
             stability.top_ten_jaccard,
+            selected=True,
             bounds=_RATE,
             default=False,
             about="Jaccard index of the ten largest slopes",
@@ -192,6 +195,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
         Stability(
             "block_stability",
             stability.support_jaccard,
+            selected=True,
             bounds=_RATE,
             blocks=True,
             about="Jaccard index of selected blocks",

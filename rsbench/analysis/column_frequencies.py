@@ -12,7 +12,10 @@ COLUMNS = ["scenario", "method", "column", "frequency", "sign", "coefficient", "
 
 
 def selection_table(
-    manifest: Manifest, coefficients: Callable[..., pd.DataFrame], scenarios: Iterable[int]
+    manifest: Manifest,
+    coefficients: Callable[..., pd.DataFrame],
+    supports: Callable[[int, str], pd.DataFrame],
+    scenarios: Iterable[int],
 ) -> pd.DataFrame:
     """``coefficient`` is the mean slope in the data's units, and ``standardized`` the same in MADs, zeros included.
 
@@ -27,9 +30,9 @@ def selection_table(
             slopes = coefficients(index, method, original_units=False).to_numpy()[:, 1:]
             if not slopes.size:
                 continue
-            selected = np.abs(slopes) > SUPPORT_THRESHOLD
-            positive = (slopes > SUPPORT_THRESHOLD).any(axis=0)
-            negative = (slopes < -SUPPORT_THRESHOLD).any(axis=0)
+            selected = supports(index, method).to_numpy()
+            positive = (selected & (slopes > SUPPORT_THRESHOLD)).any(axis=0)
+            negative = (selected & (slopes < -SUPPORT_THRESHOLD)).any(axis=0)
             partners: list[list[str]] = [[] for _ in data.columns]
             for i, j, _ in data.correlated:
                 if (selected[:, i] != selected[:, j]).any():

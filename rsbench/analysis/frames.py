@@ -49,8 +49,13 @@ class Analysis:
 
     @property
     def recommended(self) -> str | None:
-        """After ``compare``, the label of the method to trust. None if no method beats the null model."""
+        """After ``compare``, the label of the best method."""
         return self.manifest.advice.recommended if self.manifest.advice else None
+
+    @property
+    def evidence(self) -> str | None:
+        """After ``compare``, how surely that method beats the null model: "clear", "weak" or "none"."""
+        return self.manifest.advice and (self.manifest.advice.evidence if self.recommended else "none")
 
     @property
     def missing(self) -> int:
@@ -204,6 +209,12 @@ class Analysis:
         names = self.manifest.datasets[data].columns if data else [f"x{j}" for j in range(1, coef.shape[1])]
         index = pd.Index(self.table.layout.locate(present)[1], name="replication")
         return pd.DataFrame(coef.reshape(present.size, len(names) + 1), index, ["(intercept)", *names])
+
+    def supports(self, scenario: int, method: str) -> pd.DataFrame:
+        """Which columns each usable fit selects: those in its ``support_``, or else those that have a slope."""
+        slopes = self.coefficients(scenario, method, original_units=False).iloc[:, 1:]
+        selected = self.table.supports(self.slots(scenario, method)[slopes.index], slopes.to_numpy())
+        return pd.DataFrame(selected, slopes.index, slopes.columns)
 
     def metric(self, name: str) -> MetricRecord:
         """A metric that each fit has a value of."""
@@ -379,4 +390,4 @@ class Analysis:
 
     def selection(self) -> pd.DataFrame:
         """For real data: each column's selection frequency, sign and mean coefficient, by scenario and method."""
-        return self._described(selection_table(self.manifest, self.coefficients, range(len(self.names))))
+        return self._described(selection_table(self.manifest, self.coefficients, self.supports, range(len(self.names))))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rsbench.core.contracts import Stability
 from rsbench.core.messages import say
-from rsbench.core.samples import USABLE, Array
+from rsbench.core.samples import SUPPORT_THRESHOLD, USABLE, Array
 from rsbench.errors import describe
 from rsbench.storage.fit_table import FitTable
 from rsbench.storage.manifest import Manifest
@@ -75,12 +75,17 @@ def between_scenarios(metric: Stability, left: Slopes, right: Slopes) -> dict[st
     }
 
 
-def _slopes(table: FitTable, usable: np.ndarray, scenario: int) -> dict[int, Slopes]:
-    """For each method with coefficients, its replications and their slopes."""
+def _slopes(table: FitTable, usable: np.ndarray, scenario: int, selected: bool) -> dict[int, Slopes]:
+    """For each method with coefficients, its replications and their slopes, or those of the ``selected`` columns."""
     layout = table.layout
     slots, coef = table.vectors("coef", layout.offsets[scenario] + np.flatnonzero(layout.block(usable, scenario)))
     _, replications, methods = layout.locate(slots)
-    return {int(m): (replications[methods == m], coef[methods == m, 1:]) for m in np.unique(methods)}
+    slopes = coef[:, 1:]
+    if selected:
+        # A selected column whose slope is zero must still count.
+        least = np.where(np.abs(slopes) > SUPPORT_THRESHOLD, slopes, 2 * SUPPORT_THRESHOLD)
+        slopes = least * table.supports(slots, slopes)
+    return {int(m): (replications[methods == m], slopes[methods == m]) for m in np.unique(methods)}
 
 
 def _block_norms(fits: Slopes, blocks: list[str]) -> Slopes:
@@ -138,7 +143,8 @@ def stability_table(
     rows = []
     broken = set()
     for family in families.values():
-        slopes = {scenario: _slopes(table, usable, scenario) for scenario in family}
+        forms = {metric.selected for metric in metrics}
+        slopes = {form: {scenario: _slopes(table, usable, scenario, form) for scenario in family} for form in forms}
         own_truth = cache(truth)
         for metric in (metric for metric in metrics if metric.name not in broken):
             try:
@@ -150,7 +156,7 @@ def stability_table(
                         "metric": metric.name,
                         **similarities,
                     }
-                    for s, other, m, similarities in _family_rows(manifest, slopes, metric, own_truth)
+                    for s, other, m, similarities in _family_rows(manifest, slopes[metric.selected], metric, own_truth)
                     if similarities
                 ]
             except Exception as error:

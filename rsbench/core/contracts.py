@@ -256,6 +256,8 @@ class Stability(Entry):
         Whether a study that names no metrics gets it.
     bounds : pair of float or None
         The least and the greatest similarity.
+    selected : bool
+        Compare the selected columns alone, as `Fit.support` defines them. The slopes of the others are then zero.
     """
 
     name: str
@@ -267,6 +269,7 @@ class Stability(Entry):
     errors: bool = False
     default: bool = True
     bounds: tuple[float | None, float | None] | None = None
+    selected: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,8 @@ SUPPORT_THRESHOLD = 1e-8
 
 # The diagnostic under which a fit keeps the positions in its `support_`, so that a stored fit can be scored again.
 REPORTED_SUPPORT = "support_"
+# The same among all of a data set's columns, where a screen has left some out.
+WHOLE_SUPPORT = "support_in_data"
 # The diagnostic of a fit whose predictions do not follow from its coefficients, so that it cannot be scored again.
 OWN_PREDICT = "predicts_otherwise"
 

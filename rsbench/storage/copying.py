@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rsbench.core.samples import REPORTED_SUPPORT
+from rsbench.core.samples import REPORTED_SUPPORT, WHOLE_SUPPORT
 from rsbench.errors import UsageError
 from rsbench.storage.directory import Store
 from rsbench.storage.fit_row import Row
@@ -67,7 +67,8 @@ def _forget_rows(manifest: Manifest, private: set[int]) -> None:
 def _without_rows(row: Row) -> Row:
     """A method's messages and diagnostics can quote any row. Its flags and its chosen columns cannot."""
     reported = json.loads(row.diagnostics or "{}")
-    kept = {name: value for name, value in reported.items() if isinstance(value, bool) or name == REPORTED_SUPPORT}
+    supports = REPORTED_SUPPORT, WHOLE_SUPPORT
+    kept = {name: value for name, value in reported.items() if isinstance(value, bool) or name in supports}
     types = row.diagnostic_types if kept == reported else UNRECORDED
     return row._replace(message=row.message and WITHHELD, diagnostics=json.dumps(kept), diagnostic_types=types)
 

@@ -1,5 +1,6 @@
 """The stored rows of a manifest's planned fits, read into flat arrays."""
 
+import json
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rsbench.core.samples import OWN_PREDICT, Array, Status
+from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, WHOLE_SUPPORT, Array, Status
 from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number, run_number
 from rsbench.storage.fit_row import METRIC_FAILED, Row
 from rsbench.storage.manifest import Manifest
@@ -139,6 +140,18 @@ class FitTable:
         column = self._take(name, slots)
         present = slots[column.is_valid().to_numpy(zero_copy_only=False)]
         return present, column.flatten().to_numpy().reshape(present.size, -1) if present.size else np.empty((0, 0))
+
+    def supports(self, slots: Integers, slopes: Array) -> np.ndarray:
+        """The columns that each of one scenario's fits selects, as ``Fit.support`` defines them."""
+        selected = np.abs(slopes) > SUPPORT_THRESHOLD
+        is_screened = slots.size and self.layout.scenarios[self.layout.locate(slots[:1])[0][0]].design_params.get(
+            "screen"
+        )
+        name = WHOLE_SUPPORT if is_screened else REPORTED_SUPPORT
+        texts = self.texts("diagnostics", slots)
+        for k in np.flatnonzero(texts.str.contains(f'"{name}"', regex=False, na=False)):
+            selected[k] = np.isin(np.arange(slopes.shape[1]), json.loads(texts.iloc[k])[name])
+        return selected
 
     def checksums(self, slots: Integers) -> np.ndarray:
         """Those of the samples at some slots, all of which have rows. NaN where none was stored."""

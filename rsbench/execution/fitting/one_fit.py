@@ -19,7 +19,7 @@ from rsbench.core.contracts import Metric
 from rsbench.core.gaps import filled
 from rsbench.core.linear_part import may_predict_otherwise, predicts_linearly, recover_coefficients
 from rsbench.core.path_choice import OUTSIDE_RULES
-from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, Array, Fit, Sample
+from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, WHOLE_SUPPORT, Array, Fit, Sample
 from rsbench.core.software import BUILT_IN
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
@@ -49,7 +49,7 @@ def _linear_part(model: Any, prefix: str, p: int) -> tuple[Array | None, float]:
     return slopes.ravel(), intercept
 
 
-def _note_support(fit: Fit) -> None:
+def _note_support(fit: Fit, sample: Sample) -> None:
     """Only one boolean for each column counts. Other estimators use the name for rows, as support vectors do."""
     reported = getattr(fit.model, "support_", None)
     if fit.coef is None or not isinstance(reported, np.ndarray | list | tuple):
@@ -57,6 +57,8 @@ def _note_support(fit: Fit) -> None:
     mask = np.asarray(reported)
     if mask.dtype == bool and mask.shape == fit.coef.shape and (mask != (np.abs(fit.coef) > SUPPORT_THRESHOLD)).any():
         fit.diagnostics = {**fit.diagnostics, REPORTED_SUPPORT: np.flatnonzero(mask).tolist()}
+        if sample.screened is not None:
+            fit.diagnostics[WHOLE_SUPPORT] = np.flatnonzero(sample.screened)[mask].tolist()
 
 
 def _unchanged(given: Array, original: Array) -> bool:
@@ -113,7 +115,7 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
         with kept_state():
             if not predicts_linearly(model, sample.X, fit.coef, fit.intercept):
                 fit.diagnostics = {**fit.diagnostics, OWN_PREDICT: True}
-    _note_support(fit)
+    _note_support(fit, sample)
     fit._is_imputed = recipe.imputes
     return fit, imputing + (_bridged_seconds(model) or seconds)
 
@@ -162,7 +164,8 @@ def _tuned(fit: Fit, path: Array, choice: Choice) -> Fit:
     for name in ("outliers_", "support_", "intervals_"):
         vars(model).pop(name, None)
     diagnostics = {**fit.diagnostics, "selected": selected, "endpoint": selected in (0, len(path) - 1)}
-    diagnostics = {name: value for name, value in diagnostics.items() if name not in (REPORTED_SUPPORT, OWN_PREDICT)}
+    for name in (REPORTED_SUPPORT, WHOLE_SUPPORT, OWN_PREDICT):
+        diagnostics.pop(name, None)
     return Fit(slopes, intercept, fit.initial_coef, fit.initial_intercept, diagnostics, model)
 
 

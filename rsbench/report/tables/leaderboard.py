@@ -135,8 +135,9 @@ def selection_table(board: Leaderboard, label: Own = None, top: int | None = Non
 
     notes = [
         "Power is the share of the true columns that are selected, and the FDR is the share of the selected ones that "
-        "are false. Places go by F1, which weighs both. Size counts the selected columns. Standard errors, in "
-        "brackets, are over the scenarios."
+        "are false. Places go by F1, which weighs both. Size counts the selected columns: those that a method "
+        "reports in its support_, if it has one, though it may predict with more. Standard errors, in brackets, are "
+        "over the scenarios."
     ]
     title = "Selection of columns in the sparse scenarios"
     return _ranking(title, board, _general(board.selection(), label), cells, notes, label, top)

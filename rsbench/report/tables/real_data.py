@@ -49,7 +49,7 @@ class Family:
     @cached_property
     def selection(self) -> pd.DataFrame:
         results = self.summary.results
-        table = selection_table(results.manifest, results.coefficients, self.scenarios)
+        table = selection_table(results.manifest, results.coefficients, results.supports, self.scenarios)
         return table.assign(size=table["standardized"].abs())
 
     def tables(self) -> list[Table]:

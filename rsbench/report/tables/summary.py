@@ -5,15 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from rsbench.analysis.frames import Analysis
 from rsbench.analysis.ranking import rarest_seen, standing
 from rsbench.analysis.scenario_names import constants
 from rsbench.analysis.verdicts import Verdict
 from rsbench.core.messages import plural
+from rsbench.core.samples import SUPPORT_THRESHOLD
 from rsbench.errors import UsageError, suggest
 from rsbench.report.tables.table_model import DASH, Table, number, with_error
 
 Entry = dict[str, Any]
+_LOOKED_AT = 5
 
 
 @dataclass
@@ -178,6 +182,23 @@ class Summary:
             f"{number(100 * rarest_seen(fewest), 2)}% of samples. No verdict allows for one."
         ]
 
+    def unselected_slopes(self) -> list[str]:
+        """A method that averages over models predicts with more columns than it reports. Its first fits show that."""
+        results, counts = self.results, {}
+        for method in results.methods:
+            firsts = [results.slots(k, method)[:_LOOKED_AT] for k in range(min(len(results.names), _LOOKED_AT))]
+            for slots in firsts:
+                present, coef = results.table.vectors("coef", slots[results.usable[slots]])
+                selected, used = results.table.supports(present, coef[:, 1:]), np.abs(coef[:, 1:]) > SUPPORT_THRESHOLD
+                if (used > selected).any():
+                    counts[method] = f"{used.sum(axis=1).mean():.0f} for {selected.sum(axis=1).mean():.0f}"
+                    break
+        examples = ", ".join(f"{method} about {count}" for method, count in counts.items())
+        return [
+            "Size, selection and stability count the columns that a method reports in its support_. Some predict with "
+            f"more columns than they report: {examples}, in the first scenario that shows it."
+        ] * bool(counts)
+
     def legend(self) -> list[str]:
         manifest = self.results.manifest
         lines = []
@@ -198,7 +219,7 @@ class Summary:
             lines.append(
                 "A rate of 0 or 1 shows no error, but after n replications it may still be off by about 4 / n."
             )
-        lines += self.blind_spot()
+        lines += self.unselected_slopes() + self.blind_spot()
         if manifest.shard:
             lines.append("This is share {} of {}. Join the shares with rsbench merge.".format(*manifest.shard))
         if manifest.kept:
