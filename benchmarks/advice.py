@@ -27,9 +27,7 @@ def trial(sample: rsbench.Sample, contaminations: str) -> dict[str, float | str]
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stderr(io.StringIO()):
         model = rsbench.compare(sample.X, sample.y, out, contaminations=contaminations, workers=0).model
     auto = rsbench.make_method("auto", random_state=0).fit(sample.X, sample.y)
-    if model is None:
-        rmse, robust = _errors(y - np.median(sample.y)) / _errors(y - auto.predict(X))
-        return {"advised": "nothing", "rmse": rmse, "robust": robust}
+    assert model is not None
     table = model.predictions(X)
     rmse, robust = _errors(y - table["prediction"].to_numpy()) / _errors(y - auto.predict(X))
     outcome = {"advised": model.method, "rmse": rmse, "robust": robust, "far": table["far"].mean()}

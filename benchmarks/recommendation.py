@@ -51,7 +51,7 @@ def true_error(slopes: Array, intercept: float, truth: rsbench.Truth) -> float:
 
 
 def trial(trouble: str, n: int, p: int, seed: int) -> tuple[bool, float]:
-    """Whether nothing is recommended, and the advised model's error over that of the best candidate on all rows."""
+    """Whether the evidence is graded none, and the model's error over that of the best candidate on all rows."""
     X, y, truth = simulate(trouble, n, p, seed)
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stderr(io.StringIO()):
         results = rsbench.compare(X, y, out, seed=seed, workers=0)
@@ -63,7 +63,7 @@ def trial(trouble: str, n: int, p: int, seed: int) -> tuple[bool, float]:
     advised = errors["null"]
     if refit := results.manifest.advice and results.manifest.advice.refit:
         advised = true_error(np.array([refit.slopes.get(f"x{j + 1}", 0.0) for j in range(p)]), refit.intercept, truth)
-    return results.recommended is None, advised / min(errors.values())
+    return results.evidence == "none", advised / min(errors.values())
 
 
 def main() -> None:
@@ -74,7 +74,7 @@ def main() -> None:
     first, count = options.seeds
     n, p = options.shape
     warnings.simplefilter("ignore")
-    print_header(f"n = {n}, p = {p}", "Nothing recommended", "Within twice the best", "Median ratio")
+    print_header(f"n = {n}, p = {p}", "No evidence", "Within twice the best", "Median ratio")
     for trouble in TROUBLES:
         nothing, ratios = np.array([trial(trouble, n, p, seed) for seed in range(first, first + count)]).T
         judged = (

@@ -46,7 +46,7 @@ class Results(Analysis):
 
     @property
     def model(self) -> Model | None:
-        """After `compare`, the recommended fit on all rows. It is None if nothing is recommended."""
+        """After `compare`, the recommended fit on all rows."""
         advice = self.manifest.advice
         if advice is None or advice.recommended is None:
             return None

@@ -81,7 +81,8 @@ def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
     X = np.where(np.isnan(given), model.fills, given)
     lows, highs = np.array(model.lows), np.array(model.highs)
     outside = np.maximum(lows - X, X - highs) > _BEYOND * (highs - lows)
-    distances = np.linalg.norm((X[:, : len(model.centers)] - model.centers) @ np.array(model.whitening), axis=1)
+    whitening = np.reshape(model.whitening, (len(model.centers),) * 2)
+    distances = np.linalg.norm((X[:, : len(model.centers)] - model.centers) @ whitening, axis=1)
     far = outside.any(axis=1) | (distances > _FURTHER * model.reach)
     values = model.intercept + X @ model.slopes
     lower, upper = interval_offsets(model, level)
@@ -89,11 +90,13 @@ def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
         names or "the columns together" * bool(is_far)
         for names, is_far in zip(_names(model, outside), far, strict=True)
     ]
+    # The inverse of a logarithm keeps the quantiles, so the prediction is then a median.
+    restore = np.exp if model.coding.get("is_logarithm") else np.asarray
     return pd.DataFrame(
         {
-            "prediction": values,
-            "lower": values + lower,
-            "upper": values + upper,
+            "prediction": restore(values),
+            "lower": restore(values + lower),
+            "upper": restore(values + upper),
             "far": far,
             "far_in": causes,
             "imputed": _names(model, np.isnan(given)),

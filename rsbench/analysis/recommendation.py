@@ -1,18 +1,20 @@
 """Which method to trust on a user's data, from its held-out residuals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from rsbench.core.samples import Array
 
 NULL = "null"
 # A residual counts up to this many scales, so that an outlier among the held-out rows rewards no method for chasing it.
 _CAP = 3.0
-# The chance of recommending some method when none is better than a constant.
+# The chance of a false remark on the data.
 FALSE_ALARM = 0.05
+# For each grade, the standard errors by which some method must beat the best constant, and how often that happens
+# with the default methods when the response is permuted. `python -m benchmarks.evidence` measures that.
+GRADES = {"clear": (2.0, 0.01), "weak": (1.0, 0.1), "none": (-math.inf, 1.0)}
 # A method is as good as the best when its loss is within this many standard errors of the best's, or this share of it.
 NEAR_ERRORS, NEAR = 1.5, 0.02
 
@@ -25,7 +27,7 @@ class HeldOut:
     y : (m,) the responses of all test folds, in the data's units
     rows : (m,) which independent unit each belongs to. Repeated folds, and the rows of one group, share one.
     residuals : for each method, (scenarios, m). The first scenario is the file as it is.
-    sizes : each method's mean number of slopes there
+    sizes : each method's mean number of selected columns there
     """
 
     y: Array
@@ -51,7 +53,7 @@ def _cap(held: HeldOut) -> float:
     untied = held.y[held.y != tie] - tie
     if not untied.size:
         return 1.0
-    if 2 * count > held.y.size:
+    if 2 * count >= held.y.size:
         return _CAP * robust_scale(untied)
     best = min(robust_scale(residuals[0]) for residuals in held.residuals.values())
     return _CAP * max(best, 1e-6 * robust_scale(untied))
@@ -77,37 +79,56 @@ def mean_over_units(differences: Array, rows: np.ndarray) -> tuple[float, float]
 
 @dataclass(frozen=True)
 class Recommendation:
-    """``errors`` has the root of each method's mean capped squared residual, in each scenario."""
+    """
+    Attributes
+    ----------
+    order : the methods, from the one to recommend to the last resort
+    errors : the root of each method's mean capped squared residual, in each scenario
+    gains : by how many standard errors each beats the best constant, on the file as it is
+    """
 
-    label: str | None
+    order: list[str]
     errors: dict[str, list[float]]
     cap: float
+    gains: dict[str, float]
+
+    @property
+    def label(self) -> str:
+        return self.order[0]
+
+    def grade(self, label: str) -> str:
+        return next(grade for grade, (least, _) in GRADES.items() if self.gains[label] >= least)
+
+
+def _preferred(losses: dict[str, Array], held: HeldOut) -> list[str]:
+    """First those that are about as good as the best, the sparsest ahead, and then the others by their loss."""
+    best = min(losses.values(), key=lambda loss: loss.mean())
+
+    def standing(label: str) -> tuple[float, float]:
+        excess, error = mean_over_units(losses[label] - best, held.rows)
+        is_near = excess <= max(NEAR_ERRORS * error, NEAR * best.mean())
+        return math.floor(held.sizes[label] + 0.5) if is_near else math.inf, excess
+
+    return sorted(losses, key=standing)
 
 
 def recommend(held: HeldOut) -> Recommendation:
-    """Of the methods that clearly beat every constant on the file as it is, the sparsest that is about as good as the
-    best over all the scenarios.
+    """Of the methods with the strongest grade of evidence on the file as it is, the sparsest that is about as good as
+    the best over all the scenarios. Where none has any evidence, sparsity has nothing to stand on, and the best wins.
     """
     cap = _cap(held)
     residuals = {**held.residuals, NULL: held.y[None] - _best_constant(held.y, cap)}
     losses = {label: np.minimum(np.abs(errors) / cap, 1.0) ** 2 for label, errors in residuals.items()}
     errors = {label: (cap * np.sqrt(loss.mean(axis=1))).tolist() for label, loss in losses.items()}
     errors[NULL] *= max(map(len, errors.values()))
-    rivals = [label for label in held.residuals if held.sizes[label] > 0]
-    limit = -float(ndtri(FALSE_ALARM / max(len(rivals), 1)))
-    overall = {}
-    for label in rivals:
-        gain, error = mean_over_units(losses[NULL][0] - losses[label][0], held.rows)
-        if gain > limit * error:
-            overall[label] = losses[label].mean(axis=0)
-    if not overall:
-        return Recommendation(None, errors, cap)
-    best = min(overall.values(), key=lambda loss: loss.mean())
-    near = []
-    for label, pooled in overall.items():
-        excess, error = mean_over_units(pooled - best, held.rows)
-        if excess <= max(NEAR_ERRORS * error, NEAR * best.mean()):
-            near.append(label)
-    return Recommendation(
-        min(near, key=lambda label: (math.floor(held.sizes[label] + 0.5), overall[label].mean())), errors, cap
-    )
+    differences = {label: mean_over_units(losses[NULL][0] - loss[0], held.rows) for label, loss in losses.items()}
+    gains = {label: gain / max(error, 1e-12) for label, (gain, error) in differences.items()}
+    unordered = Recommendation([], errors, cap, gains)
+    order: list[str] = []
+    for grade in GRADES:
+        pooled = {
+            label: losses[label].mean(axis=0) for label in gains if label != NULL and unordered.grade(label) == grade
+        }
+        is_supported = bool(pooled) and grade != "none"
+        order += _preferred(pooled, held) if is_supported else sorted(pooled, key=lambda label: pooled[label].mean())
+    return replace(unordered, order=[*order, NULL])

@@ -35,7 +35,7 @@ def predict(
         raise UsageError(f"{directory} holds no finished comparison, so it has no model; run rsbench compare first")
     model = results.model
     if model is None:
-        raise UsageError(f"the comparison in {directory} recommends no model, since none clearly beats a constant")
+        raise UsageError(f"an earlier release recommended no model in {directory}; run the comparison again")
     if out and out.exists() and file.exists() and out.samefile(file):
         raise UsageError(f"--out would replace the new rows in {file}; name another file")
     if out and out.suffix.lower() not in ("", ".csv", ".txt"):
@@ -47,7 +47,10 @@ def predict(
         write_atomically(out, text.encode())
     else:
         sys.stdout.write(text)
-    say(f"Predicted {model.target} for {plural(len(table), 'row')} by {model.method}, with {100 * level:g}% intervals.")
+    target = model.target.removeprefix("log(")[:-1] if model.record.coding.get("is_logarithm") else model.target
+    say(f"Predicted {target} for {plural(len(table), 'row')} by {model.method}, with {100 * level:g}% intervals.")
+    if results.evidence != "clear":
+        say(f"The evidence that this model beats a constant is graded: {results.evidence}.")
     if level > (highest := highest_level(model.record)):
         say(f"The data had too few rows for that level, so they are infinite. Try --level {int(100 * highest) / 100}.")
     if lines := list(map(str, table.index[table["far"]])):

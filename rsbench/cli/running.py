@@ -143,6 +143,9 @@ def compare(
     categorical: Annotated[
         str | None, Option(metavar="A,B", help="Columns to turn into dummies, whatever they hold.")
     ] = None,
+    log: Annotated[
+        str | None, Option(metavar="A,B", help="Columns, or the target, to replace by their logarithms.")
+    ] = None,
     block: Annotated[
         list[str] | None, Option(metavar="NAME=A,B*", help="A block of predictors. Can be repeated.")
     ] = None,
@@ -184,7 +187,7 @@ def compare(
         table: dict[str, Any] = {"group": group, "folds": folds, "repeats": repeats, "column_blocks": _blocks(block)}
         table |= {"drop": split_names(drop), "keep": split_names(keep), "categorical": split_names(categorical)}
         table |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "header": not no_header}
-        table |= {"missing": split_names(missing), "complete_cases": complete_cases}
+        table |= {"missing": split_names(missing), "complete_cases": complete_cases, "log": split_names(log)}
         table |= {"transpose": transpose, "response_path": response_file, "id": identifier}
         results = rsbench.compare(
             file,

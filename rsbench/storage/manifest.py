@@ -161,8 +161,8 @@ class RefitRecord(BaseModel):
 
     Attributes
     ----------
-    slopes : of the selected columns, the most influential first
-    shares : for each of those, the share of folds that select it
+    slopes : of the columns that it predicts with, the most influential first
+    shares : for each column that it selects, the share of folds that select it too
     rejected : the lines of the rows whose residuals are beyond ``cutoff`` scales
     points : for the diagnostic plot, each row's line, robust distance and residual in scales
     remote : the distance beyond which a row has leverage
@@ -221,6 +221,9 @@ class AdviceRecord(BaseModel):
     cap : the size at which that error caps a residual
     rmse, mae : each method's plain held-out errors on the file as it is
     remarks : what is doubtful about the data
+    evidence : its grade for the recommended method. An earlier release recommended only where it was clear.
+    gains : by how many standard errors each method beats the best constant
+    sizes : how many columns each selects, on average
     """
 
     target: str
@@ -232,6 +235,9 @@ class AdviceRecord(BaseModel):
     rmse: dict[str, float] = {}
     mae: dict[str, float] = {}
     model: ModelRecord | None = None
+    evidence: str = "clear"
+    gains: dict[str, float] = {}
+    sizes: dict[str, float] = {}
 
 
 class StudyRecord(BaseModel):

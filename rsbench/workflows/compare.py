@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Registry, installed_registry, load_registry
 from rsbench.core.samples import Dataset, Sample
 from rsbench.errors import UsageError
-from rsbench.execution.client.recommended_model import advise, fold_coefficients, held_out
+from rsbench.execution.client.recommended_model import advise, fold_fits, held_out
 from rsbench.execution.client.session import Session, check_available, open_session
 from rsbench.planning.description import describe_plan
 from rsbench.planning.frames import as_parquet
@@ -64,7 +65,7 @@ def _stored_table(table: Any, target: Any, store: Store) -> tuple[Path, str]:
 
 
 def _fit_on_all_rows(
-    session: Session, plan: Plan, manifest: Manifest, label: str, registry: Registry
+    session: Session, plan: Plan, manifest: Manifest, registry: Registry, label: str
 ) -> tuple[Sample, Row]:
     grid = plan.study.grid[0]
     design = {name: value for name, value in grid.design[0].items() if name not in ("folds", "repeats")}
@@ -93,7 +94,7 @@ def compare(
     contaminations: str | Sequence[Any] = "vertical",
     **options: Any,
 ) -> Results:
-    """Compare methods on a table under grouped folds, and recommend one if any beats the null model.
+    """Compare methods on a table under grouped folds, recommend one, and grade its evidence against the null model.
 
     Parameters
     ----------
@@ -113,13 +114,14 @@ def compare(
         What else the training folds are fitted under: names, at 5% and 10%; a name with a fraction, as in
         "leverage:0.2"; tables as in a study file; or "none".
     **options
-        The `table` design's parameters (`group`, `folds`, `missing` and so on), and those of `run` that say where and
-        within what limits the fits run.
+        The `table` design's parameters (`group`, `folds`, `missing`, `log` and so on), and those of `run` that say
+        where and within what limits the fits run.
 
     Returns
     -------
     Results
-        Its `recommended` is a method's label, and its `model` predicts for new rows. Both may be None.
+        Its `recommended` is a method's label, its `model` predicts for new rows, and its `evidence` is
+        "clear", "weak" or "none".
     """
     resources = make_resources(**{name: options.pop(name) for name in parameters_of(make_resources) if name in options})
     if unsuited := options.keys() & {"train_size", "validation_size", "screen"}:
@@ -147,22 +149,18 @@ def compare(
         raise UsageError("a comparison takes one table, so none of its options can be a list of alternatives")
     (data,) = plan.library.datasets.values()
     entries = entries or default_methods(data, plan.scenarios[0].design_params["folds"], registry)
-    study["methods"] = [*(entry for entry in entries if not (isinstance(entry, str) and entry == NULL)), NULL]
+    null = NULL if np.unique(data.y).size > 2 else {"name": NULL, "center": "mean"}
+    study["methods"] = [*(entry for entry in entries if not (isinstance(entry, str) and entry == NULL)), null]
     plan = make_plan(study, Overrides(), registry, plan.library)
     manifest = describe_plan(plan, Overrides(), registry)
     check_available(plan.methods, resources)
     with open_session(store, resources) as session:
         table = session.complete(plan, manifest)
-        coefficients = fold_coefficients(plan, table)
-        if NULL in coefficients:
-            held = held_out(plan, data, coefficients)
-            recommendation = recommend(held)
-            refit = (
-                _fit_on_all_rows(session, plan, manifest, recommendation.label, registry)
-                if recommendation.label
-                else None
-            )
-            manifest.advice = advise(data, recommendation, held, coefficients, refit)
+        fits = fold_fits(plan, table)
+        if NULL in fits:
+            held, refit = held_out(plan, data, fits), partial(_fit_on_all_rows, session, plan, manifest, registry)
+            rerun = "rsbench", "compare", str(file), "--target", target
+            manifest.advice = advise(data, recommend(held), held, fits, refit, rerun)
         session.finish(plan, manifest, table)
     return Results(store.directory)
 

@@ -1,6 +1,8 @@
 """Serves ``compare``. It turns the stored fits into held-out residuals, and those into the stored advice and model."""
 
 import json
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from rsbench.analysis.diagnosis import rejection_cutoff, remarks, robust_distanc
 from rsbench.analysis.logarithms import logarithm_remarks
 from rsbench.analysis.prediction import model_record
 from rsbench.analysis.recommendation import HeldOut, Recommendation, robust_scale
-from rsbench.core.samples import SUPPORT_THRESHOLD, USABLE, Array, Dataset, Sample
+from rsbench.core.samples import REPORTED_SUPPORT, SUPPORT_THRESHOLD, USABLE, Array, Dataset, Sample
 from rsbench.planning.plan import Plan
 from rsbench.storage.fit_row import Row, split_message, unpack
 from rsbench.storage.fit_table import FitTable
@@ -18,8 +20,15 @@ from rsbench.storage.manifest import AdviceRecord, ModelRecord, RefitRecord
 _MAX_POINTS = 3000
 
 
-def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
-    """(scenarios, folds, p + 1) for each method that predicts by coefficients in every fold and scenario."""
+class FoldFits(NamedTuple):
+    """One method's ``coef`` of shape (scenarios, folds, p + 1), and what each fold selects on the file as it is."""
+
+    coef: Array
+    selected: np.ndarray
+
+
+def fold_fits(plan: Plan, table: FitTable) -> dict[str, FoldFits]:
+    """For each method that predicts by coefficients in every fold and scenario."""
     layout = table.layout
     usable = table.has_status(*USABLE)
     by_method = {}
@@ -27,14 +36,15 @@ def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
         slots = np.arange(layout.column_of[method.record.label], layout.size, layout.width)
         present, coef = table.with_linear_predictions(slots[usable[slots]])
         if present.size == slots.size:
-            by_method[method.record.label] = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
+            coef = coef.reshape(len(layout.scenarios), -1, coef.shape[1])
+            by_method[method.record.label] = FoldFits(coef, table.supports(slots[: coef.shape[1]], coef[0, :, 1:]))
     return by_method
 
 
-def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldOut:
+def held_out(plan: Plan, data: Dataset, fits: dict[str, FoldFits]) -> HeldOut:
     """The scenarios share their test folds, so those are drawn once."""
     responses, rows = [], []
-    residuals: dict[str, list[Array]] = {label: [] for label in coefficients}
+    residuals: dict[str, list[Array]] = {label: [] for label in fits}
     for fold in range(plan.scenarios[0].replications):
         sample = plan.sources[0].draw(fold, plan.library.datasets)
         X, y = sample.held_out
@@ -42,12 +52,9 @@ def held_out(plan: Plan, data: Dataset, coefficients: dict[str, Array]) -> HeldO
         held_rows = np.flatnonzero(~np.isin(data.groups, sample.groups))
         responses.append(data.y[held_rows])
         rows.append(data.groups[held_rows])
-        for label, coef in coefficients.items():
+        for label, (coef, _) in fits.items():
             residuals[label].append(sample.y_unit * (y - coef[:, fold, 1:] @ X.T - coef[:, fold, :1]))
-    sizes = {
-        label: float(np.mean(np.sum(np.abs(coef[0, :, 1:]) > SUPPORT_THRESHOLD, axis=1)))
-        for label, coef in coefficients.items()
-    }
+    sizes = {label: float(selected.sum(axis=1).mean()) for label, (_, selected) in fits.items()}
     joined = {label: np.concatenate(errors, axis=1) for label, errors in residuals.items()}
     return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes)
 
@@ -68,7 +75,7 @@ def _model(data: Dataset, row: Row, rejected: np.ndarray, residuals: Array) -> M
 
 
 def _refit_record(
-    data: Dataset, sample: Sample, row: Row, folds: Array, scale: float
+    data: Dataset, sample: Sample, row: Row, folds: np.ndarray, scale: float
 ) -> tuple[RefitRecord, np.ndarray]:
     """The record, and which rows are rejected. ``scale`` is that of the held-out residuals, which do not overfit."""
     slopes, intercept = unpack(row.coef)
@@ -81,12 +88,13 @@ def _refit_record(
     distances, remote = robust_distances(sample.X[:, chosen])
     extreme = np.argsort(-np.maximum(np.abs(residuals) / cutoff, distances / remote))[: _MAX_POINTS // 3]
     shown = np.union1d(extreme, np.arange(0, residuals.size, 1 + residuals.size // _MAX_POINTS))
-    path = json.loads(row.diagnostics or "{}").get("path", {})
+    diagnostics = json.loads(row.diagnostics or "{}")
+    path, selected = diagnostics.get("path", {}), diagnostics.get(REPORTED_SUPPORT, chosen)
     record = RefitRecord(
         rows=residuals.size,
         intercept=caller_intercept,
         slopes={data.columns[j]: float(caller_slopes[j]) for j in chosen},
-        shares={data.columns[j]: float(np.mean(np.abs(folds[:, j + 1]) > SUPPORT_THRESHOLD)) for j in chosen},
+        shares={data.columns[j]: float(folds[:, j].mean()) for j in sorted(selected, key=lambda j: -abs(slopes[j]))},
         warning=split_message(row.message)[0],
         cutoff=cutoff,
         rejected=data.lines[rejected].tolist(),
@@ -110,27 +118,25 @@ def advise(
     data: Dataset,
     recommendation: Recommendation,
     held: HeldOut,
-    coefficients: dict[str, Array],
-    refit: tuple[Sample, Row] | None,
+    fits: dict[str, FoldFits],
+    refit: Callable[[str], tuple[Sample, Row]],
+    rerun: Sequence[str],
 ) -> AdviceRecord:
-    """``refit`` is the recommended method's row on the sample of all rows."""
-    record, model, rejected, said = None, None, np.zeros(data.y.size, bool), []
-    label = recommendation.label
-    if label and refit:
-        sample, row = refit
-        slopes = unpack(row.coef)[0]
-        if slopes is None or not (np.abs(slopes) > SUPPORT_THRESHOLD).any():
-            outcome = "it selects no column" if row.coef else f"it ends as '{row.status}': {row.message}"
-            said.append(f"{label} beats the null model in the folds, but on all rows {outcome}.")
-            label = None
-        else:
-            scale = _residual_scale(held.residuals[label][0], recommendation.cap)
-            record, rejected = _refit_record(data, sample, row, coefficients[label][0], scale)
-            model = _model(data, row, rejected, held.residuals[label][0])
+    """``refit`` gives a method's row on the sample of all rows. ``rerun`` is the command that reads the same table."""
+    said = []
+    for label in recommendation.order:
+        sample, row = refit(label)
+        if row.coef:
+            break
+        said.append(f"{label} comes first in the folds, but on all rows it ends as '{row.status}': {row.message}.")
+    evidence, residuals = recommendation.grade(label), held.residuals[label][0]
+    scale = _residual_scale(residuals, recommendation.cap)
+    record, rejected = _refit_record(data, sample, row, fits[label].selected, scale)
+    model = _model(data, row, rejected, residuals)
     if 4 * rejected.sum() > rejected.size:
         said.append("It rejects over a quarter of the rows, so the data may be a mixture, or not linear.")
     said += remarks(data, rejected)
-    said += logarithm_remarks(data, model.columns) if model else []
+    said += logarithm_remarks(data, model.columns or data.columns, rerun)
     plain = {name: errors[0] for name, errors in held.residuals.items()}
     return AdviceRecord(
         target=data.target,
@@ -140,6 +146,10 @@ def advise(
         remarks=said,
         refit=record,
         rmse={name: float(np.sqrt(np.mean(errors**2))) for name, errors in plain.items()},
-        mae={name: float(np.abs(errors).mean()) for name, errors in plain.items()},
+        # Any fit that rounds to the commoner of two values would seem to beat their mean.
+        mae={name: float(np.abs(errors).mean()) for name, errors in plain.items() if np.unique(data.y).size > 2},
         model=model,
+        evidence=evidence,
+        gains=recommendation.gains,
+        sizes=held.sizes,
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from rsbench.analysis.frames import Analysis
-from rsbench.analysis.recommendation import NULL
+from rsbench.analysis.recommendation import GRADES, NEAR, NEAR_ERRORS, NULL
 from rsbench.analysis.scenario_names import name_parts
 from rsbench.core.messages import plural
 from rsbench.report.tables.table_model import Table, number
@@ -13,6 +13,18 @@ from rsbench.storage.manifest import AdviceRecord, RefitRecord
 _MAX_TERMS = 8
 _MAX_RUNS = 25
 _FAR_BEHIND = 1.2
+_EVIDENCE = {
+    "clear": "Evidence against the null model: clear. Pure noise gets this grade about {:.0%} of the time.",
+    "weak": "Evidence against the null model: weak. Pure noise gets this grade or better about {:.0%} of the time.",
+    "none": "Evidence against the null model: none. It is the best model here, but on most rows a constant is as good.",
+}
+_RULE = (
+    "The gain is by how many standard errors a method's capped error is below the null model's, on the file as it is. "
+    f"From {GRADES['clear'][0]} the evidence is clear, and from {GRADES['weak'][0]} it is weak. The methods with the "
+    "strongest grade compete by their mean squared capped error over all the columns above. Of those within "
+    f"{NEAR_ERRORS} standard errors or {NEAR:.0%} of the lowest, the one that selects the fewest columns is "
+    "recommended. If none has any evidence, the lowest is."
+)
 
 
 def _some(items: list[str], most: int) -> str:
@@ -34,7 +46,9 @@ def _equation(target: str, refit: RefitRecord) -> str:
 
 
 def _trust(results: Analysis, refit: RefitRecord) -> str:
-    if len(refit.slopes) == len(next(iter(results.manifest.datasets.values())).columns):
+    if not refit.shares:
+        return "It is sure of no column."
+    if len(refit.shares) == len(next(iter(results.manifest.datasets.values())).columns):
         return "It keeps every column, so it says nothing of which ones matter."
     firm = [name for name, share in refit.shares.items() if share == 1]
     some = [f"{name} ({share:.0%})" for name, share in refit.shares.items() if 0 < share < 1]
@@ -50,7 +64,9 @@ def _errors(advice: AdviceRecord, label: str) -> str:
     """An earlier release stored only the capped errors."""
     if not advice.rmse:
         return f"a capped error of {number(advice.errors[label][0])}"
-    return f"an RMSE of {number(advice.rmse[label])} and an MAE of {number(advice.mae[label])}"
+    return f"an RMSE of {number(advice.rmse[label])}" + (
+        f" and an MAE of {number(advice.mae[label])}" if advice.mae else ""
+    )
 
 
 def _against_null(advice: AdviceRecord, label: str) -> str:
@@ -75,8 +91,11 @@ def _lines(results: Analysis, advice: AdviceRecord) -> Iterator[str]:
     else:
         refit = advice.refit
         yield f"Recommended: {advice.recommended}. {_against_null(advice, advice.recommended)}"
+        yield _EVIDENCE[advice.evidence].format(GRADES[advice.evidence][1])
         yield from _behind_on_rmse(advice, advice.recommended)
-        yield f"Refitted on all {refit.rows:,} rows, it keeps {plural(len(refit.slopes), 'column')}:"
+        unselected = len(refit.slopes.keys() - refit.shares.keys())
+        more = f", and its predictions also use {unselected} more that it is not sure of" * bool(unselected)
+        yield f"Refitted on all {refit.rows:,} rows, it keeps {plural(len(refit.shares), 'column')}{more}:"
         yield _equation(advice.target, refit)
         if refit.rejected:
             lines = _some(_runs(refit.rejected), _MAX_RUNS)
@@ -100,18 +119,26 @@ def advice_tables(results: Analysis) -> list[Table]:
     if advice is None:
         return []
     levels = [level for _, level in name_parts(results.manifest)]
-    rows = [[label, *(number(error, 4) for error in errors)] for label, errors in advice.errors.items()]
+    columns = {level: {label: errors[k] for label, errors in advice.errors.items()} for k, level in enumerate(levels)}
+    columns |= {"gain": advice.gains, "columns selected": advice.sizes} if advice.gains else {}
     note = (
-        f"This score decides the recommendation. It is the RMSE with each residual capped at {number(advice.cap)}, "
-        "so it understates large errors. Here the null model is the best constant in hindsight."
+        f"The capped error is the RMSE with each residual capped at {number(advice.cap)}, so it understates large "
+        "errors. Here the null model is the best constant in hindsight."
     )
-    chosen = frozenset((k, 0) for k, row in enumerate(rows) if row[0] == advice.recommended)
-    tables = [Table("Capped held-out error", ["method", *levels], rows, chosen, [note])]
+    chosen = frozenset((k, 0) for k, label in enumerate(advice.errors) if label == advice.recommended)
+
+    def by_method(title: str, values: dict[str, dict[str, float]], *notes: str) -> Table:
+        shown = {name: column for name, column in values.items() if column}
+        rows = [[label, *(number(column[label], 4) for column in shown.values())] for label in advice.errors]
+        return Table(title, ["method", *shown], rows, chosen, list(notes))
+
+    tables = [by_method("Capped held-out error", columns, note, *[_RULE] * bool(advice.gains))]
     if advice.rmse:
-        rows = [[label, number(advice.rmse[label], 4), number(advice.mae[label], 4)] for label in advice.errors]
-        tables.insert(0, Table("Held-out errors on the file as it is", ["method", "RMSE", "MAE"], rows, chosen))
+        tables.insert(0, by_method("Held-out errors on the file as it is", {"RMSE": advice.rmse, "MAE": advice.mae}))
     if refit := advice.refit:
-        rows = [[name, number(slope, 6), f"{refit.shares[name]:.0%}"] for name, slope in refit.slopes.items()]
+        shares = {name: f"{share:.0%}" for name, share in refit.shares.items()}
+        slopes = refit.slopes | {name: 0.0 for name in shares if name not in refit.slopes}
+        rows = [[name, number(slope, 6), shares.get(name, "not selected")] for name, slope in slopes.items()]
         notes = [f"Rejected rows, by line: {', '.join(_runs(refit.rejected))}."] if refit.rejected else []
         header = ["column", "coefficient", "folds that select it"]
         rows = [["(intercept)", number(refit.intercept, 6), ""], *rows]

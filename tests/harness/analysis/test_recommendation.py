@@ -1,10 +1,12 @@
 """The rule that recommends a method, on held-out residuals whose answers are known."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from rsbench.analysis.recommendation import HeldOut, _best_constant, recommend
+from rsbench.analysis.recommendation import GRADES, HeldOut, _best_constant, recommend
 
 N = 400
 # Responses of one size make the best constant zero, and give it the same loss on every row.
@@ -17,22 +19,38 @@ def residuals_with_gain(z, seed=0):
     return np.sqrt(1 - 0.3 * (wobble + z / np.sqrt(N)))[None]
 
 
-def recommended(residuals, sizes=None, copies=1):
+def judged(residuals, sizes=None, copies=1):
     sizes = sizes or dict.fromkeys(residuals, 1.0)
     residuals = {label: np.tile(own, copies) for label, own in residuals.items()}
-    return recommend(HeldOut(np.tile(Y, copies), np.tile(np.arange(N), copies), residuals, sizes)).label
+    return recommend(HeldOut(np.tile(Y, copies), np.tile(np.arange(N), copies), residuals, sizes))
 
 
-@pytest.mark.parametrize("count", [1, 10])
-def test_a_gain_over_the_constant_must_pass_bonferronis_bound(count):
-    bound = stats.norm.isf(0.05 / count)
-    others = {f"other {k}": residuals_with_gain(-1, k + 1) for k in range(count - 1)}
-    assert recommended({"a": residuals_with_gain(bound - 0.05), **others}) is None
-    assert recommended({"a": residuals_with_gain(bound + 0.05), **others}) == "a"
+def recommended(*arguments):
+    return judged(*arguments).label
+
+
+@pytest.mark.parametrize(
+    ("z", "grade"),
+    [
+        (GRADES[grade][0] + step, (grade, below)[step < 0])
+        for grade, below in pairwise(GRADES)
+        for step in (-0.05, 0.05)
+    ],
+)
+def test_the_best_method_is_always_given_with_its_grade(z, grade):
+    outcome = judged({"other": residuals_with_gain(-1, 1), "a": residuals_with_gain(z)})
+    assert (outcome.order, outcome.grade("a")) == (["a", "other", "null"], grade)
+    assert outcome.gains["a"] == pytest.approx(z)
 
 
 def test_repeated_folds_are_no_new_evidence():
-    assert recommended({"a": residuals_with_gain(1.2)}, copies=9) is None
+    assert judged({"a": residuals_with_gain(0.7)}, copies=9).grade("a") == "none"
+
+
+def test_sparsity_does_not_make_up_for_a_weaker_grade():
+    clear, sizes = GRADES["clear"][0], {"dense": 9.0, "sparse": 2.0}
+    residuals = {"dense": residuals_with_gain(clear + 0.1), "sparse": residuals_with_gain(clear - 0.1, seed=1)}
+    assert recommended(residuals, sizes) == "dense"
 
 
 def test_the_sparsest_method_that_is_about_as_good_as_the_best_wins():

@@ -1,5 +1,8 @@
 """Comparing methods on a user's file."""
 
+import itertools
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +11,7 @@ import pytest
 
 import rsbench
 from rsbench.report.tables.advice import answer
+from rsbench_methods import OLS
 from support import ROOT, linear_sample, study, write_study
 
 
@@ -90,10 +94,70 @@ def test_a_mostly_tied_response_is_named_and_gets_nothing_worse_than_a_constant(
 
 
 @pytest.mark.parametrize("law", ["standard_normal", "standard_cauchy", "lognormal"])
-def test_nothing_is_recommended_on_noise(law, cli):
+def test_noise_gets_a_model_without_evidence(law, cli):
     rng = np.random.default_rng(0)
     results = rsbench.compare(rng.standard_normal((80, 6)), getattr(rng, law)(size=80), "out", workers=0)
-    assert results.recommended is None and "No method is recommended" in cli("summary", "out")[1]
+    assert results.evidence == "none" and "against the null model: none" in cli("summary", "out")[1]
+    assert np.isfinite(results.model.predict(rng.standard_normal((3, 6)))).all()
+
+
+def test_noise_on_a_response_of_two_values_is_no_gain():
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((200, 4)), (rng.random(200) < 0.4).astype(float)
+    results = rsbench.compare(X, y, "out", methods="ols,smoothed-quantile", contaminations="none", workers=0)
+    advice = results.manifest.advice
+    assert results.evidence == "none" and not advice.mae
+    assert advice.rmse["null"] == pytest.approx(y.std(), rel=0.01)
+
+
+def test_a_skewed_response_gets_the_command_that_takes_logarithms(cli):
+    options = "--methods", "ols,lasso-cv", "--workers", "0", "--no-report"
+    out = cli("compare", ROOT / "tests/cases/skewed.csv", "--target", "price", *options)[1]
+    assert out.startswith("Recommended: ") and "It is skewed, which hides a good fit" in out
+    again = shlex.split(re.search("rsbench (compare .*)", out)[1])
+    assert again[-2:] == ["--log", "price"] and "null model: clear" in cli(*again, *options)[1]
+    table, model = pd.read_csv(ROOT / "tests/cases/skewed.csv"), rsbench.load("results/skewed").model
+    predicted = model.predictions(table)
+    assert table["price"].between(predicted["lower"], predicted["upper"]).mean() == pytest.approx(0.95, abs=0.02)
+    np.testing.assert_allclose(
+        np.log(predicted["prediction"]), model.intercept + table[model.slopes.index] @ model.slopes
+    )
+
+
+class Averaging(OLS):
+    """It has a slope on every column, and reports the first and the third."""
+
+    def fit(self, X, y):
+        super().fit(X, y).support_ = np.isin(np.arange(X.shape[1]), (0, 2))
+        return self
+
+
+def test_every_page_and_metric_counts_the_reported_columns(cli):
+    X, y, _ = linear_sample(100)
+    results = rsbench.compare(X, y, "out", methods={"mine": Averaging()}, contaminations="none", workers=0)
+    means = results.summary().query("method == 'mine'").set_index("metric")["mean"]
+    assert means["size"] == results.manifest.advice.sizes["mine"] == 2
+    assert results.selection().query("method == 'mine'")["frequency"].tolist() == [1, 0, 1, 0, 0, 0]
+    assert list(results.manifest.advice.refit.shares) == ["x1", "x3"] and len(results.model.slopes) == 6
+    assert "keeps 2 columns, and its predictions also use 4 more" in " ".join(answer(results))
+    page = results.report().read_text("utf-8")
+    assert "mine about 6 for 2" in page and "the one that selects the fewest columns is recommended" in page
+
+
+def test_stability_and_frequencies_follow_the_reported_columns_behind_a_screen():
+    X, y, _ = linear_sample(100)
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv("d.csv", index=False)
+    design = {"name": "table", "path": "d.csv", "target": "y", "screen": 3}
+    spec = {"methods": [{"name": Averaging(), "label": "mine"}], "metrics": ["size"], "grid": [{"design": design}]}
+    # The screen keeps the first two columns, and one of the last two.
+    frequency = rsbench.run(spec, "out", workers=0).selection()["frequency"].tolist()
+    assert frequency[:4] == [1, 0, 0, 0] and sum(frequency[4:]) == pytest.approx(1)
+    spec = study(["auto"], grid=[{"design": {"name": "ar1", "n": 60, "p": 30}}], metrics=["stability"])
+    results = rsbench.run(spec, "simulated", workers=0)
+    chosen = results.supports(0, "auto").to_numpy()
+    assert (chosen != (results.coefficients(0, "auto").to_numpy()[:, 1:] != 0)).any()
+    pairs = [(a & b).sum() / (a | b).sum() for a, b in itertools.combinations(chosen, 2)]
+    assert results.stability()["mean"].item() == pytest.approx(np.mean(pairs))
 
 
 @pytest.mark.parametrize("column", ["y", "b"])

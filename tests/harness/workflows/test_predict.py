@@ -109,10 +109,17 @@ def test_a_file_predicts_itself_as_the_fit_on_all_rows_does(name, target):
     np.testing.assert_allclose(results.model.predict(path), Z @ np.linalg.lstsq(Z, data.y, rcond=None)[0], atol=1e-8)
 
 
-def test_without_a_model_it_says_why(directory, cli):
+def test_a_model_without_a_column_predicts_its_constant(cli):
     rng = np.random.default_rng(0)
-    assert rsbench.compare(rng.random((40, 2)), rng.random(40), "noise", methods="ols", workers=0).model is None
-    assert "recommends no model" in cli("predict", "noise", "new.csv")[2]
+    X, y = rng.random((40, 2)), rng.random(40)
+    rsbench.compare(X, y, "noise", methods={"flat": lambda X, y: (y.mean(), np.zeros(2))}, workers=0)
+    pd.DataFrame(X[:3], columns=["x1", "x2"]).to_csv("rows.csv", index=False)
+    status, _, err = cli("predict", "noise", "rows.csv", "--out", "p.csv")
+    assert status == 0 and "graded: none" in err
+    np.testing.assert_allclose(pd.read_csv("p.csv")["prediction"], [y.mean()] * 3)
+
+
+def test_without_a_model_it_says_why(directory, cli):
     shutil.copytree(directory, "old")
     manifest = json.loads(Path("old/manifest.json").read_text())
     manifest["advice"] = {
