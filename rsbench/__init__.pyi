@@ -16,7 +16,7 @@ from .core.hookspecs import hookimpl as hookimpl
 from .core.linear_part import linear_predict as linear_predict
 from .core.messages import say as say
 from .core.numba_cache import cache_kernel as cache_kernel
-from .core.outliers import flag_outliers as flag_outliers
+from .core.outliers import flag_mislabelled as flag_mislabelled, flag_outliers as flag_outliers
 from .core.parameters import check_attributes as check_attributes
 from .core.path_choice import (
     oracle_errors as oracle_errors,
@@ -24,6 +24,7 @@ from .core.path_choice import (
     validation_errors as validation_errors,
 )
 from .core.processes import kill_tree as kill_tree
+from .core.roc import area_under_roc as area_under_roc
 from .core.samples import (
     SUPPORT_THRESHOLD as SUPPORT_THRESHOLD,
     Array as Array,

@@ -4,18 +4,20 @@ import copy
 import inspect
 import pkgutil
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rsbench.core.contracts import Method
 from rsbench.core.parameters import REQUIRED, Parameter, check_names, parameters_of, takes_any_keyword
 from rsbench.core.path_choice import OUTSIDE_RULES
-from rsbench.core.samples import Array
+from rsbench.core.samples import BINARY, CONTINUOUS, Array
 from rsbench.errors import UsageError, describe
 
 _SUPPLIED = ("random_state", "rng", "truth", "groups")
@@ -26,8 +28,11 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
     """A function of X and y as a regressor.
 
     The function returns p + 1 coefficients with the intercept first, p slopes, a pair (intercept, slopes), or a
-    function that predicts. If it names ``rng`` or ``random_state``, it gets a seeded generator or the seed.
+    function that predicts. If it names ``rng`` or ``random_state``, it gets a seeded generator or the seed. For a
+    binary response, a function that predicts gives the probabilities of the class 1.
     """
+
+    response: str | None = None
 
     def __init__(self, function: Callable[..., Any], params: Mapping[str, Any] | None = None, random_state: Any = None):
         self.function = function
@@ -44,6 +49,7 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
         result = self.function(matrix, response, **{**needs, **(self.params or {})})
         if callable(result):
             self.predictor_ = result
+            vars(self).update({"predict_proba": result} if self.response == BINARY else {})
             return self
         if isinstance(result, tuple) and len(result) == 2:
             result = np.append(*result)
@@ -115,6 +121,7 @@ class Recipe:
     tuning : the rule by which the harness chooses from the estimator's ``coef_path_``, if it does
     path_key : equal for the methods that differ only in that, and so share one fit
     imputes : whether the harness fills in missing cells for it
+    response : the only kind that it takes. If None, the estimator's own ``response`` is set to the sample's.
     """
 
     target: Any
@@ -124,8 +131,9 @@ class Recipe:
     tuning: str | None = None
     path_key: str | None = None
     imputes: bool = False
+    response: str | None = None
 
-    def build(self, seed: int | None = None) -> Any:
+    def build(self, seed: int | None = None, response: str | None = None) -> Any:
         if is_instance(self.target):
             model = clone(self.target, safe=False)
             model = model.set_params(**self.params) if self.params else model
@@ -133,6 +141,8 @@ class Recipe:
             # A fit may modify a list or an estimator that it was given.
             simple = all(isinstance(value, str | int | float | None) for value in self.params.values())
             model = self.target(**(self.params if simple else copy.deepcopy(self.params)))
+        if (response or self.response) == BINARY and getattr(model, "response", "") is None:
+            model.response = BINARY
         if seed is not None:
             for name in self.seeded:
                 if name == "random_state":
@@ -158,6 +168,16 @@ def _needs(method: Method, model: Any) -> tuple[str, ...]:
     wanted = {**OUTSIDE_RULES, "cv": "groups", "cv-1se": "groups"}.get(rule) if isinstance(rule, str) else None
     is_taken = wanted is not None and wanted in inspect.signature(model.fit).parameters
     return tuple(dict.fromkeys((*method.needs, *[wanted or ""] * is_taken)))
+
+
+def _response_of(model: Any) -> str | None:
+    """An estimator whose ``response`` is None takes either kind."""
+    if getattr(model, "response", "") is None:
+        return None
+    with suppress(Exception):
+        if get_tags(model).estimator_type == "classifier":
+            return BINARY
+    return BINARY if hasattr(model, "predict_proba") else CONTINUOUS
 
 
 def _check_parameters(model: Any) -> None:
@@ -195,4 +215,6 @@ def make_recipe(method: Method, overrides: Mapping[str, Any]) -> Recipe:
     if not callable(getattr(model, "fit", None)):
         raise UsageError(f"{type(model).__name__} is not a regressor: it has no fit method")
     seeded = tuple(name for name in names if name.split("__")[-1] == "random_state" and name not in overrides)
-    return Recipe(target, params, _needs(method, model), seeded, tuning)
+    return Recipe(
+        target, params, _needs(method, model), seeded, tuning, response=method.response or _response_of(model)
+    )

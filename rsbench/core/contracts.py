@@ -35,23 +35,28 @@ class Entry:
     yields : bool
         For a built-in entry: a plugin may take its name, and it then gets the prefix "rsbench-". Every new one does,
         since a plugin may have had the name first.
+    response : {"continuous", "binary"} or None
+        The only kind of response that a method, contamination or metric has a meaning for. A study that pairs it with
+        the other is refused. None means either, but a classifier or a regressor says which by itself.
     """
 
     about: str = ""
     yields: bool = False
+    response: Literal["continuous", "binary"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Method(Entry):
-    """A regression method.
+    """A method of regression, or of classification into two classes.
 
     Attributes
     ----------
     name : str
         What a study calls it.
     estimator : object
-        A scikit-learn regressor, as a class, an instance or a factory. Or a function of X and y that returns the
-        coefficients, intercept first. It may raise `NotApplicable`.
+        A scikit-learn regressor or classifier, as a class, an instance or a factory. Or a function of X and y that
+        returns the coefficients, intercept first. For a binary response they are those of the log odds. It may raise
+        `NotApplicable`.
     version : str
         Raise it when its results change.
     params : mapping
@@ -75,7 +80,7 @@ class Method(Entry):
         The commands that run it when no methods are named: "compare" on a table with many rows for each column,
         "compare-wide" on any other, and "stress". On new samples, `rank` runs the "rank-panel" as rivals, and `audit`
         the "audit-panel". One built-in method is the "time-unit" of the leaderboards, and one the "timing-reference"
-        of `track`.
+        of `track`. A role is for a binary response only if the method's `response` is "binary".
     monte_carlo : bool
         Whether it enlarges rounding errors to the size of its own Monte Carlo error, as some samplers do. A fit on
         another processor then counts as the same if it is within the spread between replications.

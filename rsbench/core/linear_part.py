@@ -1,4 +1,4 @@
-"""Whether a model's predictions are linear, and its coefficients if it has no ``coef_``, as a pipeline has none."""
+"""A model's predictions, whether they are linear, and its coefficients if it has no ``coef_``, as in a pipeline."""
 
 import warnings
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, logit
 
 Array = NDArray[np.float64]
 F = TypeVar("F")
@@ -14,6 +15,7 @@ F = TypeVar("F")
 # A prediction may be this far from linear, as a share of the predictions' range, which allows for single precision.
 _TOLERANCE = 1e-5
 _CELLS = 2_000_000
+_LEAST_CHANCE = 1e-15
 
 Predict = Callable[[Array], Array]
 
@@ -26,6 +28,26 @@ def linear_predict(predict: F) -> F:
 
 def may_predict_otherwise(model: Any) -> bool:
     return hasattr(model, "predict") and not getattr(model.predict, "is_linear", False)
+
+
+def is_classifier(model: Any) -> bool:
+    return hasattr(model, "predict_proba") or hasattr(model, "classes_")
+
+
+def predictions_of(model: Any, X: Array) -> Array:
+    """A classifier's are the log odds of the class 1. Without probabilities, they are scores, above 0 for it."""
+    if not is_classifier(model):
+        return np.asarray(model.predict(X.copy()), dtype=np.float64)
+    scores = np.ravel(model.decision_function(X.copy())) if hasattr(model, "decision_function") else None
+    if not hasattr(model, "predict_proba"):
+        return np.asarray(2.0 * model.predict(X.copy()) - 1 if scores is None else scores, dtype=np.float64)
+    chances = np.asarray(model.predict_proba(X.copy()), dtype=np.float64)
+    if chances.shape not in ((len(X),), (len(X), 2)) or ((chances < 0) | (chances > 1)).any():
+        raise ValueError(f"the probabilities must be from 0 to 1, of shape ({len(X)}, 2) or ({len(X)},)")
+    chances = chances.reshape(len(X), -1)[:, -1]
+    # The scores keep the digits that a probability near 1 has lost.
+    is_same = scores is not None and np.allclose(expit(scores), chances, rtol=0, atol=1e-6)
+    return np.asarray(scores if is_same else logit(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)), dtype=np.float64)
 
 
 def agree(left: Array, right: Array, seen: Array) -> bool:
@@ -42,7 +64,7 @@ def predicts_linearly(model: Any, X: Array, slopes: Array, intercept: float) -> 
     center = X.mean(axis=0)
     points = np.vstack((X, center - 30 * (X[:20] - center)))
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        values = np.asarray(model.predict(points.copy()), dtype=np.float64).reshape(len(points))
+        values = predictions_of(model, points).reshape(len(points))
         linear = points @ slopes + intercept
         return all(agree(values[rows], linear[rows], linear[rows]) for rows in (slice(len(X)), slice(None)))
     return False
@@ -66,7 +88,7 @@ def recover_coefficients(model: object, X: Array) -> tuple[Array, float] | None:
     """The slopes and the intercept, in the units of X, or None unless they give all that ``predict`` does."""
 
     def predict(points: Array) -> Array:
-        return np.asarray(model.predict(points.copy()), dtype=np.float64).reshape(len(points))  # type: ignore[attr-defined]
+        return predictions_of(model, points).reshape(len(points))
 
     # A model may refuse points unlike its data, as an encoder of categories does.
     with suppress(Exception):

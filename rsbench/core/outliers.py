@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from rsbench.core.samples import Array
 
-CUTOFF = 2.5
+CUTOFF, PEARSON_CUTOFF = 2.5, 2.24
 
 
 def _median(values: Array) -> float:
@@ -22,3 +22,13 @@ def flag_outliers(residuals: Array, size: float = 1.0) -> NDArray[np.bool_]:
     """
     distances = np.abs(residuals - _median(residuals))
     return distances > max(CUTOFF * 1.4826 * _median(distances), 1e-8 * size)
+
+
+def pearson_residuals(y: Array, log_odds: Array) -> Array:
+    """(y - p) / sqrt(p (1 - p))"""
+    return (2 * y - 1) * np.exp(np.minimum((0.5 - y) * log_odds, 300))
+
+
+def flag_mislabelled(y: Array, log_odds: Array) -> NDArray[np.bool_]:
+    """Which rows of a 0/1 response have Pearson residuals beyond 2.24, so their label has a chance below 1 in 6."""
+    return np.abs(pearson_residuals(y, log_odds)) > PEARSON_CUTOFF

@@ -18,6 +18,7 @@ from rsbench.core import hookspecs
 from rsbench.core.contracts import Contamination, Design, ErrorLaw, Method, Metric, Stability, Study
 from rsbench.core.messages import say
 from rsbench.core.plugin_files import PluginFile, prepare_to_load
+from rsbench.core.samples import CONTINUOUS
 from rsbench.core.software import BUILT_IN, ignore_false_warnings
 from rsbench.errors import UsageError, describe, suggest
 
@@ -132,13 +133,14 @@ class Registry:
                 if held != entry.name:
                     self.entries[kind][entry.name], self.origins[kind, entry.name] = self._held(kind, held)
 
-    def with_role(self, role: str) -> list[str]:
+    def with_role(self, role: str, response: str = CONTINUOUS) -> list[str]:
         """The methods that have this role. One whose name a plugin has taken leaves the role to that plugin's."""
-        return list(dict.fromkeys(entry.name for entry in self.entries["methods"].values() if role in entry.roles))
+        suited = (entry for entry in self.entries["methods"].values() if (entry.response or CONTINUOUS) == response)
+        return list(dict.fromkeys(entry.name for entry in suited if role in entry.roles))
 
-    def standard(self, role: str) -> str:
+    def standard(self, role: str, response: str = CONTINUOUS) -> str:
         """The built-in method that others are measured against. No plugin can take its place."""
-        methods = self.entries["methods"]
+        methods = {name: entry for name, entry in self.entries["methods"].items() if entry.response == response}
         return next(name for name in methods if role in methods[name].roles and self.origins["methods", name].built_in)
 
 
@@ -204,6 +206,6 @@ def installed_registry() -> Registry:
     return _registry_of(tuple(folders))
 
 
-def time_unit() -> str:
+def time_unit(response: str = CONTINUOUS) -> str:
     """The method whose fits, in the same scenario and on the same machine, are a leaderboard's unit of time."""
-    return installed_registry().standard("time-unit")
+    return installed_registry().standard("time-unit", response)

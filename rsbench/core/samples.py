@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsbench.core.covariance import Covariance
-from rsbench.core.linear_part import agree
+from rsbench.core.linear_part import agree, predictions_of
 from rsbench.errors import NotApplicable
 
 Array = NDArray[np.float64]
@@ -25,6 +25,10 @@ REPORTED_SUPPORT = "support_"
 WHOLE_SUPPORT = "support_in_data"
 # The diagnostic of a fit whose predictions do not follow from its coefficients, so that it cannot be scored again.
 OWN_PREDICT = "predicts_otherwise"
+# The diagnostic of a classifier that gives no probabilities, so that its predictions are only scores.
+NO_PROBABILITIES = "no_probabilities"
+
+CONTINUOUS, BINARY = "continuous", "binary"
 
 
 class Status(StrEnum):
@@ -66,6 +70,8 @@ class Dataset:
         The response's name.
     coding : mapping or None
         How the columns were made from a file's, as plain data. The design's `recode` uses it to read new rows alike.
+    classes : pair of str or None
+        For a binary response, the words that a y of 0 and of 1 stand for.
     """
 
     X: Array
@@ -77,6 +83,7 @@ class Dataset:
     lines: NDArray[np.int64] | None = None
     target: str = "y"
     coding: Mapping[str, Any] | None = None
+    classes: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +166,8 @@ class Sample:
         Clean rows for tuning, apart from the test rows, and given like them.
     screened : ndarray of bool or None
         Which of a data set's columns X holds, if the design kept only some.
+    response : {"continuous", "binary"}
+        A binary y is 0 or 1. The truth and all predictions are then log odds. The harness fills it in.
     """
 
     X: Array
@@ -171,6 +180,7 @@ class Sample:
     contaminated: NDArray[np.bool_] | None = None
     validation: tuple[Array, Array] | Callable[[], tuple[Array, Array]] | None = None
     screened: NDArray[np.bool_] | None = None
+    response: str = CONTINUOUS
 
     @cached_property
     def held_out(self) -> tuple[Array, Array]:
@@ -242,13 +252,13 @@ class Fit:
         return np.abs(np.asarray(self.coef)) > SUPPORT_THRESHOLD
 
     def predict(self, X: Array) -> Array:
-        """The method's predictions at X."""
+        """The method's predictions at X. For a binary response they are log odds."""
         if self.coef is not None and not self._asks_model:
             return X @ self.coef + self.intercept
         for seen, values in self._predictions:
             if seen is X:
                 return values
-        values = np.asarray(self.model.predict(X.copy()), dtype=np.float64)
+        values = predictions_of(self.model, X)
         if values.shape not in ((len(X),), (len(X), 1)):
             raise ValueError(f"predict returned shape {values.shape} for {len(X)} rows")
         if not np.isfinite(values).all():
@@ -263,6 +273,11 @@ class Fit:
                 self.diagnostics = {**self.diagnostics, OWN_PREDICT: True}
         self._predictions.append((X, values))
         return values
+
+    @property
+    def has_probabilities(self) -> bool:
+        """False for a classifier without `predict_proba`, whose predictions only order the rows."""
+        return NO_PROBABILITIES not in self.diagnostics
 
     @property
     def is_linear(self) -> bool:

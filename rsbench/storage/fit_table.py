@@ -11,7 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, WHOLE_SUPPORT, Array, Status
+from rsbench.core.samples import (
+    NO_PROBABILITIES,
+    OWN_PREDICT,
+    REPORTED_SUPPORT,
+    SUPPORT_THRESHOLD,
+    WHOLE_SUPPORT,
+    Array,
+    Status,
+)
 from rsbench.storage.directory import SCORE_PREFIX, VECTORS, Store, part_number, run_number
 from rsbench.storage.fit_row import METRIC_FAILED, Row
 from rsbench.storage.manifest import Manifest
@@ -130,7 +138,7 @@ class FitTable:
 
     def with_linear_predictions(self, slots: Integers) -> tuple[Integers, Array]:
         """Those of the slots whose coefficients give the method's predictions, and these coefficients."""
-        is_linear = [f'"{OWN_PREDICT}"' not in (text or "") for text in self.texts("diagnostics", slots)]
+        is_linear = ~self.texts("diagnostics", slots).str.contains(f'"{OWN_PREDICT}"|"{NO_PROBABILITIES}"', na=False)
         return self.vectors("coef", slots[np.array(is_linear, bool)])
 
     def vectors(self, name: str, slots: Integers) -> tuple[Integers, np.ndarray]:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rsbench.core.contracts import Metric
 from rsbench.core.messages import say
-from rsbench.core.samples import Array, Fit, Sample
+from rsbench.core.samples import BINARY, Array, Fit, Sample
 from rsbench.errors import UsageError
 from rsbench.execution.fitting.one_fit import fit_sample, score
 from rsbench.planning.plan import Plan
@@ -68,13 +68,18 @@ def _spread(values: Array) -> Array:
 
 
 def _with_bad_row(sample: Sample, distance: float, in_x: bool) -> Sample:
-    """The most central clean row moves in y, or in the column that follows y most closely, while y stays."""
+    """The most central clean row moves in y, or in the column that follows y most closely, while y stays.
+
+    A binary y can only flip.
+    """
     X, y = sample.X.copy(), sample.y.copy()
     Z, response = (((values - np.median(values, axis=0)) / _spread(values)).clip(-3, 3) for values in (X, y))
     bad = np.zeros(y.size, bool) if sample.contaminated is None else sample.contaminated.copy()
     row, column = np.lexsort(((Z**2).mean(axis=1) + response**2, bad))[0], np.argmax(np.abs(response @ Z))
     if in_x:
         X[row, column] += distance * _spread(X[:, column])
+    elif sample.response == BINARY:
+        y[row] = abs(y[row] - (distance > 0))
     else:
         y[row] += distance * _spread(y)
     bad[row] |= distance > 0

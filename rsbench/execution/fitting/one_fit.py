@@ -17,9 +17,19 @@ from numpy.typing import NDArray
 from rsbench.core.adapters import FunctionRegressor, Recipe
 from rsbench.core.contracts import Metric
 from rsbench.core.gaps import filled
-from rsbench.core.linear_part import may_predict_otherwise, predicts_linearly, recover_coefficients
+from rsbench.core.linear_part import is_classifier, may_predict_otherwise, predicts_linearly, recover_coefficients
 from rsbench.core.path_choice import OUTSIDE_RULES
-from rsbench.core.samples import OWN_PREDICT, REPORTED_SUPPORT, SUPPORT_THRESHOLD, WHOLE_SUPPORT, Array, Fit, Sample
+from rsbench.core.samples import (
+    BINARY,
+    NO_PROBABILITIES,
+    OWN_PREDICT,
+    REPORTED_SUPPORT,
+    SUPPORT_THRESHOLD,
+    WHOLE_SUPPORT,
+    Array,
+    Fit,
+    Sample,
+)
 from rsbench.core.software import BUILT_IN
 from rsbench.core.stages import stage
 from rsbench.errors import NotApplicable, describe
@@ -84,6 +94,10 @@ def _bridged_seconds(model: Any) -> float | None:
 
 
 def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
+    if recipe.response not in (None, sample.response):
+        raise NotApplicable(f"it is for a {recipe.response} response")
+    if sample.response == BINARY and sample.y.min() == sample.y.max():
+        raise NotApplicable("the training rows have only one class")
     start = perf_counter()
     sample = filled(sample) if recipe.imputes and sample.has_gaps else sample
     imputing = perf_counter() - start
@@ -92,7 +106,7 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     X = sample.X.copy()
     y = sample.y.copy()
     X.flags.writeable = y.flags.writeable = False
-    model = recipe.build(seed)
+    model = recipe.build(seed, sample.response)
     seed_globals(seed)
     with kept_state():
         start = perf_counter()
@@ -104,8 +118,10 @@ def _own_fit(recipe: Recipe, sample: Sample, seed: int) -> tuple[Fit, float]:
     fit = Fit(
         *_linear_part(model, "", p), *_linear_part(model, "initial_", p), getattr(model, "diagnostics_", {}), model
     )
+    if is_classifier(model) and not hasattr(model, "predict_proba"):
+        fit.diagnostics = {**fit.diagnostics, NO_PROBABILITIES: True}
     if fit.coef is None:
-        if not hasattr(model, "predict"):
+        if not (hasattr(model, "predict") or is_classifier(model)):
             raise BadFit("the fitted method has neither coef_ nor predict")
         with kept_state():
             fit.predict(sample.X)
@@ -212,7 +228,7 @@ def score(fit: Fit, sample: Sample, metrics: Sequence[Metric]) -> tuple[tuple[fl
     errors = {}
     for metric in metrics:
         value = math.nan
-        if offers.issuperset(metric.needs):
+        if offers.issuperset(metric.needs) and metric.response in (None, sample.response):
             try:
                 if "linear" in metric.needs and not fit.is_linear:
                     raise BadFit("it needs predictions that are X @ coef_ + intercept_, and this method's are not")
