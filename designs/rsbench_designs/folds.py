@@ -40,16 +40,18 @@ def assign_folds(data: Dataset, folds: int, seed: int, repeat: int) -> Labels:
     """Each row's fold. Groups go in whole, largest first, to the fold that best balances size and response deciles."""
     n = data.y.size
     groups = np.arange(n) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
-    deciles = np.searchsorted(np.quantile(data.y, np.arange(1, 10) / 10), data.y)
+    deciles = np.searchsorted([0.5] if data.classes else np.quantile(data.y, np.arange(1, 10) / 10), data.y)
     counts = np.zeros((groups.max() + 1, 11))
     np.add.at(counts, (groups, deciles), 1)
     counts[:, 10] = counts.sum(axis=1)
     order = np.random.default_rng([seed, repeat]).permutation(len(counts))
     held = np.zeros((folds, 11))
     chosen = np.zeros(len(counts), np.int64)
+    # Two classes take the deciles' place. They come before the size, or a rare one could gather in a fold.
+    importance = np.append(np.full(10, n if data.classes else 1), 1)
     for group in order[np.argsort(-counts[order, 10], kind="stable")]:
         # This minimises the sum of the squared counts, so an empty fold always wins.
-        fold = chosen[group] = np.argmin(held @ counts[group])
+        fold = chosen[group] = np.argmin(held @ (counts[group] * importance))
         held[fold] += counts[group]
     return chosen[groups]
 
@@ -71,9 +73,13 @@ def location_and_scale(values: Array) -> tuple[Array, Array]:
 
 
 def split(data: Dataset, y: Array, test: NDArray[np.bool_], truth: Truth | None = None) -> Sample:
-    """The sample that holds out the ``test`` rows. ``truth`` is in the data's original units."""
+    """The sample that holds out the ``test`` rows. ``truth`` is in the data's original units.
+
+    A y of booleans, or of a data set with classes, is not standardised.
+    """
+    is_binary = bool(data.classes) or y.dtype == bool
     x_center, x_scale = location_and_scale(data.X[~test])
-    y_center, y_scale = map(float, location_and_scale(y[~test]))
+    y_center, y_scale = (0.0, 1.0) if is_binary else map(float, location_and_scale(y[~test]))
     # A missing value becomes the training rows' median, which is zero.
     X = np.nan_to_num((data.X - x_center) / x_scale, nan=0.0)
     y = (y - y_center) / y_scale
@@ -164,6 +170,8 @@ def _check_sizes(data: Dataset, train_size: float, validation_size: float) -> No
 
 def check_splits(params: Mapping[str, Any], data: Dataset | None) -> None:
     assert data is not None
+    if data.classes and min(data.y.sum(), data.y.size - data.y.sum()) < 2:
+        raise UsageError(f"a class of '{data.target}' has only one row, so no fold could both learn and test it")
     if params.get("train_size"):
         _check_sizes(data, params["train_size"], params.get("validation_size", 0))
         return

@@ -1,7 +1,8 @@
 """A known signal planted on real predictors."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -38,13 +39,20 @@ def planted(
     snr: Ratio = 4.0,
     noise: Realisation = 1,
     folds: Folds = 5,
+    *,
+    response: Literal["continuous", "binary"] = "continuous",
 ) -> Sample:
     """Real columns and folds, with a response that is simulated from slopes per MAD, so that the truth is known.
 
-    ``signal`` gives the slopes by the columns' names. ``noise`` numbers the draw of the errors.
+    ``signal`` gives the slopes by the columns' names. ``noise`` numbers the draw of the errors. For a binary
+    ``response`` they are the slopes of the log odds.
     """
     truth, mean, sigma = planted_signal(data, signal, snr)
-    y = mean + sigma * np.random.default_rng([seed, noise, 1]).standard_normal(mean.size)
+    rng = np.random.default_rng([seed, noise, 1])
+    if response == "binary" or data.classes:
+        truth, y = replace(truth, sigma=None), mean + rng.logistic(size=mean.size) > 0
+    else:
+        y = mean + sigma * rng.standard_normal(mean.size)
     return split(data, y, held_out_rows(data, folds, seed, replication), truth)
 
 

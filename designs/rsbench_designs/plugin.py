@@ -12,6 +12,7 @@ from rsbench_designs import (
     folds,
     gaps,
     half_real,
+    labels,
     laws,
     named_schemes,
     planted,
@@ -158,6 +159,14 @@ def rsbench_contaminations() -> list[Contamination]:
             "structured-cells", subtle.structured_cells, yields=True, about="Cells that break the columns' correlation"
         ),
         Contamination("missing", gaps.missing, yields=True, leaves_gaps=True, about="Missing cells"),
+        Contamination("flipped", labels.flipped, yields=True, response="binary", about="Flipped labels"),
+        Contamination(
+            "mislabelled-leverage",
+            labels.mislabelled_leverage,
+            yields=True,
+            response="binary",
+            about="Rows far on one class's side, with the other's label",
+        ),
         Contamination("active-leverage", named_schemes.active_leverage, about="Shifted active columns and responses"),
         Contamination("rival-model", named_schemes.rival_model, about="Central rows on a far steeper model"),
         Contamination("replaced-cells", named_schemes.replaced_cells, about="Rows with many replaced cells"),

@@ -32,9 +32,15 @@ def with_rows(sample: Sample, rows: Positions, X: Array, y: Array) -> Sample:
 
 
 def linear_model(sample: Sample) -> tuple[float, Array]:
-    """The true intercept and slopes or, for real data, the least-squares ones of the clean fold."""
+    """The true intercept and slopes or, for real data, those of least squares or a logistic ridge on the fold."""
     if sample.truth is not None and sample.truth.beta is not None:
         return sample.truth.intercept, sample.truth.beta
+    if sample.response == "binary":
+        from sklearn.linear_model import LogisticRegression
+
+        # The ridge keeps the classes from being separated, and the clipping keeps a far row from leading.
+        model = LogisticRegression(C=0.1, solver="newton-cholesky", tol=1e-10).fit(sample.X.clip(-4, 4), sample.y)
+        return float(model.intercept_[0]), model.coef_[0]
     coef = np.linalg.lstsq(np.column_stack((np.ones(len(sample.y)), sample.X)), sample.y, rcond=None)[0]
     return coef[0], coef[1:].astype(np.float64)
 

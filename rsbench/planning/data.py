@@ -9,8 +9,9 @@ import numpy as np
 
 from rsbench.core.keys import content_key
 from rsbench.core.messages import say
-from rsbench.core.samples import Dataset
+from rsbench.core.samples import BINARY, Dataset
 from rsbench.errors import UsageError, describe
+from rsbench.planning.labels import with_classes
 from rsbench.storage.manifest import SUBSTITUTES, DataRecord
 
 _MAX_PAIRS = 2000
@@ -40,8 +41,9 @@ class Library:
     records: dict[str, DataRecord] = field(default_factory=dict)
     _keys: dict[tuple[Callable[..., Dataset], str], str] = field(default_factory=dict)
 
-    def fetch(self, load: Callable[..., Dataset], params: Mapping[str, Any]) -> str:
-        request = load, content_key(params)
+    def fetch(self, load: Callable[..., Dataset], params: Mapping[str, Any], is_binary: bool = False) -> str:
+        """With ``is_binary``, a response of two numbers becomes one of two classes."""
+        request = load, content_key(params, is_binary)
         if request not in self._keys:
             located = dict(params)
             for name in ("path", "response_path"):
@@ -53,9 +55,12 @@ class Library:
                 raise
             except Exception as error:
                 raise UsageError(f"the data could not be loaded: {describe(error)}") from error
+            data = with_classes(data) if is_binary else data
             # A design may pick columns by name, and in a user's file two names can be swapped.
             names = () if data.lines is None else data.columns
-            key = self._keys[request] = content_key(data.X, data.y, data.groups, data.blocks, *names)
+            key = self._keys[request] = content_key(
+                data.X, data.y, data.groups, data.blocks, *names, *[BINARY] * bool(data.classes)
+            )
             if key not in self.datasets:
                 for note in data.notes:
                     say(note)

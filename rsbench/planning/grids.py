@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
@@ -15,7 +15,7 @@ from rsbench.core.error_laws import Errors, bind_law
 from rsbench.core.keys import fingerprint
 from rsbench.core.parameters import Parameter, check_names, parameters_of
 from rsbench.core.registry import Registry, singular
-from rsbench.core.samples import Sample
+from rsbench.core.samples import CONTINUOUS, Sample
 from rsbench.errors import UsageError, suggest
 from rsbench.planning.sample_source import with_test_rows
 
@@ -24,6 +24,9 @@ SUPPLIED = ("rng", "replication", "seed", "data")
 
 # What the harness offers for every contamination: whether the test rows get it too.
 _TEST = {"test": Parameter("test", False, bool, TypeAdapter(bool), True)}
+# And for every design: whether its response is binary.
+_Response: Any = Literal["continuous", "binary"]
+_RESPONSE = {"response": Parameter("response", CONTINUOUS, _Response, TypeAdapter(_Response), True)}
 
 
 def _has_own_test(entry: Contamination) -> bool:
@@ -36,7 +39,8 @@ def entry_parameters(entry: Design | Contamination | ErrorLaw) -> dict[str, Para
     if isinstance(entry, Contamination):
         return {**dict(list(parameters_of(entry.apply).items())[2:]), **({} if _has_own_test(entry) else _TEST)}
     parameters = {name: p for name, p in parameters_of(entry.generate).items() if name not in SUPPLIED}
-    return {**(parameters_of(entry.load) if entry.load else {}), **parameters}
+    own = {**(parameters_of(entry.load) if entry.load else {}), **parameters}
+    return own if "response" in own else own | _RESPONSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,7 @@ class Setting:
         return {
             name: value
             for name, value in self.params.items()
-            if not ((built_in or known[name] is _TEST["test"]) and known[name].keyword_only)
+            if not ((built_in or known[name] is (_TEST | _RESPONSE).get(name)) and known[name].keyword_only)
             or name in self.changed
             or name in given
         }

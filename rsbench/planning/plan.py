@@ -12,13 +12,14 @@ from rsbench.core.error_laws import Errors
 from rsbench.core.keys import content_key
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Origin, Registry
-from rsbench.core.samples import Array
+from rsbench.core.samples import BINARY, CONTINUOUS, Array
 from rsbench.errors import UsageError, suggest
 from rsbench.planning import study_file
 from rsbench.planning.data import Library
 from rsbench.planning.grids import Axes, Setting, read_axes
 from rsbench.planning.ingredients import Identities
 from rsbench.planning.methods import PlannedMethod, plan_methods
+from rsbench.planning.responses import check_methods, check_scenario
 from rsbench.planning.sample_source import Source
 from rsbench.planning.scenario_records import describe_scenario, given_parameters
 from rsbench.planning.study_file import StudyFile
@@ -79,33 +80,38 @@ def _within(where: str) -> Iterator[None]:
 
 def _source(design: Setting, contamination: Setting, seed: int, library: Library) -> Source:
     loaded = parameters_of(design.entry.load) if design.entry.load else {}
-    data = (
-        library.fetch(design.entry.load, {name: design.params[name] for name in loaded}) if design.entry.load else None
-    )
+    load, is_binary = design.entry.load, design.params["response"] == BINARY
+    data = library.fetch(load, {name: design.params[name] for name in loaded}, is_binary) if load else None
+    is_binary = is_binary or bool(data and library.datasets[data].classes)
     if design.entry.check:
         with _within(f"design '{design.entry.name}'"):
             design.entry.check(design.params, library.datasets[data] if data else None)
     # Leaving defaults out keeps a scenario's samples the same when its design gains a parameter.
     changed = {name: value for name, value in design.changed.items() if name not in loaded}
     root = content_key(seed, design.entry.name, changed | design.law_params)
-    params = {name: value for name, value in design.params.items() if name not in loaded}
-    return Source(design.entry.generate, params, *contamination.scheme, root, seed, data)
+    taken = parameters_of(design.entry.generate).keys() - loaded.keys()
+    params = {name: value for name, value in design.params.items() if name in taken}
+    response = BINARY if is_binary else CONTINUOUS
+    return Source(design.entry.generate, params, *contamination.scheme, root, seed, data, response=response)
 
 
 def _plan_metrics(
-    names: list[str] | None, identities: Identities
+    names: list[str] | None, identities: Identities, responses: set[str]
 ) -> tuple[list[MetricRecord], dict[str, Metric], list[Stability]]:
     entries = identities.registry.entries["metrics"]
     records = []
     scorers = {}
     similarities = []
-    for name in dict.fromkeys(names or [*(name for name, entry in entries.items() if entry.default), SECONDS.name]):
+    suited = [name for name, entry in entries.items() if entry.response in (None, *responses)]
+    for name in dict.fromkeys(names or [*(name for name in suited if entries[name].default), SECONDS.name]):
         if name in entries and (name in FIT_COLUMNS or name.startswith(("diagnostic_", "environment_"))):
             raise UsageError(f"the metric '{name}' has the name of a column of the results; rename it")
         if name == SECONDS.name:
             records.append(SECONDS)
         elif name not in entries:
             raise UsageError(f"unknown metric '{name}'. {suggest(name, [*entries, SECONDS.name])}")
+        elif name not in suited:
+            raise UsageError(f"the metric '{name}' is for a {entries[name].response} response, and the study has none")
         elif isinstance(entry := entries[name], Stability):
             similarities.append(entry)
             better: Better = "lower" if entry.errors else "higher"
@@ -147,7 +153,6 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
     grids = _read_grids(study, overrides.data, registry)
     methods, labels = plan_methods(study, overrides.methods, registry)
     identities = Identities(registry)
-    metrics, scorers, similarities = _plan_metrics(study.metrics, identities)
     given = given_parameters(axes for designs, schemes in grids for axes in (*designs, *schemes))
     scenarios = dict[str, ScenarioRecord]()
     sources: list[Source] = []
@@ -166,6 +171,9 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
                 )
                 new = describe_scenario(design, contamination, source, library, identities, given)
                 scenario = scenarios.setdefault(new.key, new)
+                with _within(f"grid {number + 1}"):
+                    check_methods([m for m in methods if m.record.label in labels[number]], source.response)
+                    check_scenario(design, contamination, source, library)
                 if scenario is new:
                     with_gaps += [len(sources)] * any(s.entry.leaves_gaps for s in (contamination, *contamination.also))
                     sources.append(source)
@@ -173,6 +181,7 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
                     wanted = overrides.replications or grid.replications or study.replications
                     scenario.replications = max(scenario.replications, wanted)
                 scenario.methods = list(dict.fromkeys((*scenario.methods, *labels[number])))
+    metrics, scorers, similarities = _plan_metrics(study.metrics, identities, {source.response for source in sources})
     check_size(sum(scenario.replications for scenario in scenarios.values()), len(methods))
     origins = {method.origin for method in methods if method.origin}
     origins |= {registry.origins["metrics", metric.name] for metric in scorers.values()}

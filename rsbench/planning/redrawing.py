@@ -16,7 +16,7 @@ from rsbench.planning.sweeps import label_of, variants
 from rsbench.storage.manifest import SECONDS, Manifest, MethodRecord, StudyRecord
 
 
-def _no_method(X: Array, y: Array) -> Array:
+def no_method(X: Array, y: Array) -> Array:
     return np.zeros(X.shape[1])
 
 
@@ -25,12 +25,12 @@ def plan_scenarios(
 ) -> Plan:
     """It needs the code of the designs and contaminations, but not that of the methods or metrics."""
     grids = [{name: value for name, value in grid.items() if name != "methods"} for grid in study["grid"]]
-    bare = {**study, "methods": [_no_method], "metrics": [SECONDS.name], "grid": grids}
+    bare = {**study, "methods": [no_method], "metrics": [SECONDS.name], "grid": grids}
     return make_plan(bare, Overrides(data=data), registry, library)
 
 
 def plan_pieces(
-    record: StudyRecord, registry: Registry, base: Path, methods: Sequence[Any] = (_no_method,)
+    record: StudyRecord, registry: Registry, base: Path, methods: Sequence[Any] = (no_method,)
 ) -> tuple[list[Plan], list[str]]:
     """A plan for each design of a stored study, and why the others cannot be planned, as for want of their data."""
     plans, problems, library = [], [], Library(base)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from rsbench.core.keys import derive_seed
 from rsbench.core.parameters import parameters_of
-from rsbench.core.samples import Array, Dataset, Sample
+from rsbench.core.samples import BINARY, CONTINUOUS, Array, Dataset, Sample
 from rsbench.errors import NotApplicable
+from rsbench.planning.labels import are_labels, with_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Source:
     study_seed: int
     data: str | None
     also: tuple[tuple[Callable[..., Sample], Mapping[str, Any]], ...] = ()
+    response: str = CONTINUOUS
 
     def method_seed(self, replication: int) -> int:
         return derive_seed(self.root, replication, "method") % (2**31 - 1)
@@ -44,7 +46,10 @@ class Source:
             supplied["seed"] = derive_seed(str(self.study_seed), 0, "study") % 2**63
         if "data" in wanted:
             supplied["data"] = datasets[self.data or ""]
-        return _checked(self.generate(**supplied, **self.design_params), "design")
+        sample = _checked(self.generate(**supplied, **self.design_params), "design")
+        if self.response == CONTINUOUS:
+            return sample
+        return _checked(with_labels(sample, derive_seed(self.root, replication, f"{purpose} labels")), "design")
 
     def _second_draw(self, replication: int, datasets: Mapping[str, Dataset], first: Sample) -> tuple[Array, Array]:
         """A validation set for a simulated design that gives none."""
@@ -62,10 +67,12 @@ class Source:
         for k, (contaminate, params) in enumerate(((self.contaminate, self.contamination_params), *self.also)):
             rng = np.random.default_rng(derive_seed(self.root, replication, f"contamination{k or ''}"))
             sample = _checked(_beneath_gaps(partial(contaminate, **params), sample, clean, rng), "contamination")
+        if self.response == BINARY and not are_labels(sample.y):
+            raise ValueError("it leaves responses that are neither 0 nor 1")
         validation = sample.validation or clean.validation
         if validation is None and "rng" in parameters_of(self.generate):
             validation = partial(self._second_draw, replication, datasets, clean)
-        return replace(sample, contaminated=_changed_rows(clean, sample), validation=validation)
+        return replace(sample, contaminated=_changed_rows(clean, sample), validation=validation, response=self.response)
 
 
 def _beneath_gaps(scheme: Callable[..., Sample], sample: Sample, clean: Sample, rng: np.random.Generator) -> Sample:
