@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from rsbench import Fit, Sample, flag_outliers
+from rsbench import Fit, Sample, flag_mislabelled, flag_outliers
 from rsbench_metrics.selection import Comparison, Mask
 
 
 def rejected_rows(fit: Fit, sample: Sample) -> Mask:
     """The model's own ``outliers_``, or else those by the common rule."""
     flags = getattr(fit.model, "outliers_", None)
+    if flags is None and sample.response == "binary":
+        return flag_mislabelled(sample.y, fit.predict(sample.X))
     if flags is None:
         return flag_outliers(sample.y - fit.predict(sample.X), size=float(np.median(np.abs(sample.y))))
     if np.shape(flags) != sample.y.shape:

@@ -1,10 +1,11 @@
 """Registers the metrics. The harness itself supplies ``seconds``."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import rsbench
 from rsbench import Better, Fit, Metric, Sample, Stability
-from rsbench_metrics import accuracy, intervals, outliers, selection, stability
+from rsbench_metrics import accuracy, classification, intervals, outliers, selection, stability
 
 _RATE = (0.0, 1.0)
 _CORRELATION = (-1.0, 1.0)
@@ -48,15 +49,23 @@ def _on_request() -> list[Metric | Stability]:
             accuracy.expected_rmse,
             needs=(*known, "cov", "sigma"),
             bounds=(1.0, None),
+            response="continuous",
             yields=True,
             about="The test RMSE that the slopes' error leads to, in sigmas: sqrt(1 + mse / sigma^2)",
         ),
-        loss("mspe_over_sigma2", accuracy.mspe_over_sigma2, needs=("test", "sigma"), about="(Held-out RMSE / sigma)^2"),
+        loss(
+            "mspe_over_sigma2",
+            accuracy.mspe_over_sigma2,
+            needs=("test", "sigma"),
+            response="continuous",
+            about="(Held-out RMSE / sigma)^2",
+        ),
         rate(
             "pve",
             accuracy.variance_explained,
             needs=(*known, "linear", "cov", "sigma"),
             bounds=(None, 1.0),
+            response="continuous",
             about="Proportion of variance explained",
         ),
         rate(
@@ -110,16 +119,39 @@ def _on_request() -> list[Metric | Stability]:
     ]
 
 
+def _of_classes() -> Iterator[Metric]:
+    """Each comes with the true model's value, which no method can beat on average."""
+    binary = partial(Metric, response="binary", yields=True)
+    scores: tuple[tuple[str, classification.Score, Better, tuple[float, float | None], str], ...] = (
+        ("log_loss", classification.log_loss, "lower", _SIZE, "Held-out mean negative log-likelihood"),
+        ("misclassification", classification.misclassification, "lower", _RATE, "Held-out share of wrong labels"),
+        ("auc", classification.auc, "higher", _RATE, "Held-out area under the ROC curve"),
+    )
+    for name, score, better, bounds, about in scores:
+        of_fit, of_truth = partial(classification.of_fit, score), partial(classification.of_truth, score)
+        yield binary(name, of_fit, needs=("test",), better=better, bounds=bounds, about=about)
+        yield binary(
+            f"true_{name}",
+            of_truth,
+            needs=("test", "truth"),
+            better=None,
+            bounds=bounds,
+            about=f"The true model's {name}",
+        )
+
+
 @rsbench.hookimpl
 def rsbench_metrics() -> list[Metric | Stability]:
     known = ("coef", "truth")
     blocks = ("coef", "truth", "blocks")
+    continuous = partial(Metric, response="continuous")
     return [
+        *_of_classes(),
         Metric("mse", accuracy.mse, bounds=_SIZE, needs=(*known, "cov"), about="(b - beta)' Sigma (b - beta)"),
         Metric("ise", accuracy.ise, bounds=_SIZE, needs=("mean",), about="Integrated squared error of a curve"),
-        Metric("rmse", accuracy.rmse, bounds=_SIZE, needs=("test",), about="Held-out root mean squared error"),
-        Metric("mae", accuracy.mae, bounds=_SIZE, needs=("test",), about="Held-out mean absolute error"),
-        Metric(
+        continuous("rmse", accuracy.rmse, bounds=_SIZE, needs=("test",), about="Held-out root mean squared error"),
+        continuous("mae", accuracy.mae, bounds=_SIZE, needs=("test",), about="Held-out mean absolute error"),
+        continuous(
             "trimmed_rmse",
             accuracy.trimmed_rmse,
             bounds=_SIZE,
@@ -127,7 +159,7 @@ def rsbench_metrics() -> list[Metric | Stability]:
             default=False,
             about="Held-out RMSE without the largest quarter of the errors",
         ),
-        Metric("r2", accuracy.r2, bounds=(None, 1.0), needs=("test",), better="higher", about="Held-out R squared"),
+        continuous("r2", accuracy.r2, bounds=(None, 1.0), needs=("test",), better="higher", about="Held-out R squared"),
         *(
             Metric(
                 name,
