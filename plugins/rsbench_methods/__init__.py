@@ -1,4 +1,4 @@
-"""Robust and sparse regression estimators, as scikit-learn regressors.
+"""Robust and sparse regression estimators, as scikit-learn regressors and classifiers.
 
 To keep every column that one of them selects, write `SelectFromModel(model, threshold=1e-300)`. Without that threshold,
 scikit-learn keeps only the slopes above their mean size, or above 1e-5 if the class has "Lasso" in its name.
@@ -42,8 +42,10 @@ from rsbench_methods.estimators.weighted_distilled import WeightedDistilled
 from rsbench_methods.solvers.fit_warnings import FitWarning
 from rsbench_methods.tuning.building_blocks import (
     Standardized,
+    bounded_deviance,
     elastic_net_path,
     fixed_point,
+    logistic_path,
     m_scale,
     mad,
     penalty_grid,
@@ -102,8 +104,10 @@ __all__ = [
     "StatsmodelsRLM",
     "Tuned",
     "WeightedDistilled",
+    "bounded_deviance",
     "elastic_net_path",
     "fixed_point",
+    "logistic_path",
     "m_scale",
     "mad",
     "penalty_grid",

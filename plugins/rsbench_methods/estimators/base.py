@@ -125,6 +125,13 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             raise FloatingPointError("the coefficients overflow in these units; rescale the columns or the response")
         self.intercept_ = float(intercept)
         self.coef_ = slopes
+        self._look_at_rows(problem, coef)
+        if not self.converged_:
+            warnings.warn(f"{type(self).__name__} {self._unconverged}", ConvergenceWarning, stacklevel=3)
+        return self
+
+    def _look_at_rows(self, problem: Problem, coef: Array) -> None:
+        """Flag the outliers, and warn of what the residuals show."""
         residuals = problem.y - coef @ problem.Z
         self._warn_if_wild(problem, coef, residuals)
         if "outliers_" in vars(self):
@@ -135,9 +142,6 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             self._warn_of_rejected_level(problem, self.outliers_ & (residuals > 0), self.outliers_ & (residuals < 0))
         if problem.rows is not None:
             self._flag_every_row(problem, coef)
-        if not self.converged_:
-            warnings.warn(f"{type(self).__name__} {self._unconverged}", ConvergenceWarning, stacklevel=3)
-        return self
 
     def _column_name(self, position: int) -> str:
         names = getattr(self, "feature_names_in_", None)
@@ -146,7 +150,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
     def _warn_if_wild(self, problem: Problem, coef: Array, residuals: Array) -> None:
         for find, doubt in ((missed_tight_column, TIGHT_BULK), (dwarfed_column, DWARFED)):
             if (j := find(problem, coef, residuals)) is not None:
-                warnings.warn(doubt.format(self._column_name(problem.columns[j])), FitWarning, stacklevel=4)
+                warnings.warn(doubt.format(self._column_name(problem.columns[j])), FitWarning, stacklevel=5)
 
     def _warn_of_rejected_level(self, problem: Problem, *flags: NDArray[np.bool_]) -> None:
         if not self._checks_levels or self.outliers_.size != problem.n:
@@ -161,7 +165,7 @@ class LinearEstimator(RegressorMixin, BaseEstimator):
             f"{rejected} of the {size} rows in the rarer level of {column} are taken for outliers, so the fit does "
             "not describe that level"
         )
-        warnings.warn(message, FitWarning, stacklevel=4)
+        warnings.warn(message, FitWarning, stacklevel=5)
 
     def _flag_every_row(self, problem: Problem, coef: Array) -> None:
         """``outliers_`` for the caller's rows, when the problem holds only some of them."""

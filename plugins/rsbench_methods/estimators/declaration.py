@@ -39,6 +39,8 @@ start : {"auto", "mass"}
     The search for the S-estimate. "mass" follows R's MASS, which collapses once p + 1 > n / 2.
 max_sweeps : int
     The most sweeps at one penalty. A state that needs more is rejected.
+response : {"continuous", "binary"} or None
+    With "binary" it is a classifier. None is "continuous", except in a study with a binary response.
 random_state : int, RandomState or None
     Seeds the folds.
 """

@@ -1,5 +1,6 @@
 """Fits that are told the true support. They are yardsticks, not methods."""
 
+from dataclasses import KW_ONLY
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rsbench import NotApplicable, Truth, UsageError, stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.binary import EitherResponse, Response
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Start
 from rsbench_methods.kernels.compile import Array, Indices
@@ -14,6 +16,7 @@ from rsbench_methods.solvers.distillation import distillation_path
 from rsbench_methods.solvers.problem import Problem, prepare
 from rsbench_methods.solvers.scad_path import PathOptions
 from rsbench_methods.solvers.unpenalized import fit_median, fit_named, fit_ols, least_squares, warn_if_degenerate
+from rsbench_methods.tuning.building_blocks import logistic_path
 
 
 class _Told(LinearEstimator):
@@ -140,8 +143,15 @@ class OracleBranch(_Told):
         return problem, problem.embed(kept, least_squares(problem.restrict(kept).Z, fit.coef @ problem.Z))
 
 
+def _logistic_fit(problem: Problem) -> Array:
+    X, y = problem.Z[1:].T, problem.y
+    coef = logistic_path(X, y, [0.0])[0]
+    is_separated = (problem.residuals(coef[None]) < 0).all()
+    return logistic_path(X, y, [1 / (2.5**2 * y.size)], l1_ratio=0)[0] if is_separated else coef
+
+
 @estimator
-class CleanOracle(LinearEstimator):
+class CleanOracle(EitherResponse):
     """Least squares on the true support and the clean rows. It is a yardstick, not a method.
 
     It minimises
@@ -149,7 +159,8 @@ class CleanOracle(LinearEstimator):
         sum r^2
 
     over the rows that `fit` is told are not contaminated, with every other slope at zero. Told nothing, it takes all
-    columns as true and all rows as clean.
+    columns as true and all rows as clean. For a binary response it is logistic regression. Where the classes
+    are separated that has no minimum, so the slopes per MAD get a normal prior of standard deviation 2.5.
 
     Attributes
     ----------
@@ -172,6 +183,11 @@ class CleanOracle(LinearEstimator):
     [3, 0, 0]
     """
 
+    _: KW_ONLY
+    response: Response = None
+
+    _unkeyed = ("response",)
+
     def fit(
         self, X: ArrayLike, y: ArrayLike, truth: Truth | None = None, contaminated: ArrayLike | None = None
     ) -> Self:
@@ -183,4 +199,4 @@ class CleanOracle(LinearEstimator):
         if not clean.any():
             raise NotApplicable("it needs clean rows, and every row is contaminated")
         problem = prepare(X[np.ix_(clean, columns)], y[clean]).placed(columns, X.shape[1])
-        return self._finish(problem, fit_ols(problem).coef)
+        return self._finish(problem, _logistic_fit(problem) if self._is_binary else fit_ols(problem).coef)

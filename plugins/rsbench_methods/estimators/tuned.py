@@ -13,23 +13,25 @@ from pydantic import PlainValidator
 
 from rsbench import UsageError, check_attributes, own_stages, suggest
 from rsbench_methods.estimators.base import seed_of
+from rsbench_methods.estimators.binary import EitherResponse, Response
 from rsbench_methods.estimators.parameter_types import Folds, check_penalties
 from rsbench_methods.estimators.path_base import GridEstimator
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.fit_warnings import FitWarning
+from rsbench_methods.solvers.posing import Copies
 from rsbench_methods.solvers.problem import Problem
 from rsbench_methods.solvers.scad_path import count_df
 from rsbench_methods.solvers.unpenalized import fit_on_columns
 from rsbench_methods.tuning.building_blocks import penalty_grid
 from rsbench_methods.tuning.criteria import criterion_at
 from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece
-from rsbench_methods.tuning.folds import SQUARED, TAU, HeldOutLoss, trimmed
+from rsbench_methods.tuning.folds import LOG_LOSS, SQUARED, TAU, HeldOutLoss, trimmed
 from rsbench_methods.tuning.loop import Parts, no_slopes
 from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
 _LOSSES = {"tau": TAU, "squared": SQUARED, "absolute": HeldOutLoss(np.abs, 1), "trimmed": trimmed(0.25)}
-_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit", "search", "deviance")
+_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit", "search", "deviance", "response")
 _SEEDS = ("random_state", "rng")
 # The default grid starts where the fitted values spread over less than this many MADs of the response.
 _NEARLY_NULL, _MOST_DOUBLINGS = 0.05, 20
@@ -57,7 +59,7 @@ def _further_parameters(function: Any, leading: int) -> dict[str, Any]:
     return {p.name: p.default for p in further if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 
 
-class Tuned(GridEstimator):
+class Tuned(EitherResponse, GridEstimator):
     """A tuned estimator, made from a function that computes a path of fits.
 
     It standardises the data robustly, chooses a penalty, and gives the answer in the caller's units. It minimises
@@ -92,6 +94,10 @@ class Tuned(GridEstimator):
         together with the penalty and on the same folds. `diagnostics_` has the choice.
     deviance : callable or None, default=None
         `deviance(coef, X, y)` takes the place of n log(mean loss) in BIC and GIC.
+    response : {"continuous", "binary"} or None, default=None
+        With "binary" it is a classifier. The path then gets a y of 0 and 1, and returns the coefficients of the log
+        odds. An error is the log odds against a row's own class, and every named `loss` stands for the log loss. None
+        is "continuous", except in a study with a binary response.
     **keywords : object
         The path's further parameters. They are parameters of this estimator too, and are also passed to any of the
         functions above that names them.
@@ -143,6 +149,7 @@ class Tuned(GridEstimator):
     """
 
     extend = True
+    _unkeyed = ("response",)
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(
@@ -157,6 +164,7 @@ class Tuned(GridEstimator):
         random_state: Any = None,
         search: Mapping[str, Sequence[Any]] | None = None,
         deviance: Callable[..., float] | None = None,
+        response: Response = None,
         **keywords: Any,
     ) -> None:
         self.path = path
@@ -169,6 +177,7 @@ class Tuned(GridEstimator):
         self.random_state = random_state
         self.search = search
         self.deviance = deviance
+        self.response = response
         self._given = keywords
 
     def _keywords(self) -> dict[str, Any]:
@@ -213,6 +222,11 @@ class Tuned(GridEstimator):
     def _validate(self, X: Any, y: Any) -> tuple[Array, Array]:
         self._validate_params()
         return super()._validate(X, y)
+
+    @property
+    def _copies(self) -> Copies:  # type: ignore[override]
+        """Among two classes, equal rows are no sign of pasting."""
+        return "kept" if self._is_binary else "dropped"
 
     def _bound(self, function: Any, leading: int) -> Callable[..., Any]:
         """The author's function. It gets those of the keywords, the seed and what else is offered that it names."""
@@ -261,7 +275,7 @@ class Tuned(GridEstimator):
 
     def _loss(self) -> HeldOutLoss:
         if not callable(self.loss):
-            return _LOSSES[self.loss]
+            return LOG_LOSS if self._is_binary else _LOSSES[self.loss]
         loss = self._bound(self.loss, 1)
 
         def of(errors: Array) -> Array:
@@ -311,13 +325,16 @@ class Tuned(GridEstimator):
     def _trace(self, problem: Problem, grid: Grid) -> Any:
         yield Piece(self._fits(problem, grid.penalties()))
 
+    def _summed_loss(self, coef: Array, X: Array, y: Array) -> float:
+        return 2 * float(self._loss().of(((1 - 2 * y) * (coef[0] + X @ coef[1:]))[None]).sum())
+
     def _criterion(self, problem: Problem, coef: Array, penalties: Array) -> Array:
         loss, df = self._loss(), count_df(coef)
         if self.df:
             (X, y), count = _data(problem), self._bound(self.df, 1)
             df = np.array([count(fit.copy(), X=X, y=y, penalty=lam) for fit, lam in zip(coef, penalties, strict=True)])
-        if self.deviance:
-            (X, y), deviance = _data(problem), self._bound(self.deviance, 3)
+        if self.deviance or self._is_binary:
+            (X, y), deviance = _data(problem), self._bound(self.deviance or self._summed_loss, 3)
             # Without the first term, the criterion still rules out fits that near interpolation.
             price = criterion_at(problem, np.ones(len(coef)), df, self._price(problem))
             return price + np.array([deviance(fit.copy(), X, y) for fit in coef])
@@ -357,6 +374,8 @@ class Tuned(GridEstimator):
             if refitted.shape != coef.shape or not np.isfinite(refitted).all():
                 raise ValueError(f"refit must return {coef.size} finite coefficients, with the intercept first")
             return refitted
+        if self._is_binary:
+            raise UsageError("refit = True is MM-regression, so for a binary response it must be a function")
         if 2 * count_df(coef) > problem.n:
             warnings.warn("the chosen fit has too many slopes for an MM refit, so it is kept", FitWarning, stacklevel=6)
             return coef

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsbench import stage
 from rsbench_methods.estimators.base import LinearEstimator, seed_of
+from rsbench_methods.estimators.binary import EitherResponse, Response
 from rsbench_methods.estimators.declaration import estimator
 from rsbench_methods.estimators.parameter_types import Count, Positive, Start
 from rsbench_methods.kernels.compile import Array
@@ -230,14 +231,14 @@ class MM(_Unpenalized):
 
 
 @estimator
-class NullModel(LinearEstimator):
+class NullModel(EitherResponse):
     """The median of the response, with no slopes: the baseline that a method should beat.
 
     It minimises
 
         sum |y - b0|
 
-    over the intercept alone.
+    over the intercept alone. For a binary response it is the log odds of the share of ones.
 
     Parameters
     ----------
@@ -260,11 +261,15 @@ class NullModel(LinearEstimator):
 
     _: KW_ONLY
     center: Literal["mean"] | None = None
+    response: Response = None
 
     _checks_levels = False
     # Stored fits are older than this parameter, so its default is no part of their keys.
-    _unkeyed = ("center",)
+    _unkeyed = ("center", "response")
 
     def _solve(self, problem: Problem) -> Array:
-        # The problem's response is centred at its median.
-        return np.append(problem.y.mean() if self.center else 0.0, np.zeros(problem.p))
+        return (
+            np.append(problem.y.mean(), np.zeros(problem.p))
+            if self.center and not self._is_binary
+            else problem.null_fit()
+        )

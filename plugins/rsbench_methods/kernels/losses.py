@@ -7,6 +7,11 @@ HUBER       (gamma): sum of r^2 / (2 gamma) up to |r| = gamma, and |r| - gamma /
 SMOOTHED    (h, quantile): the sum of check losses, convolved with a Gaussian kernel of bandwidth h
 BISQUARE    (cutoff): sum cutoff^2 rho(r / cutoff) / 6, which is r^2 / 2 near zero
 S_SCALE     (c, share, s): s^2 / 2, where mean rho(r / (c s)) = share. The last is a guess, and is overwritten by s.
+
+Two more are for a binary response. There y is zero, so -r is the log odds. A weight has the sign of its row's class.
+
+LOGISTIC    sum of d, the negative log-likelihood
+BOUNDED     (c): sum of Croux and Haesbroeck's rho(d) with its term for consistency, scaled to be d near zero
 """
 
 import math
@@ -16,7 +21,7 @@ import numpy as np
 from rsbench_methods.kernels.bisquare import m_scale
 from rsbench_methods.kernels.compile import Array, kernel
 
-SQUARED, HUBER, SMOOTHED, BISQUARE, S_SCALE = range(5)
+SQUARED, HUBER, SMOOTHED, BISQUARE, S_SCALE, LOGISTIC, BOUNDED = range(7)
 _DENSITY = 1 / math.sqrt(2 * math.pi)
 # The normal density, and the distribution function less a half, at this many knots to a unit. Past 9 they are flat.
 _KNOTS, _FLAT = 256, 9.0
@@ -55,6 +60,50 @@ def _bisquare_terms(r: Array, cutoff: float, u: Array, curvatures: Array, bounds
 
 
 @kernel
+def bounded_terms(d: float, other: float, c: float) -> tuple[float, float, float]:
+    """Bianco and Yohai's loss of a row, less its least value, and its first two derivatives by the margin.
+
+    ``d`` and ``other`` are minus the logarithms of the chances of its own class and of the other.
+    """
+    p, q, root = math.exp(-d), math.exp(-other), math.sqrt(c)
+    own_root, other_root = math.sqrt(max(d, c)), math.sqrt(max(other, c))
+    psi, other_psi = math.exp(root - own_root), math.exp(root - other_root)
+    tails = math.erfc(own_root + 0.5) + math.erfc(other_root + 0.5) - math.erfc(root + 0.5)
+    rho = min(d, c) + 2 * (1 + root) - 2 * psi * (1 + own_root)
+    value = rho + p * psi + q * other_psi - 1 - 0.5 * math.sqrt(math.pi) * math.exp(0.25 + root) * tails
+    weight = psi * q + other_psi * p
+    bend = (d > c) * psi * q * q / (2 * own_root) - (other > c) * other_psi * p * p / (2 * other_root)
+    return value, -q * weight, q * (p * weight - bend - p * q * (other_psi - psi))
+
+
+@kernel
+def bounded_losses(errors: Array, c: float) -> Array:
+    values = np.empty(errors.size)
+    for i in range(errors.size):
+        d = math.log1p(math.exp(-abs(errors[i]))) + max(errors[i], 0.0)
+        values[i] = bounded_terms(d, d - errors[i], c)[0]
+    return values
+
+
+@kernel
+def _binary_terms(loss: int, c: float, r: Array, w: Array, u: Array, curvatures: Array, bounds: Array) -> float:
+    total = 0.0
+    for i in range(r.size):
+        margin, size = -r[i] if w[i] > 0.0 else r[i], max(abs(r[i]), 1e-4)
+        odds = math.exp(-abs(margin))
+        d, likelier = math.log1p(odds) + max(-margin, 0.0), 1 / (1 + odds)
+        value, slope, curvature = d, -likelier * (odds if margin > 0.0 else 1.0), odds * likelier * likelier
+        if loss == BOUNDED:
+            value, slope, curvature = bounded_terms(d, d + margin, c)
+        total += abs(w[i]) * value
+        u[i] = -w[i] * slope
+        curvatures[i] = abs(w[i]) * curvature
+        # Jaakkola and Jordan's bound, tanh(r / 2) / (2 r).
+        bounds[i] = abs(w[i]) * ((likelier - 0.5) / size if size > 1e-4 else 0.25)
+    return total
+
+
+@kernel
 def evaluate(loss: int, constants: Array, r: Array, w: Array, u: Array, curvatures: Array, bounds: Array) -> float:
     """The loss at the residuals r. It also writes, for each row, the slope u and the curvature.
 
@@ -83,6 +132,8 @@ def evaluate(loss: int, constants: Array, r: Array, w: Array, u: Array, curvatur
             curvatures[i] = w[i] * density / h
             bounds[i] = w[i] * (half / r[i] if abs(z) > 1e-4 else _DENSITY / h)
             total += u[i] * r[i] + w[i] * h * density
+    elif loss >= LOGISTIC:
+        total = _binary_terms(loss, constants[0], r, w, u, curvatures, bounds)
     elif loss == BISQUARE:
         total = _bisquare_terms(r, constants[0], u, curvatures, bounds)[0] * constants[0] ** 2 / 6.0
     else:

@@ -17,6 +17,7 @@ CUT_SHORT = "the path ends before its criterion's minimum, so the fit may miss o
 INTERPOLATES = "with p >= n the criterion keeps falling as the fit nears interpolation, so the fit may hold noise"
 UNDERFITS = "a ridge predicts rows that it has not seen far better than this fit does its own, so it has too few slopes"
 LONG_TAILS = "the replaced cells lie in the long tails of skewed columns, and may be right; transform those columns"
+SEPARATES = "the classes can be separated, or nearly, so the slopes are too large and the probabilities too sure"
 TIGHT_BULK = "the slope of {} suits only its tight bulk, so rows with its other values are predicted wildly"
 DWARFED = "beside a dominant slope, {} has none and yet explains the residuals, so the fit misses smaller slopes"
 # The ridge that a poor fit is checked against sees at most this many rows.

@@ -97,6 +97,14 @@ class Problem:
     def squares(self) -> Array:
         return self.Z**2
 
+    def errors(self, y: Array, fitted: Array) -> Array:
+        """What a loss is a function of."""
+        return y - fitted
+
+    def null_fit(self) -> Array:
+        """The response's median."""
+        return np.zeros(self.p + 1)
+
     def units(self, standardize: bool) -> Array:
         """The factors that turn slopes into those that a penalty sees: per standard deviation, or the caller's."""
         return self.deviations if standardize else 1.0 / self.scales
@@ -105,8 +113,8 @@ class Problem:
         """A row for each row of sparse coefficients."""
         used = np.flatnonzero(coef.any(axis=0))
         if used.size * self.n > _COPIED and 4 * used.size > self.p:
-            return self.y - coef @ self.Z
-        return self.y - coef[:, used] @ self.Z[used]
+            return self.errors(self.y, coef @ self.Z)
+        return self.errors(self.y, coef[:, used] @ self.Z[used])
 
     def of_residuals(self, function: Callable[[Array], Array], coef: Array) -> Array:
         """``function`` of those residuals, which it gets a few rows at a time."""
@@ -208,6 +216,24 @@ class Problem:
         return np.concatenate((intercepts[:, None], slopes), axis=1)
 
 
+@dataclass(frozen=True, eq=False)
+class BinaryProblem(Problem):
+    """Its y is 0 or 1, and is not standardised. Fitted values are log odds."""
+
+    @property
+    def trivial(self) -> bool:
+        return self.p == 0 or self.y.min() == self.y.max()
+
+    def errors(self, y: Array, fitted: Array) -> Array:
+        """The log odds against each row's own class."""
+        return (1 - 2 * y) * fitted
+
+    def null_fit(self) -> Array:
+        """Half a row of each class keeps it finite where one is absent."""
+        ones = self.y.sum().clip(0.5, self.n - 0.5)
+        return np.append(np.log(ones / (self.n - ones)), np.zeros(self.p))
+
+
 def quantiles(values: Array, shares: tuple[float, ...], weights: Array | None = None) -> Array:
     """With equal weights, they are the usual ones of numpy and R."""
     order = np.argsort(values, kind="stable")
@@ -238,7 +264,10 @@ def _distinct(rows: Array) -> Indices:
 
 
 def prepare(X: Array, y: Array) -> Problem:
-    """Standardise finite data. Constant columns and copies of earlier columns are left out: their slopes are zero."""
+    """Standardise finite data. Constant columns and copies of earlier columns are left out: their slopes are zero.
+
+    A y of booleans makes the problem binary.
+    """
     n, p = X.shape
     rows = np.empty((p + 1, n))
     rows[0] = y
@@ -253,4 +282,6 @@ def prepare(X: Array, y: Array) -> Problem:
     Z = rows if columns.size == p else rows[np.concatenate(([0], columns + 1))]
     y_scale = float(scales[0]) or 1.0
     kept = centers[1:][columns], scales[1:][columns]
+    if y.dtype == bool:
+        return BinaryProblem(Z, y.astype(np.float64), columns, *kept, 0.0, 1.0, p, lambda: (X, y))
     return Problem(Z, response, columns, *kept, float(centers[0]), y_scale, p, lambda: (X, y))

@@ -18,6 +18,7 @@ from rsbench_methods.solvers.problem import Problem, prepare
 
 # A penalty that no score can reach.
 _HELD = 1e100
+_LEAST_RIDGE = 1e-6
 
 
 def _data(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
@@ -130,6 +131,85 @@ def elastic_net_path(
     coef *= unit
     coef[:, 0] += level - coef[:, 1:] @ centers
     return coef
+
+
+def logistic_path(
+    X: ArrayLike,
+    y: ArrayLike,
+    penalties: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    l1_ratio: float = 1.0,
+    scales: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    bounded: float | None = None,
+    max_size: int | None = None,
+    tol: float = 1e-4,
+) -> Array:
+    """The logistic elastic net at each penalty, as an array of shape (L, p + 1) with the intercept first.
+
+    With d_i as a row's negative log-likelihood, it minimises
+
+        sum w_i d_i / sum w_i + penalty sum (l1_ratio |s_j b_j| + (1 - l1_ratio) (s_j b_j)^2 / 2)
+
+    Where the classes can be separated and the penalty is zero, the slopes come out large, and finite.
+
+    Parameters
+    ----------
+    X, y : array
+        The data, of shapes (n, p) and (n,). Each y is 0 or 1.
+    penalties, weights, l1_ratio, start, max_size
+        As in `elastic_net_path`, but the same for all penalties.
+    scales : array of shape (p,) or None
+        The columns' scales s. Their standard deviations give glmnet's objective.
+    bounded : float or None
+        The constant of `bounded_deviance`, which then takes the place of d. The minimum is a local one.
+    tol : float
+        How far an optimality condition may fail, in units of a score's standard error.
+    """
+    matrix, response = _data(X, y)
+    n, p = matrix.shape
+    (lambdas,), (w,) = _factors(np.ravel(penalties), np.size(penalties), "penalties"), _factors(weights, n, "weights")
+    (s,), rows = _factors(scales, p, "scales"), np.flatnonzero(w)
+    if ((response != 0) & (response != 1)).any() or not (rows.size and 0 <= l1_ratio <= 1):
+        raise ValueError("y must hold 0 and 1 alone, some weight must be above zero, and l1_ratio must be from 0 to 1")
+    Z = np.ones((p + 1, rows.size))
+    Z[1:] = matrix[rows].T
+    centers = Z[1:].mean(axis=1)
+    Z[1:] -= centers[:, None]
+    signed, norms = w[rows] / w[rows].mean() * (2 * response[rows] - 1), np.sqrt(np.einsum("ji,ji->j", Z, Z)) + 1e-9
+    l1 = np.outer(rows.size * lambdas * l1_ratio, np.append(0.0, s))
+    l2 = np.outer(rows.size * lambdas * (1 - l1_ratio), np.append(0.0, s**2))
+    # Without some ridge, separated classes would have no minimum.
+    l2[lambdas == 0] = _LEAST_RIDGE * norms**2 / rows.size
+    last = np.zeros((1, p + 1)) if start is None else np.array(start, np.float64).reshape(1, p + 1)
+    last[:, 0] += last[:, 1:] @ centers
+    loss, constants = losses.BOUNDED if bounded else losses.LOGISTIC, np.array([bounded or 0.0, 0.0, 0.0])
+    pieces, step = [], lambdas.size if max_size is None else 10
+    for first in range(0, lambdas.size, step):
+        net = l1[first : first + step], l2[first : first + step]
+        piece, _, converged = solve_along(
+            Z, np.zeros(rows.size), signed, loss, constants, *net, norms, last, float(tol)
+        )
+        if not converged:
+            warnings.warn("the logistic elastic net stopped at its iteration limit", ConvergenceWarning, stacklevel=2)
+        pieces.append(piece)
+        last = piece[-1:].copy()
+        if max_size is not None and np.count_nonzero(last[:, 1:]) > max_size:
+            break
+    coef = np.concatenate(pieces)
+    coef[:, 0] -= coef[:, 1:] @ centers
+    if max_size is None:
+        return coef
+    return coef[: 1 + np.argmax(np.append(np.count_nonzero(coef[1:, 1:], axis=1) > max_size, True))]
+
+
+def bounded_deviance(errors: ArrayLike, c: float = 0.5) -> Array:
+    """Bianco and Yohai's loss for each row, with Croux and Haesbroeck's function. Its mean is least at the true model.
+
+    An error is the log odds against a row's own class. The loss is near the log loss while that is small, and bounded.
+    """
+    return losses.bounded_losses(np.ravel(errors).astype(np.float64), float(c)).reshape(np.shape(errors))
 
 
 def fixed_point(step: Callable[[Array, Array], Array], start: Array, penalties: Array, tol: float = 0.05) -> Array:

@@ -43,12 +43,17 @@ class Fold:
     weights: Array
 
 
-def fold_labels(n: int, count: int, seed: int, groups: Groups) -> Indices:
-    """Each row's fold. Rows with one label in ``groups`` share it."""
+def fold_labels(n: int, count: int, seed: int, groups: Groups, classes: Any = None) -> Indices:
+    """Each row's fold. Rows with one label in ``groups`` share it, and any ``classes`` are spread evenly."""
     available = n if groups is None else np.unique(groups).size
     if available < count:
         kind = "rows" if groups is None else "groups"
         raise NotApplicable(f"{count}-fold cross-validation needs {count} {kind}, but there are {available}")
+    if classes is not None:
+        # The groups are dealt in turn, in the order of their shares of one class. This holds for a class of any size.
+        codes = np.arange(n) if groups is None else np.unique(groups, return_inverse=True)[1]
+        shares = np.bincount(codes, classes) / np.bincount(codes)
+        return np.argsort(np.lexsort((np.random.default_rng(seed).random(available), shares)))[codes] % count
     labels = np.zeros(n, np.int64)
     splitter = (KFold if groups is None else GroupKFold)(count, shuffle=True, random_state=seed)
     for fold, (_, test) in enumerate(splitter.split(labels, groups=groups)):
@@ -77,7 +82,9 @@ def _splits(X: Array, y: Array, cv: Any, seed: int, groups: Groups, weights: Arr
     if isinstance(cv, Integral):
         if rows.size < y.size:
             X, y, groups = X[rows], y[rows], None if groups is None else groups[rows]
-        labels = fold_labels(rows.size, int(cv), seed, _with_copies(X, y, groups, int(cv)))
+        labels = fold_labels(
+            rows.size, int(cv), seed, _with_copies(X, y, groups, int(cv)), y if y.dtype == bool else None
+        )
         return [(rows[labels != k], rows[labels == k]) for k in range(cv)]
     every = np.arange(y.size)
     try:
@@ -178,6 +185,7 @@ def _self_weighted_squares(errors: Array) -> Array:
 
 
 SQUARED = HeldOutLoss(np.square, 2)
+LOG_LOSS = HeldOutLoss(lambda errors: np.logaddexp(0.0, errors), 1)
 TAU = HeldOutLoss(tau_losses, 2)
 WEIGHTED = HeldOutLoss(_self_weighted_squares, 2)
 
@@ -185,7 +193,7 @@ WEIGHTED = HeldOutLoss(_self_weighted_squares, 2)
 def held_out_errors(fold: Fold, path: Array) -> Array:
     """In the caller's units, with a row for each fit."""
     used = np.flatnonzero(path.any(axis=0))
-    return (fold.y - path[:, used] @ fold.Z[used]) * fold.training.y_scale
+    return fold.training.errors(fold.y, path[:, used] @ fold.Z[used]) * fold.training.y_scale
 
 
 def fold_means(losses: Array, tests: Sequence[Indices], weights: Array | None = None) -> tuple[Array, Array]:

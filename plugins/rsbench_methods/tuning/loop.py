@@ -9,7 +9,7 @@ import numpy as np
 
 from rsbench_methods.kernels.compile import Array
 from rsbench_methods.solvers.fit_warnings import CUT_SHORT, INTERPOLATES, UNDERFITS, ridge_does_better
-from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.problem import BinaryProblem, Problem
 from rsbench_methods.tuning.cross_validation import Grid, HeldOut, Piece, cross_validate
 from rsbench_methods.tuning.folds import TAU, HeldOutLoss
 from rsbench_methods.tuning.path_end import Candidates, Solve, cut_short, follow, nears_interpolation, overfits
@@ -17,8 +17,7 @@ from rsbench_methods.tuning.rules import Rule
 
 
 def no_slopes(problem: Problem) -> Array:
-    """The response's median."""
-    return np.zeros(problem.p + 1)
+    return problem.null_fit()
 
 
 @dataclass(frozen=True)
@@ -134,6 +133,7 @@ def poor_choice(
         return f"{INTERPOLATES}; set tuning='cv'"
     if is_short:
         return f"{CUT_SHORT}; {remedy}"
-    if rule.is_criterion and len(candidates.coef) > 1 and parts.underfits(problem, coef):
+    is_checked = rule.is_criterion and len(candidates.coef) > 1 and not isinstance(problem, BinaryProblem)
+    if is_checked and parts.underfits(problem, coef):
         return f"{UNDERFITS}; set tuning='cv'"
     return ""

@@ -13,7 +13,7 @@ import numpy as np
 from rsbench_methods.kernels.compile import EXACT, Array
 from rsbench_methods.kernels.vectors import mad
 from rsbench_methods.solvers.fit_warnings import DOMINATED
-from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.problem import BinaryProblem, Problem
 from rsbench_methods.solvers.scad_path import count_df
 
 T = TypeVar("T")
@@ -85,6 +85,8 @@ Solve = Callable[[float], Candidates[Any]]
 
 def signal_is_left(problem: Problem, coef: Array, robust: bool = True) -> bool:
     """Whether some column still explains the residuals far beyond chance, on the rows that are not outliers."""
+    if isinstance(problem, BinaryProblem):
+        return False
     residuals = problem.y - coef @ problem.Z
     residuals = residuals - np.median(residuals)
     scale = mad(residuals)

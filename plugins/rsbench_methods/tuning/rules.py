@@ -69,7 +69,9 @@ class Rule:
         if X.shape != (y.size, problem.width) or not (y.size and np.isfinite(X).all() and np.isfinite(y).all()):
             raise UsageError(f"the validation set must hold finite X with {problem.width} columns, and y to match")
         if loss:
-            return _rescored(candidates, loss.of(y.ravel() - path[:, :1] - path[:, 1:] @ X.T).mean(axis=1))
+            return _rescored(
+                candidates, loss.of(problem.errors(y.ravel(), path[:, :1] + path[:, 1:] @ X.T)).mean(axis=1)
+            )
         return _rescored(candidates, validation_errors(path, X, y.ravel()))
 
 
