@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 import rsbench
 from benchmarks.samples import draw, print_header, print_row, seconds
 from rsbench.core.registry import load_registry
+from rsbench.planning.labels import with_labels
 from rsbench.storage.manifest import hardware
-from rsbench_designs import contamination, datasets, folds
+from rsbench_designs import contamination, datasets, folds, labels
 from rsbench_methods.solvers.problem import prepare
 from rsbench_methods.solvers.scad_path import PathOptions, scad_path
 
@@ -65,13 +66,21 @@ RACES = (
     Race("cr-lasso", "r-regcell", 100, 200, 3),
     Race("gaussian-rank-lasso", "r-robcovsel", 100, 200, 9),
     Race("gamma-lasso", "r-gamreg", 100, 30, 3),
+    Race("logistic-lasso", "r-glmnet-logistic", 100, 50, 15),
+    Race("logistic-lasso", "r-glmnet-logistic", 100, 1000, 15),
+    Race("bianco-yohai", "r-bylogreg", 200, 12, 15),
+    Race("enet-lts", "r-enetlts", 100, 50, 3),
+    Race("enet-lts", "r-enetlts", 100, 1000, 3),
 )
 
 
 def _samples(race: Race, data: str | None) -> Iterator[rsbench.Sample]:
     real = datasets.superconductivity(data) if race.n == _REAL_ROWS else None
     for seed in range(race.samples):
-        if real is None:
+        if load_registry().get("methods", race.method).response == "binary":
+            rng, clean = np.random.default_rng(seed), draw(race.n, race.p, seed, fraction=0.0)
+            yield labels.flipped(with_labels(clean, seed), rng, 0.05)
+        elif real is None:
             yield draw(race.n, race.p, seed)
         else:
             yield contamination.vertical(folds.observed(real, 0, seed), np.random.default_rng(seed))

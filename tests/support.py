@@ -63,6 +63,7 @@ def reference(name):
 def linear_methods():
     registry = load_registry()
     own = [name for name in registry.entries["methods"] if registry.origins["methods", name].package == "rsbench"]
+    own = [name for name in own if registry.entries["methods"][name].response != "binary"]
     return [name for name in own if not name.startswith("r-") and "spline" not in name and name != "null"]
 
 

@@ -8,7 +8,17 @@ import rsbench
 import rsbench_methods as m
 from rsbench import Method
 from rsbench_methods.estimators.statsmodels_peers import why_no_detsmm
-from rsbench_methods.path_methods import adaptive_huber, cr_lasso, gamma_lasso, gaussian_rank_lasso, huber_scad
+from rsbench_methods.path_methods import (
+    adaptive_huber,
+    bianco_yohai,
+    cr_lasso,
+    enet_lts,
+    gamma_lasso,
+    gaussian_rank_lasso,
+    huber_scad,
+    logistic_lasso,
+    logistic_subset,
+)
 
 
 def _entry(family: str, name: str, kind: Any, version: str, about: str, **fields: Any) -> Method:
@@ -16,7 +26,9 @@ def _entry(family: str, name: str, kind: Any, version: str, about: str, **fields
     text = vars(kind).get("path", kind).__doc__ or ""
     reference = re.search(r"References\s+-+\s+(.*?)\n\s*(\n|$)", text, re.DOTALL)
     paper = " ".join(reference[1].replace("-\n", "-").split()) if reference else ""
-    return Method(name, kind, version, about=about, family=family, **{"paper": paper, **fields})
+    return Method(
+        name, kind, version, about=about, family=family, **{"paper": paper, "response": "continuous", **fields}
+    )
 
 
 _own = partial(_entry, "Our own methods", paper="None: it is rsbench's own, and the manual defines it.")
@@ -27,6 +39,7 @@ _resistant = partial(_entry, "High breakdown")
 _cellwise = partial(_entry, "For bad cells")
 _bayesian = partial(_entry, "Bayesian methods", yields=True)
 _distilled = partial(_entry, "Distillation and its relatives")
+_binary = partial(_entry, "For a binary response", response="binary", yields=True)
 _oracle = partial(_entry, "Oracles", needs=("truth",))
 # The leaders of the real suite in each family, with the distilled fits for a model that is small enough to read.
 _COMPARED = ("compare", "compare-wide")
@@ -159,7 +172,26 @@ def rsbench_methods() -> list[Method]:
             yields=True,
             roles=_PANEL,
         ),
-        _plain("null", m.NullModel, "1", "The median, with no slopes", colour=9, roles=_PANELS),
+        _binary(
+            "logistic-lasso",
+            logistic_lasso.METHOD,
+            "1",
+            "Cross-validated logistic lasso, elastic net or ridge",
+            colour=4,
+            roles=(*_COMPARED, *_PANELS, "time-unit"),
+        ),
+        _binary("bianco-yohai", bianco_yohai.PLAIN, "1", "Logistic regression with a bounded loss", roles="compare"),
+        _binary("bianco-yohai-lasso", bianco_yohai.PENALISED, "1", "The same with a lasso", roles=_COMPARED + _PANELS),
+        _binary("enet-lts", enet_lts.METHOD, "1", "The trimmed logistic elastic net", roles=_COMPARED + _PANEL),
+        _binary(
+            "logistic-subset",
+            logistic_subset.METHOD,
+            "1",
+            "Best subset selection with trimming, for two classes",
+            paper="None: it is rsbench's own search for the estimator of Insolia and others (2021), Stats 4.",
+            roles=_COMPARED + _PANELS,
+        ),
+        _plain("null", m.NullModel, "1", "The median, with no slopes", colour=9, roles=_PANELS, response=None),
         _plain("statsmodels-rlm", m.StatsmodelsRLM, "1", "statsmodels' RLM, Huber loss"),
         _plain("statsmodels-detsmm", m.StatsmodelsDetSMM, "1", "statsmodels' RLMDetSMM", unavailable=why_no_detsmm),
         _distilled("quantile-spline", m.SmoothingSpline, "1", "Median smoothing spline", params={"loss": "median"}),
@@ -177,6 +209,7 @@ def rsbench_methods() -> list[Method]:
             "1",
             "Least squares on the true support and the clean rows",
             needs=("truth", "contaminated"),
+            response=None,
         ),
         _oracle("oracle-branch-mm", m.OracleBranch, "2", "MM projected on the true support"),
         _oracle("oracle-truncated-mm", m.OracleBranch, "1", "MM cut to the true support", params={"project": False}),

@@ -1,5 +1,7 @@
 """The packages behind the field's usual comparators, called with the settings of their native counterparts."""
 
+from dataclasses import replace
+
 from rsbench import Method
 from rsbench_r.files import r_method
 
@@ -68,6 +70,24 @@ _GAMREG = """function(x, y, gamma) {
   c(fit$beta0, fit$beta)
 }"""
 
+_LOGISTIC_GLMNET = """function(x, y, l1_ratio, cv) {
+  coef(glmnet::cv.glmnet(x, y, family = "binomial", alpha = l1_ratio, nfolds = cv), s = "lambda.min")
+}"""
+
+_BYLOGREG = """function(x, y) {
+  if (nrow(x) <= ncol(x) + 1) not_applicable("it needs n > p + 1")
+  fit <- suppressWarnings(suppressMessages(robustbase::BYlogreg(x, y)))
+  if (!fit$convergence) stop("BYlogreg did not converge")
+  unname(fit$coefficients)
+}"""
+
+_ENETLTS = """function(x, y, l1_ratio, n_lambdas) {
+  lambdas <- enetLTS::lambda00(x, y, normalize = TRUE, intercept = TRUE) * seq_len(n_lambdas) / n_lambdas
+  # It fails with a single alpha.
+  capture.output(fit <- enetLTS::enetLTS(x, y, "binomial", alphas = l1_ratio * c(1, 0.9999), lambdas = rev(lambdas)))
+  unname(fit$coefficients)
+}"""
+
 
 def comparators() -> list[Method]:
     calls: list[tuple[str, str, str, dict[str, object]]] = [
@@ -92,3 +112,16 @@ def comparators() -> list[Method]:
         for group, version, yields in ((calls, "2", False), (later, "1", True))
         for name, code, about, params in group
     ]
+
+
+def classifiers() -> list[Method]:
+    calls: list[tuple[str, str, str, dict[str, object]]] = [
+        ("r-glmnet-logistic", _LOGISTIC_GLMNET, "glmnet::cv.glmnet", {"l1_ratio": 1, "cv": 5}),
+        ("r-bylogreg", _BYLOGREG, "robustbase::BYlogreg", {}),
+        ("r-enetlts", _ENETLTS, "enetLTS::enetLTS", {"l1_ratio": 1, "n_lambdas": 15}),
+    ]
+    methods = (
+        r_method(name, code, packages=[about.partition(":")[0]], params=params, about=about, yields=True)
+        for name, code, about, params in calls
+    )
+    return [replace(method, response="binary") for method in methods]

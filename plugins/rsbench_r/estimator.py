@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import logit
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -83,6 +84,8 @@ class RRegressor(RegressorMixin, BaseEstimator):
     [2.0]
     """
 
+    # Its function may be for either kind of response, and a study says which it is given.
+    response: str | None = None
     # For estimators that were pickled without them.
     packages: Sequence[str] | None = None
     source_files: SourceFiles | None = None
@@ -127,7 +130,9 @@ class RRegressor(RegressorMixin, BaseEstimator):
         seed = state % 2**31 if isinstance(state, int) else check_random_state(state).randint(2**31)
         varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)
         (coef, self.seconds_, notices), reported = (
-            Reply(np.median(response, keepdims=True), 0.0, ""),
+            Reply(
+                logit([response.mean()]) if self.response == "binary" else np.median(response, keepdims=True), 0.0, ""
+            ),
             dict[str, Array](),
         )
         if varies.any():

@@ -1,7 +1,9 @@
 """Registers the original R packages, called as the paper calls them."""
 
+from dataclasses import replace
+
 import rsbench
-from rsbench_r.comparators import comparators
+from rsbench_r.comparators import classifiers, comparators
 from rsbench_r.files import method_in, r_method
 
 _TALL = 'if (nrow(x) <= ncol(x) + 1) not_applicable("it needs n > p + 1")'
@@ -56,7 +58,7 @@ _ADAPENSE = """function(x, y, fold_starts) {
 @rsbench.hookimpl
 def rsbench_methods() -> list[rsbench.Method]:
     fractions = [0.2, 0.1, 0.05, 0.025, 0.0125]
-    return [
+    linear = [
         r_method("r-rlm-mm", _RLM_MM, "2", packages=["MASS"], about="MASS::rlm, method MM"),
         r_method("r-lmrob", _LMROB, "2", packages=["robustbase"], about="robustbase::lmrob"),
         r_method("r-ltsreg", _LTSREG, "2", packages=["robustbase"], about="robustbase::ltsReg, raw fit"),
@@ -80,6 +82,7 @@ def rsbench_methods() -> list[rsbench.Method]:
         ),
         *comparators(),
     ]
+    return [*(replace(method, response="continuous") for method in linear), *classifiers()]
 
 
 @rsbench.hookimpl

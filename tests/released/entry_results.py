@@ -54,6 +54,8 @@ def _method(entry):
     values = []
     for X, y, beta in _method_samples():
         model = rsbench.make_method(entry.name)
+        # Noise keeps the classes from being separated.
+        y = y / y.std() + np.cos(np.arange(y.size) ** 2) > np.median(y / y.std()) if entry.response == "binary" else y
         model.set_params(**{"random_state": 3} if "random_state" in model.get_params() else {})
         try:
             model.fit(X, y, **{"truth": rsbench.Truth(beta)} if "truth" in entry.needs else {})
@@ -104,6 +106,8 @@ def _design(entry):
 
 
 def _contamination(entry):
+    if entry.response == "binary":
+        return _draws({"name": "ar1", "n": 40, "response": "binary"}, entry.name)
     needs_truth = entry.name in ("active-leverage", "replaced-cells")
     return _draws([{"name": "ar1", "n": 40}, *[{"name": "diabetes"}] * (not needs_truth)], entry.name)
 
@@ -122,6 +126,8 @@ def _metric(entry):
         slopes = np.random.default_rng(0).standard_normal((3, 30)).round()
         return entry.similarity(slopes, slopes).ravel().tolist()
     fit, sample = _scored_fit()
+    if entry.response == "binary":
+        sample = replace(sample, test=(sample.held_out[0], np.arange(20) % 2.0), response="binary")
     model = SimpleNamespace(intervals_=fit.coef[:, None] + np.outer(np.arange(1, 7), [-0.05, 0.05]))
     return [entry.score(replace(fit, diagnostics={entry.name: 0.25}, model=model), sample)]
 
