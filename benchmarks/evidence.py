@@ -43,6 +43,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rng, sets = np.random.default_rng(0), [public_data.load(name) for name in public_data.catalogue()]
+    sets = [data for data in sets if not data.classes]
     noise = [trial(data, rng, True) for data in itertools.islice(itertools.cycle(sets), options.permuted)]
     real = [trial(data, rng, False) for data in itertools.islice(itertools.cycle(sets), options.real)]
     print_header("Subsamples", "Count", *GRADES)

@@ -42,6 +42,11 @@ class Model:
         """The slopes that are not zero, by column, in the file's units. The most influential come first."""
         return pd.Series(self.record.slopes, self.record.columns, name="slope")
 
+    @property
+    def classes(self) -> tuple[str, str] | None:
+        """For a binary response, its two labels. The slopes are those of the log odds of the second."""
+        return self.record.classes
+
     def predict(self, rows: Any, **reading: Any) -> Array:
         """The predictions alone. The arguments are those of `predictions`."""
         return self.predictions(rows, **reading)["prediction"].to_numpy()
@@ -65,7 +70,8 @@ class Model:
         DataFrame
             It has a frame's own index, or a file's line numbers. `prediction`, `lower` and `upper` are in the
             response's units. `far` marks the rows that lie far outside the training data, and `far_in` says where.
-            `imputed` names the columns in which a missing value was filled in.
+            `imputed` names the columns in which a missing value was filled in. For a binary response, `prediction` is
+            the likelier label, and the `probability` of the later of `classes` stands in place of the interval.
         """
         registry = load_registry()
         registry.prefer_built_in("designs")

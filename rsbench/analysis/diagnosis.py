@@ -77,7 +77,11 @@ def remarks(data: Dataset, rejected: NDArray[np.bool_]) -> Iterator[str]:
     if rejected.sum() >= 3:
         yield from _gathering(data, rejected, {name for counts in codes.values() for name in counts})
     tie, count = commonest(data.y)
-    if 4 * count > data.y.size and data.target not in codes.get(tie, ()):
+    if data.classes:
+        return
+    if np.unique(data.y).size == 2:
+        yield f"{data.target} has two values, and was fitted as a number. For probabilities, give --response binary."
+    elif 4 * count > data.y.size and data.target not in codes.get(tie, ()):
         yield (
             f"{count} of {data.y.size} responses are tied at {tie:.10g}. A robust fit may take the rest for outliers, "
             "and a linear model may not suit them."

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from rsbench.core.samples import Array, Dataset
 from rsbench.errors import UsageError
@@ -46,9 +47,10 @@ def model_record(
         centers=centers.tolist(),
         whitening=whitening.tolist(),
         reach=float(np.linalg.norm((leading - centers) @ whitening, axis=1).max()),
-        residuals=np.sort(residuals).tolist(),
+        residuals=[] if data.classes else np.sort(residuals).tolist(),
         units=data.y.size if data.groups is None else np.unique(data.groups).size,
         coding=dict(data.coding or {}),
+        classes=data.classes,
     )
 
 
@@ -76,6 +78,15 @@ def _names(model: ModelRecord, marked: NDArray[np.bool_]) -> list[str]:
     return [", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3) for names in row_names]
 
 
+def _answers(model: ModelRecord, values: Array, level: float) -> dict[str, np.ndarray]:
+    if model.classes:
+        return {"prediction": np.array(model.classes, object)[(values > 0).astype(int)], "probability": expit(values)}
+    lower, upper = interval_offsets(model, level)
+    # The inverse of a logarithm keeps the quantiles, so the prediction is then a median.
+    restore = np.exp if model.coding.get("is_logarithm") else np.asarray
+    return {"prediction": restore(values), "lower": restore(values + lower), "upper": restore(values + upper)}
+
+
 def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
     """``given`` has the model's columns, with NaN for a missing value."""
     X = np.where(np.isnan(given), model.fills, given)
@@ -85,18 +96,13 @@ def predictions(model: ModelRecord, given: Array, level: float) -> pd.DataFrame:
     distances = np.linalg.norm((X[:, : len(model.centers)] - model.centers) @ whitening, axis=1)
     far = outside.any(axis=1) | (distances > _FURTHER * model.reach)
     values = model.intercept + X @ model.slopes
-    lower, upper = interval_offsets(model, level)
     causes = [
         names or "the columns together" * bool(is_far)
         for names, is_far in zip(_names(model, outside), far, strict=True)
     ]
-    # The inverse of a logarithm keeps the quantiles, so the prediction is then a median.
-    restore = np.exp if model.coding.get("is_logarithm") else np.asarray
     return pd.DataFrame(
         {
-            "prediction": restore(values),
-            "lower": restore(values + lower),
-            "upper": restore(values + upper),
+            **_answers(model, values, level),
             "far": far,
             "far_in": causes,
             "imputed": _names(model, np.isnan(given)),

@@ -48,10 +48,11 @@ def predict(
     else:
         sys.stdout.write(text)
     target = model.target.removeprefix("log(")[:-1] if model.record.coding.get("is_logarithm") else model.target
-    say(f"Predicted {target} for {plural(len(table), 'row')} by {model.method}, with {100 * level:g}% intervals.")
+    extra = f"the probability of '{model.classes[1]}'" if model.classes else f"{100 * level:g}% intervals"
+    say(f"Predicted {target} for {plural(len(table), 'row')} by {model.method}, with {extra}.")
     if results.evidence != "clear":
         say(f"The evidence that this model beats a constant is graded: {results.evidence}.")
-    if level > (highest := highest_level(model.record)):
+    if level > (highest := highest_level(model.record)) and not model.classes:
         say(f"The data had too few rows for that level, so they are infinite. Try --level {int(100 * highest) / 100}.")
     if lines := list(map(str, table.index[table["far"]])):
         shown = ", ".join(lines[:10]) + ", ..." * (len(lines) > 10)

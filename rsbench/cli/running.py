@@ -143,6 +143,9 @@ def compare(
     categorical: Annotated[
         str | None, Option(metavar="A,B", help="Columns to turn into dummies, whatever they hold.")
     ] = None,
+    response: Annotated[
+        str | None, Option(metavar="binary", help="Take a target of two numbers for two classes, as two texts are.")
+    ] = None,
     log: Annotated[
         str | None, Option(metavar="A,B", help="Columns, or the target, to replace by their logarithms.")
     ] = None,
@@ -188,7 +191,7 @@ def compare(
         table |= {"drop": split_names(drop), "keep": split_names(keep), "categorical": split_names(categorical)}
         table |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "header": not no_header}
         table |= {"missing": split_names(missing), "complete_cases": complete_cases, "log": split_names(log)}
-        table |= {"transpose": transpose, "response_path": response_file, "id": identifier}
+        table |= {"transpose": transpose, "response_path": response_file, "id": identifier, "response": response}
         results = rsbench.compare(
             file,
             target,

@@ -13,7 +13,9 @@ from rsbench.report.tables.latex import latex_text
 from rsbench.report.tables.table_model import Text
 
 # Any other name is shown with spaces for its underscores, and with these words in capitals.
-_CAPITALS = frozenset({"mse", "rmse", "mae", "ise", "sse", "tpr", "fpr", "fdr", "pve", "snr", "edf", "rss", "f1", "cv"})
+_CAPITALS = frozenset(
+    {"mse", "rmse", "mae", "ise", "sse", "tpr", "fpr", "fdr", "pve", "snr", "edf", "rss", "f1", "cv", "auc"}
+)
 _DEFAULTS = {
     "r2": Text("R\u00b2", "$R^2$"),
     "mspe_over_sigma2": Text("MSPE / \u03c3\u00b2", r"MSPE$/\sigma^2$"),

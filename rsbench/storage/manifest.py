@@ -163,7 +163,8 @@ class RefitRecord(BaseModel):
     ----------
     slopes : of the columns that it predicts with, the most influential first
     shares : for each column that it selects, the share of folds that select it too
-    rejected : the lines of the rows whose residuals are beyond ``cutoff`` scales
+    rejected : the lines of the rows whose residuals are beyond ``cutoff`` scales. For a binary response they are
+        Pearson's.
     points : for the diagnostic plot, each row's line, robust distance and residual in scales
     remote : the distance beyond which a row has leverage
     path : the slopes of some columns along the method's path, in MADs, if it has one
@@ -195,7 +196,7 @@ class ModelRecord(BaseModel):
     reach : the largest such distance among those training rows
     residuals : the held-out residuals in order, or evenly spaced quantiles of them
     units : how many independent rows or groups those come from
-    coding : the ``Dataset``'s
+    coding, classes : the ``Dataset``'s. With classes, the model gives log odds and has no residuals.
     """
 
     intercept: float
@@ -210,6 +211,23 @@ class ModelRecord(BaseModel):
     residuals: list[float]
     units: int
     coding: dict[str, Any]
+    classes: tuple[str, str] | None = None
+
+
+class ClassesRecord(BaseModel):
+    """What ``compare`` adds for a binary response.
+
+    Attributes
+    ----------
+    counts : the rows of each class, by its name. The second is the class 1.
+    log_loss, auc : each method's, on the held-out rows of the file as it is
+    calibration : for groups of those rows, the model's mean probability, the share of ones, and their count
+    """
+
+    counts: dict[str, int]
+    log_loss: dict[str, float]
+    auc: dict[str, float]
+    calibration: list[tuple[float, float, int]]
 
 
 class AdviceRecord(BaseModel):
@@ -238,6 +256,7 @@ class AdviceRecord(BaseModel):
     evidence: str = "clear"
     gains: dict[str, float] = {}
     sizes: dict[str, float] = {}
+    classes: ClassesRecord | None = None
 
 
 class StudyRecord(BaseModel):

@@ -14,7 +14,7 @@ import pandas as pd
 from rsbench.analysis.recommendation import NULL, recommend
 from rsbench.core.parameters import parameters_of
 from rsbench.core.registry import Registry, installed_registry, load_registry
-from rsbench.core.samples import Dataset, Sample
+from rsbench.core.samples import BINARY, CONTINUOUS, Dataset, Sample
 from rsbench.errors import UsageError
 from rsbench.execution.client.recommended_model import advise, fold_fits, held_out
 from rsbench.execution.client.session import Session, check_available, open_session
@@ -32,6 +32,7 @@ METRICS = [
     *("trimmed_rmse", "rmse", "mae", "r2", "fidelity", "size", "block_size", "stability", "coef_correlation"),
     *("top_ten_jaccard", "block_stability", "block_mass_correlation", "seconds"),
 ]
+_BINARY_METRICS = ["log_loss", "misclassification", "auc", *METRICS[METRICS.index("size") :]]
 _FRACTIONS = [0.05, 0.1]
 
 
@@ -39,7 +40,8 @@ def default_methods(data: Dataset, folds: int, registry: Registry | None = None)
     """A robust fit on all columns needs more than two training rows for each."""
     n, p = data.X.shape
     is_tall = n * (folds - 1) / folds > 2 * (p + 1)
-    return (registry or installed_registry()).with_role("compare" if is_tall else "compare-wide")
+    response = BINARY if data.classes else CONTINUOUS
+    return (registry or installed_registry()).with_role("compare" if is_tall else "compare-wide", response)
 
 
 def _contamination(entry: Any, registry: Registry) -> Any:
@@ -112,9 +114,9 @@ def compare(
         Plugin files.
     contaminations : str or sequence
         What else the training folds are fitted under: names, at 5% and 10%; a name with a fraction, as in
-        "leverage:0.2"; tables as in a study file; or "none".
+        "leverage:0.2"; tables as in a study file; or "none". For a binary response the default is "flipped".
     **options
-        The `table` design's parameters (`group`, `folds`, `missing`, `log` and so on), and those of `run` that say
+        The `table` design's parameters (`group`, `folds`, `log`, `response` and so on), and those of `run` that say
         where and within what limits the fits run.
 
     Returns
@@ -142,14 +144,17 @@ def compare(
         file, target = _stored_table(file, target, store)
     if isinstance(options.get("response_path"), PathLike):
         options["response_path"] = str(options["response_path"])
-    grid = {"design": {"name": "table", "path": str(file), "target": target, **options}, "contamination": schemes}
-    study = {"name": name, "seed": seed, "methods": [NULL], "metrics": METRICS, "grid": [grid]}
+    grid = {"design": {"name": "table", "path": str(file), "target": target, **options}, "contamination": ["none"]}
+    study = {"name": name, "seed": seed, "methods": [NULL], "metrics": ["size"], "grid": [grid]}
     plan = make_plan(study, Overrides(), registry)
     if len({scenario.clean_key for scenario in plan.scenarios}) > 1:
         raise UsageError("a comparison takes one table, so none of its options can be a list of alternatives")
     (data,) = plan.library.datasets.values()
+    if data.classes and contaminations == "vertical":
+        schemes[1] = _contamination("flipped", registry)
+    grid["contamination"], study["metrics"] = schemes, _BINARY_METRICS if data.classes else METRICS
     entries = entries or default_methods(data, plan.scenarios[0].design_params["folds"], registry)
-    null = NULL if np.unique(data.y).size > 2 else {"name": NULL, "center": "mean"}
+    null = NULL if data.classes or np.unique(data.y).size > 2 else {"name": NULL, "center": "mean"}
     study["methods"] = [*(entry for entry in entries if not (isinstance(entry, str) and entry == NULL)), null]
     plan = make_plan(study, Overrides(), registry, plan.library)
     manifest = describe_plan(plan, Overrides(), registry)

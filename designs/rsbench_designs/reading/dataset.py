@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,7 +17,7 @@ from rsbench_designs.reading.files import naming, read_cells
 from rsbench_designs.reading.labelled import apply_labels
 from rsbench_designs.reading.measurements import as_measurement
 from rsbench_designs.reading.names import find_column, fold, listed
-from rsbench_designs.reading.predictors import blocks_of, encode, levels_of, why_unused
+from rsbench_designs.reading.predictors import blocks_of, encode, levels_of, read_response, why_unused
 from rsbench_designs.reading.raw_table import MAX_CELLS, Cells, check_not_sideways
 from rsbench_designs.reading.reshaping import joined
 from rsbench_designs.reading.totals import summary_rows
@@ -77,6 +78,16 @@ def _without_summaries(columns: dict[str, Column], target: str, notes: list[str]
         notes.append(f"Left out row {listed(lines)} as a total: it holds the {kind} of other rows.")
     kept = ~np.isin(np.arange(rows.size), list(summaries))
     return {name: column.on(kept) for name, column in columns.items()}
+
+
+def _two_words(cells: Cells, response: Column) -> list[str]:
+    """How the file writes a response of two numbers, in case they are taken for classes: as labels, say, or as TRUE."""
+    values, firsts = np.unique(response.numbers, return_index=True)
+    if np.count_nonzero(~np.isnan(values)) != 2 or response.name not in cells.frame:
+        return []
+    raw, labels = cells.frame[response.name].loc[response.rows[firsts[:2]]], cells.labels.get(response.name, {})
+    words = (f"{cell:g}" if isinstance(cell, float) else str(cell).strip() for cell in raw.tolist())
+    return [labels.get(value, word) for value, word in zip(values, words, strict=False)]
 
 
 def _rows_to_keep(required: list[Column], notes: list[str]) -> NDArray[np.bool_]:
@@ -165,12 +176,10 @@ def _build(
     columns = {name: c if name in texts else as_measurement(c, decimal, notes) for name, c in columns.items()}
     columns = _without_summaries(columns, target, notes)
 
-    response = classify(columns.pop(target))
-    if response.kind != "number":
-        first = np.flatnonzero(~response.missing)[0]
-        raise UsageError(
-            f"the target '{target}' must be numeric, but row {response.rows[first]} holds '{response.cells[first]}'"
-        )
+    response, classes = read_response(columns.pop(target), notes)
+    words = classes or _two_words(cells, response)
+    if classes and target in logged:
+        raise UsageError(f"the target '{target}' has two classes, so it has no logarithm")
     answered = _rows_to_keep([response], notes)
     if not answered.all():
         response, columns = response.on(answered), {name: column.on(answered) for name, column in columns.items()}
@@ -189,9 +198,9 @@ def _build(
         kept = _rows_to_keep([response, *predictors, *([labels] if labels else [])], notes)
         response, predictors, labels = response.on(kept), [c.on(kept) for c in predictors], labels and labels.on(kept)
     coding = {"missing": list(codes), "decimal": decimal, "units": {c.name: c.unit for c in predictors if c.unit}}
-    coding |= {"logarithms": sorted(logged - {target}), "is_logarithm": target in logged}
+    coding |= {"logarithms": sorted(logged - {target}), "is_logarithm": target in logged, "classes": list(words)}
     response, *predictors = (logarithm(c) if c.name in logged else c for c in (response, *predictors))
-    return _assemble(response, predictors, labels, blocks, notes, coding)
+    return replace(_assemble(response, predictors, labels, blocks, notes, coding), classes=classes)
 
 
 def read_table(

@@ -1,14 +1,15 @@
-"""Which columns are predictors, and how text becomes dummies."""
+"""Which columns are predictors, and how text becomes dummies or classes."""
 
 import re
 from collections import Counter
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from rsbench import Array, UsageError
-from rsbench_designs.reading.columns import Column
-from rsbench_designs.reading.names import find_column, fold
+from rsbench_designs.reading.columns import Column, as_text, classify
+from rsbench_designs.reading.names import find_column, fold, listed
 
 MAX_LEVELS = 100
 EMPTY_LEVEL = "(missing)"
@@ -90,6 +91,25 @@ def encode(column: Column, notes: list[str]) -> dict[str, Array]:
         + (f" Its levels include {doubtful}." if doubtful else "")
     )
     return {f"{column.name}={level}": (labels == level).astype(np.float64) for level in levels}
+
+
+def read_response(column: Column, notes: list[str]) -> tuple[Column, tuple[str, str] | None]:
+    """A target of two texts becomes 0 and 1, in the order of the alphabet. Returns those texts too."""
+    column = classify(column)
+    if column.kind == "number":
+        return column, None
+    absent = as_text(column).incomplete
+    labels = _levels(column.on(~absent), notes)
+    classes = sorted(set(labels), key=lambda level: (level.casefold(), level))
+    if len(classes) != 2 or column.kind == "date":
+        raise UsageError(
+            f"the target '{column.name}' must be numeric, but row {column.rows[~absent][0]} holds '{labels[0]}'. Text "
+            f"will do with exactly two classes, and it has {len(classes)}: {listed(classes, 5)}"
+        )
+    numbers = np.full(column.rows.size, np.nan)
+    numbers[~absent] = np.array(labels) == classes[1]
+    notes.append(f"'{column.name}' has two classes. The slopes are those of the log odds of '{classes[1]}'.")
+    return replace(column, numbers=numbers, missing=absent, kind="number"), (classes[0], classes[1])
 
 
 def blocks_of(sources: list[str], patterns: dict[str, list[str]]) -> tuple[str, ...]:

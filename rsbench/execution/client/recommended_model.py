@@ -5,19 +5,24 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from rsbench.analysis.diagnosis import rejection_cutoff, remarks, robust_distances
 from rsbench.analysis.logarithms import logarithm_remarks
 from rsbench.analysis.prediction import model_record
-from rsbench.analysis.recommendation import HeldOut, Recommendation, robust_scale
+from rsbench.analysis.recommendation import NULL, HeldOut, Recommendation, constant_residuals, robust_scale
+from rsbench.core.outliers import pearson_residuals
+from rsbench.core.roc import area_under_roc
 from rsbench.core.samples import REPORTED_SUPPORT, SUPPORT_THRESHOLD, USABLE, Array, Dataset, Sample
 from rsbench.planning.plan import Plan
 from rsbench.storage.fit_row import Row, split_message, unpack
 from rsbench.storage.fit_table import FitTable
-from rsbench.storage.manifest import AdviceRecord, ModelRecord, RefitRecord
+from rsbench.storage.manifest import AdviceRecord, ClassesRecord, ModelRecord, RefitRecord
 
 # The diagnostic plot keeps about this many rows.
 _MAX_POINTS = 3000
+# The Pearson residual of a label whose chance is 2%.
+_MISLABELLED = 7.0
 
 
 class FoldFits(NamedTuple):
@@ -53,10 +58,11 @@ def held_out(plan: Plan, data: Dataset, fits: dict[str, FoldFits]) -> HeldOut:
         responses.append(data.y[held_rows])
         rows.append(data.groups[held_rows])
         for label, (coef, _) in fits.items():
-            residuals[label].append(sample.y_unit * (y - coef[:, fold, 1:] @ X.T - coef[:, fold, :1]))
+            fitted = coef[:, fold, 1:] @ X.T + coef[:, fold, :1]
+            residuals[label].append((1 - 2 * y) * fitted if data.classes else sample.y_unit * (y - fitted))
     sizes = {label: float(selected.sum(axis=1).mean()) for label, (_, selected) in fits.items()}
     joined = {label: np.concatenate(errors, axis=1) for label, errors in residuals.items()}
-    return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes)
+    return HeldOut(np.concatenate(responses), np.concatenate(rows), joined, sizes, bool(data.classes))
 
 
 def _by_influence(slopes: Array) -> np.ndarray:
@@ -82,8 +88,9 @@ def _refit_record(
     caller_slopes, caller_intercept = unpack(row.original_coef)
     assert slopes is not None and caller_slopes is not None and data.lines is not None
     chosen = _by_influence(slopes)
-    residuals = (sample.y - sample.X @ slopes - intercept) * sample.y_unit / scale
-    cutoff = rejection_cutoff(residuals.size)
+    fitted = sample.X @ slopes + intercept
+    residuals = pearson_residuals(sample.y, fitted) if data.classes else (sample.y - fitted) * sample.y_unit / scale
+    cutoff = _MISLABELLED if data.classes else rejection_cutoff(residuals.size)
     rejected = np.abs(residuals) > cutoff
     distances, remote = robust_distances(sample.X[:, chosen])
     extreme = np.argsort(-np.maximum(np.abs(residuals) / cutoff, distances / remote))[: _MAX_POINTS // 3]
@@ -114,6 +121,22 @@ def _residual_scale(residuals: Array, cap: float) -> float:
     return max(float(np.sqrt(np.mean(within**2))), cap / 4)
 
 
+def _classes_record(data: Dataset, held: HeldOut, label: str) -> ClassesRecord:
+    """The calibration has up to ten groups of equal size, with about 15 rows or more in each."""
+    plain = {name: errors[0] for name, errors in held.residuals.items()} | {NULL: constant_residuals(held.y)}
+    log_odds = {name: (1 - 2 * held.y) * errors for name, errors in plain.items()}
+    groups = np.array_split(np.argsort(log_odds[label], kind="stable"), np.clip(data.y.size // 15, 2, 10))
+    repeats = held.y.size / data.y.size
+    return ClassesRecord(
+        counts={name: int((data.y == k).sum()) for k, name in enumerate(data.classes or ())},
+        log_loss={name: np.logaddexp(0, errors).mean() for name, errors in plain.items()},
+        auc={name: area_under_roc(held.y, scores) for name, scores in log_odds.items()},
+        calibration=[
+            (expit(log_odds[label][rows]).mean(), held.y[rows].mean(), round(rows.size / repeats)) for rows in groups
+        ],
+    )
+
+
 def advise(
     data: Dataset,
     recommendation: Recommendation,
@@ -136,8 +159,8 @@ def advise(
     if 4 * rejected.sum() > rejected.size:
         said.append("It rejects over a quarter of the rows, so the data may be a mixture, or not linear.")
     said += remarks(data, rejected)
-    said += logarithm_remarks(data, model.columns or data.columns, rerun)
-    plain = {name: errors[0] for name, errors in held.residuals.items()}
+    said += [] if data.classes else logarithm_remarks(data, model.columns or data.columns, rerun)
+    plain = {} if data.classes else {name: errors[0] for name, errors in held.residuals.items()}
     return AdviceRecord(
         target=data.target,
         recommended=label,
@@ -152,4 +175,5 @@ def advise(
         evidence=evidence,
         gains=recommendation.gains,
         sizes=held.sizes,
+        classes=_classes_record(data, held, label) if data.classes else None,
     )

@@ -1,4 +1,4 @@
-"""The recommended model's diagnostic plot, and its path."""
+"""The recommended model's diagnostic plot, its calibration, and its path."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,21 +6,22 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from scipy.stats import binomtest
 
-from rsbench.report.figures.style import PALETTE, Exhibit, Look, legend, panels
-from rsbench.storage.manifest import AdviceRecord, RefitRecord
+from rsbench.report.figures.style import PALETTE, Exhibit, Look, legend, literal, panels
+from rsbench.storage.manifest import AdviceRecord, ClassesRecord, RefitRecord
 
 _LABELLED = 8
 
 
-def outlier_map(refit: RefitRecord) -> Figure:
+def outlier_map(refit: RefitRecord, is_binary: bool = False) -> Figure:
     figure, (axes,) = panels(1, 1, 3.8)
     lines, distances, residuals = np.array(refit.points).T
     rejected, remote = np.abs(residuals) > refit.cutoff, distances > refit.remote
     kinds = {
         "regular": (~rejected & ~remote, "#8c8c8c", "o"),
         "good leverage": (~rejected & remote, PALETTE[0], "s"),
-        "vertical outlier": (rejected & ~remote, PALETTE[3], "^"),
+        "mislabelled" if is_binary else "vertical outlier": (rejected & ~remote, PALETTE[3], "^"),
         "bad leverage": (rejected & remote, PALETTE[1], "D"),
     }
     looks: dict[str, Look] = {
@@ -51,8 +52,24 @@ def outlier_map(refit: RefitRecord) -> Figure:
                 f"{lines[k]:.0f}", (distances[k], residuals[k]), (3, 3), textcoords="offset points", fontsize=7.5
             )
     axes.set_xlabel("robust distance in the selected columns", fontsize=9)
-    axes.set_ylabel("residual, in robust scales", fontsize=9)
+    axes.set_ylabel("Pearson residual" if is_binary else "residual, in robust scales", fontsize=9)
     legend(figure, looks)
+    return figure
+
+
+def calibration_figure(classes: ClassesRecord) -> Figure:
+    figure, (axes,) = panels(1, 1, 3.4)
+    chances, shares, counts = np.array(classes.calibration).T
+    ends = [
+        binomtest(round(share * count), int(count)).proportion_ci(0.95, "wilson")
+        for share, count in zip(shares, counts, strict=True)
+    ]
+    axes.plot([0, 1], [0, 1], color="#555555", linestyle="--", linewidth=0.8)
+    axes.vlines(chances, *np.transpose(ends), color=PALETTE[0], linewidth=1)
+    axes.plot(chances, shares, "o", color=PALETTE[0], markersize=4)
+    name = literal(list(classes.counts)[1], 30)
+    axes.set_xlabel(f"predicted probability of {name}", fontsize=9)
+    axes.set_ylabel(f"observed share of {name}", fontsize=9)
     return figure
 
 
@@ -81,9 +98,12 @@ def advice_exhibits(advice: AdviceRecord | None) -> Iterator[Exhibit]:
         f"Residuals of {advice.recommended} against MCD distances. Rows beyond the horizontal lines are rejected, and "
         f"some are labelled with their line in the file.{thinned}"
     )
+    if advice.classes:
+        about = "Calibration on groups of held-out rows, with 95% intervals. True probabilities lie on the line."
+        yield Exhibit("calibration", "advice", about, partial(calibration_figure, advice.classes))
     # An archive without the data has no points.
     if refit.points:
-        yield Exhibit("outlier-map", "advice", caption, partial(outlier_map, refit))
+        yield Exhibit("outlier-map", "advice", caption, partial(outlier_map, refit, bool(advice.classes)))
     if refit.path:
         caption = (
             f"The path of {advice.recommended} on all rows, for up to 40 columns. The dashed line is the chosen fit."

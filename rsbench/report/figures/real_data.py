@@ -82,7 +82,7 @@ def data_exhibits(families: list[Family]) -> Iterator[Exhibit]:
             for (index, _, name), entry in family.summary.entries.items()
             if index in family.scenarios and entry["n_ok"]
         }
-        metrics: list[str] = [name for name in ("rmse", "fidelity", "stability") if name in present]
+        metrics: list[str] = [name for name in ("rmse", "log_loss", "fidelity", "stability") if name in present]
         if metrics and "size" in present:
             caption = f"{where}The frontier: {', '.join(metrics)} against size. Grey lines join variants of one method."
             yield Exhibit(f"frontier{suffix}", "data", caption, partial(frontier_figure, family, metrics), k > 0)

@@ -21,7 +21,7 @@ _EVIDENCE = {
 _RULE = (
     "The gain is by how many standard errors a method's capped error is below the null model's, on the file as it is. "
     f"From {GRADES['clear'][0]} the evidence is clear, and from {GRADES['weak'][0]} it is weak. The methods with the "
-    "strongest grade compete by their mean squared capped error over all the columns above. Of those within "
+    "strongest grade compete by their mean capped loss over all the columns above. Of those within "
     f"{NEAR_ERRORS} standard errors or {NEAR:.0%} of the lowest, the one that selects the fewest columns is "
     "recommended. If none has any evidence, the lowest is."
 )
@@ -62,6 +62,10 @@ def _trust(results: Analysis, refit: RefitRecord) -> str:
 
 def _errors(advice: AdviceRecord, label: str) -> str:
     """An earlier release stored only the capped errors."""
+    if advice.classes:
+        return (
+            f"a log loss of {number(advice.classes.log_loss[label])} and an AUC of {number(advice.classes.auc[label])}"
+        )
     if not advice.rmse:
         return f"a capped error of {number(advice.errors[label][0])}"
     return f"an RMSE of {number(advice.rmse[label])}" + (
@@ -92,16 +96,17 @@ def _lines(results: Analysis, advice: AdviceRecord) -> Iterator[str]:
         refit = advice.refit
         yield f"Recommended: {advice.recommended}. {_against_null(advice, advice.recommended)}"
         yield _EVIDENCE[advice.evidence].format(GRADES[advice.evidence][1])
+        counts = advice.classes.counts if advice.classes else {}
+        if counts:
+            yield f"The classes: {' and '.join(f'{name} in {count:,} rows' for name, count in counts.items())}."
         yield from _behind_on_rmse(advice, advice.recommended)
         unselected = len(refit.slopes.keys() - refit.shares.keys())
         more = f", and its predictions also use {unselected} more that it is not sure of" * bool(unselected)
         yield f"Refitted on all {refit.rows:,} rows, it keeps {plural(len(refit.shares), 'column')}{more}:"
-        yield _equation(advice.target, refit)
-        if refit.rejected:
-            lines = _some(_runs(refit.rejected), _MAX_RUNS)
-            yield f"It rejects {plural(len(refit.rejected), 'row')}. By line in the file: {lines}."
-        else:
-            yield "It rejects no row."
+        yield _equation(f"log odds({advice.target} = {list(counts)[1]})" if counts else advice.target, refit)
+        rows = plural(len(refit.rejected), "row") if refit.rejected else "no row"
+        verdict = f"The label looks wrong, with a chance under 2%, in {rows}." if counts else f"It rejects {rows}."
+        yield verdict + f" By line in the file: {_some(_runs(refit.rejected), _MAX_RUNS)}." * bool(refit.rejected)
         if refit.warning:
             yield f"Warning from that fit: {refit.warning}."
         yield _trust(results, refit)
@@ -121,8 +126,9 @@ def advice_tables(results: Analysis) -> list[Table]:
     levels = [level for _, level in name_parts(results.manifest)]
     columns = {level: {label: errors[k] for label, errors in advice.errors.items()} for k, level in enumerate(levels)}
     columns |= {"gain": advice.gains, "columns selected": advice.sizes} if advice.gains else {}
+    measure = "the log loss with each row's" if advice.classes else "the RMSE with each residual"
     note = (
-        f"The capped error is the RMSE with each residual capped at {number(advice.cap)}, so it understates large "
+        f"The capped error is {measure} capped at {number(advice.cap)}, so it understates large "
         "errors. Here the null model is the best constant in hindsight."
     )
     chosen = frozenset((k, 0) for k, label in enumerate(advice.errors) if label == advice.recommended)
@@ -133,13 +139,16 @@ def advice_tables(results: Analysis) -> list[Table]:
         return Table(title, ["method", *shown], rows, chosen, list(notes))
 
     tables = [by_method("Capped held-out error", columns, note, *[_RULE] * bool(advice.gains))]
-    if advice.rmse:
-        tables.insert(0, by_method("Held-out errors on the file as it is", {"RMSE": advice.rmse, "MAE": advice.mae}))
+    plain = {"RMSE": advice.rmse, "MAE": advice.mae}
+    plain |= {"log loss": advice.classes.log_loss, "AUC": advice.classes.auc} if advice.classes else {}
+    if any(plain.values()):
+        tables.insert(0, by_method("Held-out errors on the file as it is", plain))
     if refit := advice.refit:
         shares = {name: f"{share:.0%}" for name, share in refit.shares.items()}
         slopes = refit.slopes | {name: 0.0 for name in shares if name not in refit.slopes}
         rows = [[name, number(slope, 6), shares.get(name, "not selected")] for name, slope in slopes.items()]
-        notes = [f"Rejected rows, by line: {', '.join(_runs(refit.rejected))}."] if refit.rejected else []
+        kind = "Rows that look mislabelled" if advice.classes else "Rejected rows"
+        notes = [f"{kind}, by line: {', '.join(_runs(refit.rejected))}."] if refit.rejected else []
         header = ["column", "coefficient", "folds that select it"]
         rows = [["(intercept)", number(refit.intercept, 6), ""], *rows]
         tables.insert(0, Table(f"{advice.recommended} on all rows", header, rows, notes=notes))

@@ -12,6 +12,9 @@ from rsbench.report.tables.table_model import DASH, Table, number
 from rsbench.storage.manifest import SUBSTITUTES
 
 _AXES = {
+    "log_loss": "Held-out error: log loss",
+    "misclassification": "Held-out error: share of wrong labels",
+    "auc": "Held-out AUC",
     "trimmed_rmse": "Held-out error: RMSE without the largest quarter",
     "rmse": "Held-out error: RMSE",
     "mae": "Held-out error: MAE",
