@@ -10,9 +10,9 @@ import cloudpickle
 import numpy as np
 
 from rsbench.core.adapters import FunctionRegressor, Recipe
-from rsbench.core.linear_part import recover_coefficients
+from rsbench.core.linear_part import predictions_of, recover_coefficients
 from rsbench.core.registry import load_registry
-from rsbench.core.samples import Array, Truth
+from rsbench.core.samples import BINARY, Array, Truth
 from rsbench.errors import NotApplicable, UsageError, describe
 from rsbench.planning.methods import plan_method
 from rsbench.workflows.arguments import File, as_files
@@ -63,6 +63,10 @@ class Trial:
         self.X = rng.standard_normal((n, p))
         self.noise = rng.standard_normal(n)
         self.y = self.X @ self.beta + self.noise
+        if recipe.response == BINARY:
+            # With such slopes, the noise would hardly change a label.
+            self.beta /= 2
+            self.y = (self.X @ self.beta + rng.logistic(size=n) > 0).astype(np.float64)
 
     def fit(self, X: Array, y: Array, beta: Array | None = None) -> Any:
         offered: dict[str, Any] = {"truth": Truth(self.beta if beta is None else beta), "groups": None}
@@ -80,7 +84,7 @@ class Trial:
 
 def _predict(model: Any, X: Array) -> Array:
     if hasattr(model, "predict"):
-        return np.asarray(model.predict(X.copy()), dtype=np.float64).ravel()
+        return predictions_of(model, X).ravel()
     return X @ np.ravel(model.coef_) + np.ravel(getattr(model, "intercept_", 0.0))
 
 
@@ -270,6 +274,14 @@ BEHAVIOUR = {
     "handles a duplicate column": _with_column(lambda trial: trial.X[:, 0]),
     "handles a rare dummy": _with_column(lambda trial: np.where(np.arange(trial.y.size) < 2, 1.0, 0.0)),
 }
+# Those that make no change to the response, and do not judge by the size of its errors.
+_FOR_CLASSES = (
+    "gives support_",
+    "column units equivariant",
+    "column order equivariant",
+    "handles a constant column",
+    "handles a duplicate column",
+)
 
 
 def _attempt(test: Callable[[Trial], str], trial: Trial, good: Any, bad: Any) -> tuple[Any, str]:
@@ -303,6 +315,8 @@ def check(method: Any, plugins: File | Iterable[File] = ()) -> Conformance:
             Finding("contract", name, *_attempt(test, trial, "pass", "fail")) for name, test in CONTRACT.items()
         ]
         findings += [
-            Finding("behaviour", name, *_attempt(test, trial, "yes", "no")) for name, test in BEHAVIOUR.items()
+            Finding("behaviour", name, *_attempt(test, trial, "yes", "no"))
+            for name, test in BEHAVIOUR.items()
+            if planned.recipe.response != BINARY or name in _FOR_CLASSES
         ]
     return Conformance(planned.record.label, findings)

@@ -1,9 +1,10 @@
 """Finding whether a commit made a method slower or worse, and which commit it was."""
 
+import io
 import math
 import socket
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import metadata
@@ -17,6 +18,7 @@ from rsbench.analysis.scenario_names import scenario_names
 from rsbench.analysis.version_changes import ALL
 from rsbench.core.keys import content_key, is_plain
 from rsbench.core.registry import Registry, load_registry
+from rsbench.core.samples import BINARY
 from rsbench.core.software import environment
 from rsbench.errors import UsageError
 from rsbench.execution.tracking.comparisons import Comparisons
@@ -25,6 +27,7 @@ from rsbench.planning import study_file
 from rsbench.planning.description import describe_plan
 from rsbench.planning.methods import plan_method
 from rsbench.planning.plan import Overrides, Plan, StudyLike, make_plan
+from rsbench.planning.redrawing import no_method
 from rsbench.planning.sweeps import label_of, variants
 from rsbench.storage.history import Commit, History
 from rsbench.workflows.arguments import File, as_files, default_directory, parse_seconds
@@ -121,6 +124,13 @@ def _with_imputing(entry: dict[str, Any], study: Mapping[str, Any], registry: Re
     return {"impute": "median"} | entry
 
 
+def _is_classifier(entry: dict[str, Any], files: list[Path]) -> bool:
+    """As far as it can be loaded here."""
+    with suppress(UsageError), redirect_stderr(io.StringIO()):
+        return plan_method(variants(entry)[0].entry, load_registry(files)).recipe.response == BINARY
+    return False
+
+
 def _key(plan: Plan, *parts: Any) -> str:
     """A stored comparison holds for the same samples, metrics and machine, with all the same libraries."""
     libraries = sorted(f"{distribution.name} {distribution.version}" for distribution in metadata.distributions())
@@ -197,7 +207,7 @@ def track(
     plugins : path or iterable of paths
         The method's file in the repository. Without one, it is the package in the working folder.
     study : path, str or mapping
-        Its scenarios, seed and metrics are used.
+        Its scenarios, seed and metrics are used. A classifier has `track-binary` in place of the default.
     sweep : mapping or None
         Values for a parameter, such as `{"tol": [1e-2, 1e-4, 1e-6]}`. Error is then drawn against time.
     rivals : iterable of str or mapping
@@ -230,12 +240,13 @@ def track(
         # A study of the user's may need the plugin's own designs or metrics, which are taken as they are now.
         registry = load_registry(() if study == STUDY else files)
         entry = _entry(method, study, registry)
+        study = f"{STUDY}-binary" if study == STUDY and _is_classifier(entry, files) else study
         label = str(label_of(entry))
         swept = {**entry.pop("sweep", {}), **(sweep or {})}
         settings = variants({name: value for name, value in entry.items() if name not in swept} | {"sweep": swept})
         others = [variant for rival in ([rivals] if isinstance(rivals, str) else rivals) for variant in variants(rival)]
         reference_name = registry.standard("timing-reference")
-        overrides = Overrides(methods=[{"name": reference_name, "label": "reference"}])
+        overrides = Overrides(methods=[{"name": no_method, "label": "reference"}])
         plan = make_plan(study, overrides, registry)
         software = _outside_software(files) if commits or span[-1].is_committed else []
         key = _key(plan, entry, versions.key(), software, tolerance, seconds, timeout)
@@ -243,7 +254,7 @@ def track(
         page = history.directory / "track.html"
         # An earlier verdict must not outlive a run that ends without one.
         page.unlink(missing_ok=True)
-        reference = plan.methods[0].recipe
+        reference = replace(plan_method(reference_name, registry).recipe, response=None)
         comparisons = Comparisons(versions, history, plan, entry, reference, tolerance, seconds, parse_seconds(timeout))
         try:
             links, drifts = comparisons.along(span) if commits else ([comparisons.measure(*span)], [])
