@@ -1,4 +1,4 @@
-"""The public data sets of the suite ``real``, read from the packages of the extra ``data``.
+"""The public data sets of the suites ``real`` and ``binary``, read from the packages of the extra ``data``.
 
 ``public_data.toml`` lists each set's source, response and checksum. rsbench ships none of the data.
 """
@@ -46,7 +46,8 @@ def read(entry: dict[str, Any]) -> Dataset:
 
     response = entry["response"]
     frame = _frame(entry["source"]).dropna(subset=response)
-    y = frame.pop(response).to_numpy(np.float64)
+    labels, positive = frame.pop(response), entry.get("positive")
+    y = (labels.astype(str) == positive if positive else labels).to_numpy(np.float64)
     names = [name for name in frame.select_dtypes("number") if not re.fullmatch(entry.get("drop", ""), name)]
     parts = [frame[names[:: entry.get("every", 1)]]]
     parts += [pd.get_dummies(frame[name].astype(str), name, drop_first=True) for name in entry.get("levels", ())]
@@ -55,7 +56,10 @@ def read(entry: dict[str, Any]) -> Dataset:
     rows = np.sort(np.unique(row_labels(np.column_stack((X, y))), return_index=True)[1])
     # Rows that agree in all columns, or in all but those named, are near-copies. They stay on one side of a split.
     groups = row_labels(X[rows][:, ~table.columns.isin(entry.get("varies_within_groups", ()))])
-    return Dataset(np.ascontiguousarray(X[rows]), y[rows], tuple(table.columns), groups, target=response)
+    classes = (f"not {positive}", positive) if positive else None
+    return Dataset(
+        np.ascontiguousarray(X[rows]), y[rows], tuple(table.columns), groups, target=response, classes=classes
+    )
 
 
 def checksum(data: Dataset) -> str:

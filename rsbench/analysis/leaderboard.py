@@ -14,7 +14,7 @@ from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.quick_look import quick_regrets
 from rsbench.analysis.ranking import ERROR_RATE, is_beaten
 from rsbench.core.samples import Array
-from rsbench.storage.scores import BEST, FAILED, FITTED, NULL, SKIPPED, SPARSE, WIDE, WORST, Scores
+from rsbench.storage.scores import BEST, FAILED, FITTED, NULL, SKIPPED, SPARSE, WIDE, WORST, Scores, suite_response
 
 OVERALL = "Overall"
 FACTORS = (1.1, 1.3, 2.0, 5.0)
@@ -90,6 +90,8 @@ class Leaderboard:
         self.scores = scores
         self.labels = scores.labels
         self.is_real = scores.header.suite == "real"
+        self.response = suite_response(scores.header.suite)
+        self._is_split = np.array([self.is_real or scenario.is_split for scenario in scores.header.scenarios])
         guests = scores.header.guests
         self.statuses = [guests[label].status if label in guests else "" for label in self.labels]
         self.privileged = np.isin(self.labels, scores.header.privileged)
@@ -192,7 +194,8 @@ class Leaderboard:
     def table(self, group: str = OVERALL) -> pd.DataFrame:
         """A row for each method, the leader first. Those that cannot fit p > n come last."""
         regret, outcomes = self.regret[self.groups[group]], self.scores.outcomes[self.groups[group]]
-        f1 = np.nan_to_num(self.scores.f1[self.groups[group]]).mean(axis=(0, 1))
+        known = [k for k in self.groups[group] if not self._is_split[k]]
+        f1 = np.nan_to_num(self.scores.f1[known]).mean(axis=(0, 1)) if known else np.nan
         frame = pd.DataFrame(
             {
                 "method": self.labels,
@@ -241,7 +244,7 @@ class Leaderboard:
         """
         scenarios = self.groups[group]
         others = self.rivals(scenarios) & (np.arange(len(self.labels)) != method)
-        if self.is_real or group == OVERALL:
+        if self._is_split[scenarios].any() or group == OVERALL:
             chances = flip_chances(self._by_scenario(group), method)
         else:
             shared = [self.scores.header.scenarios[k].clean_key for k in scenarios]
@@ -290,7 +293,7 @@ class Leaderboard:
             rival = self.best_rival(method, [k], self.means[k])
             ratio = self.means[k, method] / self.means[k, rival]
             mine, theirs, outcomes = self.risk[k, :, method], self.risk[k, :, rival], self.scores.outcomes[k, :, method]
-            if self.is_real:
+            if self._is_split[k]:
                 error, beaten = math.nan, bool(mine.size >= 10 and (theirs < mine * (1 - 1e-6)).all())
             else:
                 error = ratio * mean_and_error(_relative(mine) - _relative(theirs))[1]

@@ -6,14 +6,23 @@ from rsbench.analysis.frames import Analysis
 from rsbench.core.registry import time_unit
 from rsbench.core.samples import Array, Status
 from rsbench.errors import UsageError
-from rsbench.storage.scores import FAILED, FITTED, SKIPPED, Header, ScoredScenario, Scores, suite_metrics
+from rsbench.storage.scores import (
+    FAILED,
+    FITTED,
+    SKIPPED,
+    Header,
+    ScoredScenario,
+    Scores,
+    suite_metrics,
+    suite_response,
+)
 
 
-def _times(results: Analysis, seconds: Array, yardstick: Analysis | None) -> Array:
+def _times(results: Analysis, seconds: Array, yardstick: Analysis | None, unit: str) -> Array:
     timed = yardstick or results
-    if time_unit() not in timed.methods:
+    if unit not in timed.methods:
         return np.full(seconds.shape, np.nan)
-    units = [np.median(timed.values(k, time_unit(), "seconds")) for k in range(len(seconds))]
+    units = [np.median(timed.values(k, unit, "seconds")) for k in range(len(seconds))]
     return seconds / np.reshape(units, (-1, 1, 1))
 
 
@@ -32,7 +41,7 @@ def scores_of(
     names = [name for name in suite_metrics(suite) if name in table.scores]
     fitted = results.usable[slots] & np.isfinite(table.scores[names[0]][slots])
     values = {name: np.where(fitted, table.scores[name][slots], np.nan) for name in (*names, "seconds")}
-    values["time"] = _times(results, values.pop("seconds"), yardstick)
+    values["time"] = _times(results, values.pop("seconds"), yardstick, time_unit(suite_response(suite)))
     outcomes = np.select([fitted, table.has_status(Status.NOT_APPLICABLE)[slots]], [FITTED, SKIPPED], FAILED)
     header = Header(
         scenarios=scenarios,

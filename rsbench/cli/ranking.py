@@ -111,7 +111,11 @@ def rank(
     ] = None,
     plugins: options.Plugins = None,
     suite: Annotated[
-        str | None, Option(metavar="NAME", help="simulated, real or fresh. By default, the first two.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="simulated, real, binary or fresh. By default, the first two, or binary for classifiers.",
+        ),
     ] = None,
     seed: Annotated[
         int | None, Option(metavar="N", help="Use other samples than the board's, beside a panel of rivals.")
@@ -131,15 +135,16 @@ def rank(
     """Find where methods stand among the field's, and where they lose."""
     from rsbench.report.tables.terminal import show
     from rsbench.workflows.arguments import make_resources
-    from rsbench.workflows.rank import NothingToRank, plan_ranking
+    from rsbench.workflows.rank import NothingToRank, are_classifiers, plan_ranking
     from rsbench.workflows.suites import why_not_real
 
     if not method:
         if entry or scenarios or dry_run or seed is not None:
             raise rsbench.UsageError("--entry, --seed, --scenarios and --dry-run need a method, before any --with")
-        _show_leaderboards([suite] if suite else list(_FIXED), out, others or [], audits)
+        _show_leaderboards([suite] if suite else [*_FIXED, "binary"], out, others or [], audits)
         return
     files, limits = [str(path) for path in plugins or ()], make_resources(**resources)
+    suite = suite or ("binary" if are_classifiers(method, files) else None)
     wanted = {suite: options.split_names(scenarios)} if suite else _wanted_by_suite(scenarios)
     # Of two suites, one that cannot score the methods, or whose data are missing, is passed over with a word.
     reasons = {"real": missing} if len(wanted) > 1 and (missing := why_not_real()) else {}

@@ -13,14 +13,18 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from rsbench.core.samples import Array
+from rsbench.core.samples import BINARY, CONTINUOUS, Array
 from rsbench.errors import UsageError
 from rsbench.storage.directory import write_atomically
 from rsbench.storage.manifest import MethodRecord
 
 METRICS = ("relative_risk", "f1")
 # For each suite, the metric that decides the places, and then the others that are kept.
-SUITES = {"simulated": ("expected_rmse", *METRICS, "tpr", "fdr", "size"), "real": ("rmse", "trimmed_rmse")}
+SUITES = {
+    "simulated": ("expected_rmse", *METRICS, "tpr", "fdr", "size"),
+    "real": ("rmse", "trimmed_rmse"),
+    BINARY: ("log_loss", "auc", "f1", "tpr", "fdr", "size"),
+}
 # Its scenarios are drawn anew for each ranking, and scored as the simulated ones are.
 FRESH = "fresh"
 # Groups of scenarios that the tables know.
@@ -38,10 +42,14 @@ def suite_metrics(suite: str) -> tuple[str, ...]:
     return SUITES["simulated" if suite == FRESH else suite]
 
 
+def suite_response(suite: str) -> str:
+    return BINARY if suite == BINARY else CONTINUOUS
+
+
 class ScoredScenario(BaseModel):
     """``key`` and ``clean_key`` are those of its record. ``groups`` names the parts of the study that it is in.
 
-    ``tag`` is one word for it, and ``about`` a sentence or two.
+    ``tag`` is one word for it, and ``about`` a sentence or two. ``is_split`` marks real data in a suite that is mixed.
     """
 
     key: str
@@ -50,6 +58,7 @@ class ScoredScenario(BaseModel):
     groups: list[str]
     tag: str = ""
     about: str = ""
+    is_split: bool = False
 
 
 class Guest(BaseModel):

@@ -56,7 +56,7 @@ def _with_a_score(entrants: Scores, results: Results) -> Scores:
     if len(kept) == len(entrants.labels):
         return entrants
     needs = "It must apply somewhere."
-    if entrants.header.suite != "real":
+    if entrants.header.suite not in ("real", "binary"):
         needs = "It must apply somewhere, and give slopes as coef_. A method that only predicts needs --suite real."
     lacking = " or ".join(label for label in entrants.labels if label not in kept)
     cause = " ".join(first_failures(results)) or needs
@@ -167,6 +167,12 @@ class Ranking:
         return standing
 
 
+def are_classifiers(method: Any, plugins: Iterable[File]) -> bool:
+    registry = suite_registry(plugins)
+    entries = (variant.entry for entry in method_entries(method) for variant in variants(entry))
+    return all(plan_method(entry, registry).recipe.response == "binary" for entry in entries)
+
+
 def plan_ranking(
     method: Any,
     out: File | None,
@@ -214,9 +220,9 @@ def rank(
     out : path or None
         The results directory, by default `results/rank-<label>`, with any other suite or seed at its end. It also gets
         the board as pages and as CSV files, two figures, and `worst.toml`.
-    suite : {"simulated", "real", "fresh"}
-        The real suite needs the extra `data`. It can also rank a method that only predicts. The fresh one draws new
-        scenarios, and fits a panel of rivals to them.
+    suite : {"simulated", "real", "binary", "fresh"}
+        The real and the binary suite need the extra `data`, and can also rank a method that only predicts. The fresh
+        one draws new scenarios, and fits a panel of rivals to them.
     replications : int or None
         Fit only the first so many samples of each scenario, for a quick look.
     plugins : path or iterable of paths

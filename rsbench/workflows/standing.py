@@ -66,7 +66,7 @@ class Standing:
 
     @property
     def suite(self) -> str:
-        """The suite's name: "simulated", "real" or "fresh"."""
+        """The suite's name: "simulated", "real", "binary" or "fresh"."""
         return self._board.scores.header.suite
 
     @property

@@ -28,7 +28,7 @@ from rsbench.planning.scenario_lines import as_tag, simulated_scenarios
 from rsbench.planning.sweeps import label_of
 from rsbench.results import Results
 from rsbench.storage.directory import Store
-from rsbench.storage.scores import FRESH, SUITES, ScoredScenario, Scores, read_scores, suite_metrics
+from rsbench.storage.scores import FRESH, SUITES, ScoredScenario, Scores, read_scores, suite_metrics, suite_response
 from rsbench.workflows.arguments import File
 from rsbench.workflows.run import execute
 
@@ -163,8 +163,9 @@ class Suite:
         if self.seed is None:
             self._check_samples(self._scores(results).checksums)
         count = min(_TIMED, plan.scenarios[0].replications)
-        timed = self.plan("yardstick", "The unit of time", [time_unit()], count)
-        say(f"Timing {time_unit()}, which is the unit of time.")
+        unit = time_unit(suite_response(self.name))
+        timed = self.plan("yardstick", "The unit of time", [unit], count)
+        say(f"Timing {unit}, which is the unit of time.")
         refit = ("all",) * (before != _seconds(directory))
         yardstick = self._run(timed, directory / "yardstick", replace(_unlimited(resources), refit=refit))
         return results, self._scores(results, yardstick)

@@ -8,20 +8,13 @@ import rsbench
 _FOLDER = Path(__file__).parent
 # The figures of Shin and Park, "Sparse Regression Distilled from a Single Robust Fit".
 PUBLISHED = _FOLDER / "published.csv"
-# Those of five other papers. The manual says how their metrics were put into ours.
-_OTHER_PAPERS = dict.fromkeys(("tan", "insolia", "rmss", "su-bone", "su-boston"), _FOLDER / "published_field.csv")
-_YIELDING = (
-    "simulated",
-    "real",
-    "su-bone",
-    "su-boston",
-    "kepplinger",
-    "riscv",
-    "fscre",
-    "pan",
-    "ghosh",
-    "lecue",
-    "merad",
+# Those of six other papers. The manual says how their metrics were put into ours.
+_OTHER_PAPERS = ("tan", "insolia", "insolia-logistic", "rmss", "su-bone", "su-boston")
+# A plugin may take the name of any study but these, which came before that rule.
+_RESERVED = frozenset(
+    """bad-cells base best-subset density dimension endpoint field field-unseen frontier frontier-unseen insolia
+    kappa lsa mechanism modern oracle-branch peers quickstart rmss sparse-lts-grid spline superconductivity tan
+    timing track troubles tuning uci-x""".split()  # noqa: SIM905
 )
 
 
@@ -31,9 +24,9 @@ def rsbench_studies() -> list[rsbench.Study]:
         rsbench.Study(
             path.stem,
             path,
-            published=_OTHER_PAPERS.get(path.stem, PUBLISHED),
-            scores=path.with_suffix(".parquet") if path.stem in ("simulated", "real") else None,
-            yields=path.stem in _YIELDING,
+            published=_FOLDER / "published_field.csv" if path.stem in _OTHER_PAPERS else PUBLISHED,
+            scores=path.with_suffix(".parquet") if path.stem in ("simulated", "real", "binary") else None,
+            yields=path.stem not in _RESERVED,
             about=tomllib.loads(path.read_text("utf-8").partition("\nmethods")[0])["description"],
         )
         for path in sorted(_FOLDER.glob("*.toml"))

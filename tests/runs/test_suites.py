@@ -37,6 +37,10 @@ def plans():
 def test_every_general_purpose_method_is_there_at_its_version(plans, suite):
     scores = SCORES[suite]
     general = {name for name in linear_methods() if not name.startswith(("oracle", "statsmodels"))}
+    if suite == "binary":
+        general = {
+            name for name, entry in REGISTRY.entries["methods"].items() if entry.family == "For a binary response"
+        }
     assert {label for label in scores.labels if ":" not in label} == {*general, "null"}
     assert not (scores.outcomes == FAILED).any() and not scores.header.privileged
     stored = [(method.label, method.version, method.params) for method in scores.header.methods]
@@ -111,7 +115,8 @@ def test_a_method_that_bets_on_the_first_columns_does_no_better_than_on_the_last
 
 
 def test_the_real_suite_is_broad_and_holds_out_a_third():
-    board, sets = Leaderboard(SCORES["real"]), public_data.catalogue()
+    board = Leaderboard(SCORES["real"])
+    sets = {name: entry for name, entry in public_data.catalogue().items() if "positive" not in entry}
     assert len(board.groups["As they are"]) == len(sets) == len({entry["source"] for entry in sets.values()}) >= 30
     assert len(board.groups["As they are, p > n"]) >= 10 and len({entry["field"] for entry in sets.values()}) >= 5
     assert 3 * len(board.groups["As they are, held out"]) == len(sets)

@@ -72,7 +72,9 @@ def draw_against_time(board: Leaderboard, *entrant: str, is_narrow: bool = False
     """Named are these methods, the leaders, and those that no quicker method beats. The null model is left out."""
     order = [name for name in _shown(board, entrant) if name != "null" or name in entrant]
     table = board.table().set_index("method").loc[order]
-    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin([*order[:4], *entrant, time_unit()])
+    is_named = (table["time"] <= table["time"].cummin()) | table.index.isin(
+        [*order[:4], *entrant, time_unit(board.response)]
+    )
     styles = _looks(board, table.index[is_named].tolist())
     figure, (axis,) = panels(1, 1, 3.6)
     if is_narrow:
@@ -85,7 +87,7 @@ def draw_against_time(board: Leaderboard, *entrant: str, is_narrow: bool = False
     axis.set_ylim(bottom=min(1.0, axis.get_ylim()[0]))
     _regret_axis(axis.yaxis)
     axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_xlabel(f"Time, in fits of {time_unit()}", fontsize=9)
+    axis.set_xlabel(f"Time, in fits of {time_unit(board.response)}", fontsize=9)
     axis.set_ylabel("Regret: test RMSE over the reference's", fontsize=9)
     _add_legend(figure, styles, len(order), marker="o", linestyle="none")
     return figure

@@ -7,6 +7,7 @@ import pandas as pd
 from rsbench.analysis.leaderboard import OVERALL, Leaderboard
 from rsbench.core.messages import plural
 from rsbench.core.registry import time_unit
+from rsbench.core.samples import BINARY
 from rsbench.report.tables.table_model import DASH, Number, Table, Text, number, with_error
 from rsbench.storage.scores import SPARSE, TALL, WIDE
 
@@ -79,9 +80,10 @@ def _regret_cells(row: pd.Series) -> Cells:
 
 def _regret_note(board: Leaderboard) -> str:
     units = "data sets" if board.is_real else "scenarios"
+    error = "log loss" if board.response == BINARY else "RMSE"
     return (
-        f"Regret is a method's test RMSE over the reference's, as a geometric mean over the {units}, with their median "
-        f"beside it. 'From' and 'to' are its 95% interval, which covers the choice of {units} and the noise."
+        f"Regret is a method's test {error} over the reference's, as a geometric mean over the {units}, with their "
+        f"median beside it. 'From' and 'to' are its 95% interval, which covers the choice of {units} and the noise."
     )
 
 
@@ -102,16 +104,17 @@ def board_table(board: Leaderboard, label: Own = None, top: int | None = None, g
         _regret_note(board) + " 'Worst' is its largest in one scenario.",
         *["'Robust' is the regret without the largest quarter of the errors, with its standard error."] * board.is_real,
         "The mean rank is its average place among the built-in methods on one sample. "
-        f"Time is in fits of {time_unit()}. A fit that a method declines is charged the null model's error, and one "
-        "that fails the worst error that the reference's methods had on its sample.",
+        f"Time is in fits of {time_unit(board.response)}. A fit that a method declines is charged the null "
+        "model's error, and one that fails the worst error that the reference's methods had on its sample.",
     ]
     title = f"Leaderboard of the {board.scores.header.suite} suite" + f": {group.lower()}" * (group != OVERALL)
     return _ranking(title, board, _general(board.table(group), label), cells, notes, label, top)
 
 
 def main_tables(board: Leaderboard, label: Own = None, top: int | None = None) -> list[Table]:
-    """The real suite has one for each of its arms."""
-    arms = dict.fromkeys(s.groups[0] for s in board.scores.header.scenarios) if board.is_real else [OVERALL]
+    """The real suite has one for each of its arms, and so has the binary one."""
+    has_arms = board.is_real or board.response == BINARY
+    arms = dict.fromkeys(s.groups[0] for s in board.scores.header.scenarios) if has_arms else [OVERALL]
     return [board_table(board, label, top, arm) for arm in arms]
 
 
@@ -211,7 +214,11 @@ def scenario_table(label: str, scenarios: pd.DataFrame, is_real: bool = False) -
         for _, row in scenarios.sort_values("ratio", ascending=False, kind="stable").iterrows()
     ]
     header = ["tag", "scenario", "best rival", "rival's error", "your error", "yours / rival's", ""]
-    beaten = "behind that rival in every split" if is_real else "behind some rival in a paired test, at 5%"
+    beaten = (
+        "behind that rival in every split"
+        if is_real
+        else "behind some rival in a paired test, at 5%, or on real data in every split"
+    )
     title = f"The {plural(len(rows), 'worst scenario')} of {label}"
     return Table(title, header, rows, notes=[f"'Beaten' means {beaten}."], labels=3)
 
@@ -222,6 +229,9 @@ def board_legend(board: Leaderboard) -> list[str]:
     if board.is_real:
         sets = plural(len({scenario.clean_key for scenario in header.scenarios}), "data set")
         error = f"The error is the RMSE on held-out rows, over {plural(replications, 'split')} of each of {sets}."
+    elif board.response == BINARY:
+        count = plural(len(header.scenarios), "scenario")
+        error = f"The error is the held-out log loss, over {replications} samples or splits of each of {count}."
     else:
         error = (
             "The error is the test RMSE that the slopes' error leads to, sqrt(1 + MSE / sigma^2), on "
