@@ -39,9 +39,11 @@ lint: $(VENV)/.developer
 docs: $(VENV)/.developer
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
-# The scores that rsbench rank compares with, and the manual's leaderboard. METHODS="a b" refits those alone.
+# The scores that rsbench rank compares with, and the manual's leaderboard. It refits the methods that have changed, and
+# any in METHODS="a b". SCHEDULER=ADDRESS runs the fits on a Dask cluster.
 leaderboard: $(VENV)/.developer
-	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS)) $(if $(VERSION),--version $(VERSION))
+	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS)) $(if $(VERSION),--version $(VERSION)) \
+		$(if $(SCHEDULER),--scheduler "$(SCHEDULER)")
 
 # Needs R. Add DATA=superconductivity.zip for the row on real data.
 speed: $(VENV)/.installed

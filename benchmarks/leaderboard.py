@@ -1,9 +1,8 @@
-"""Regenerates the scores that ship with the two suites, and from them the manual's tables and figures."""
+"""Regenerates the scores that ship with the suites, and from them the manual's tables and figures."""
 
 import argparse
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,14 @@ from rsbench.analysis.leaderboard import Leaderboard, with_reference
 from rsbench.analysis.scoring import scores_of
 from rsbench.core.registry import load_registry, time_unit
 from rsbench.planning.methods import plan_method
+from rsbench.planning.plan import Plan
 from rsbench.planning.redrawing import plan_scenarios
 from rsbench.planning.scenario_lines import simulated_scenarios
-from rsbench.planning.sweeps import label_of
 from rsbench.report.figures.custom import save_figure
 from rsbench.report.figures.profile import draw_against_time
 from rsbench.report.tables.leaderboard import main_tables, selection_table
 from rsbench.report.tables.table_model import Table
-from rsbench.storage.scores import SUITES, TALL, WIDE, ScoredScenario, Scores, read_scores, write_scores
+from rsbench.storage.scores import SUITES, TALL, WIDE, ScoredScenario, Scores, read_scores, suite_response, write_scores
 from rsbench.workflows.entries import with_entries
 from rsbench.workflows.suites import suite_study
 from rsbench_designs.public_data import catalogue
@@ -31,33 +30,47 @@ NOTICE = (
     "auto and auto-d-mm are our own methods, and we also wrote this benchmark. We developed auto on the simulated "
     "scenarios under another seed, and on two thirds of the real data sets. No rival had that advantage."
 )
+_BINARY_NOTICE = (
+    "logistic-subset is our own method, and we also wrote this benchmark. No method was developed on these scenarios."
+)
+_CONTAMINATED = (
+    "contaminated",
+    " A tenth of the training responses, and a twentieth of the training rows, are moved far out.",
+)
+_FLIPPED = "flipped", " A tenth of the training labels are flipped at random."
 # The manual shows so many leaders. The site has them all.
 _SHOWN = 10
 
 
-def _real_scenarios() -> Iterator[ScoredScenario]:
-    plan = plan_scenarios(suite_study(load_registry(), "real"), load_registry())
+def _real_scenarios(plan: Plan) -> Iterator[ScoredScenario]:
     for record, source in zip(plan.scenarios, plan.sources, strict=True):
+        if not record.data:
+            continue
         name, (n, p) = record.design_params["dataset"], source.clean(0, plan.library.datasets).X.shape
-        arm, facts = "As they are" if record.is_clean else "Contaminated", catalogue()[name]
-        part = "held out" if facts.get("held_out") else "open"
-        about = f"{facts['about']}: {facts['response']} in R's {facts['source']}. {facts['field']}, {part}."
-        harm = " A tenth of the training responses, and a twentieth of the training rows, are moved far out."
+        facts, shape, is_binary = catalogue()[name], TALL if n > p else WIDE, source.response == "binary"
+        harmed, harm = _FLIPPED if is_binary else _CONTAMINATED
+        arm, part = (
+            "As they are" if record.is_clean else harmed.capitalize(),
+            "held out" if facts.get("held_out") else "open",
+        )
+        about = f"{facts['about']}: {facts['response']} in R's {facts['source']}. {facts['field']}"
+        groups = [f"Real, {arm.lower()}", shape, "Slopes unknown", f"Real, {arm.lower()}"]
         yield ScoredScenario(
             key=record.key,
             clean_key=record.clean_key,
-            tag=name if record.is_clean else f"{name}-contaminated",
-            name=f"{name}, {n} by {p}{'' if record.is_clean else ', contaminated'}",
-            about=about if record.is_clean else about + harm,
-            groups=[arm, f"{arm}, {TALL if n > p else WIDE}", f"{arm}, {part}"],
+            tag=name if record.is_clean else f"{name}-{harmed}",
+            name=f"{name}, {n} by {p}{'' if record.is_clean else f', {harmed}'}",
+            about=about + ("." if is_binary else f", {part}.") + harm * (not record.is_clean),
+            groups=groups if is_binary else [arm, f"{arm}, {shape}", f"{arm}, {part}"],
+            is_split=is_binary,
         )
 
 
 def described(suite: str) -> list[ScoredScenario]:
-    if suite == "real":
-        return list(_real_scenarios())
+    """A suite lists its simulated scenarios first."""
     registry = load_registry()
-    return list(simulated_scenarios(plan_scenarios(suite_study(registry, suite), registry), registry))
+    plan = plan_scenarios(suite_study(registry, suite), registry)
+    return [*simulated_scenarios(plan, registry), *_real_scenarios(plan)]
 
 
 def _path(suite: str) -> Path:
@@ -70,22 +83,36 @@ def with_todays_words(scores: Scores) -> Scores:
     records = [plan_method(entry, registry).record for entry in suite_study(registry, suite)["methods"]]
     words = [record.model_dump(include={"about", "paper", "authors"}) for record in records]
     methods = [old.model_copy(update=new) for old, new in zip(scores.header.methods, words, strict=True)]
-    return scores.with_header(methods=methods, scenarios=described(suite), notice=NOTICE)
+    return scores.with_header(
+        methods=methods, scenarios=described(suite), notice=_BINARY_NOTICE if suite == "binary" else NOTICE
+    )
 
 
-def regenerate(suite: str, out: Path, names: list[str] | None, version: str | None) -> None:
-    """A name stands for that method under each of its rules. Only a new version gets a new reference."""
-    shipped = read_scores(_path(suite))
-    labels = [label_of(entry) for entry in suite_study(load_registry(), suite)["methods"]]
-    chosen = [label for label in labels if not names or label.partition(":")[0] in (*names, time_unit())]
-    fresh = scores_of(rsbench.run(suite, out / suite, methods=chosen), described(suite), suite).part(chosen)
-    is_same = fresh.checksums.shape == shipped.checksums.shape and np.allclose(fresh.checksums, shipped.checksums, 1e-8)
-    if not is_same and (names or not version):
+def regenerate(suite: str, out: Path, names: list[str] | None, version: str | None, scheduler: str | None) -> None:
+    """Refits the methods whose version or parameters are not those that were shipped, or else those that are named.
+
+    A name stands for that method under each of its rules. Only a new version refits all, and gets a new reference.
+    """
+    registry, unit = load_registry(), time_unit(suite_response(suite))
+    records = [plan_method(entry, registry).record for entry in suite_study(registry, suite)["methods"]]
+    labels, shipped = [record.label for record in records], None if version else read_scores(_path(suite))
+    known = [(old.label, old.version, old.params) for old in shipped.header.methods] if shipped else []
+    changed = [r.label for r in records if r.name in (names or ()) or (r.label, r.version, r.params) not in known]
+    if not changed:
+        print(f"The scores of the {suite} suite are up to date.")
+        return
+    chosen = [label for label in labels if label in (*changed, unit)]
+    results = rsbench.run(suite, out / suite, methods=chosen, scheduler=scheduler)
+    scores = scores_of(results, described(suite), suite).part(changed)
+    if shipped is None:
+        scores = with_reference(scores).with_header(version=version)
+    elif scores.checksums.shape != shipped.checksums.shape or not np.allclose(
+        scores.checksums, shipped.checksums, 1e-8
+    ):
         raise SystemExit("The samples have changed, so every method must be refitted, under a new --version.")
-    if names:
-        fresh = fresh.beside(shipped.part([label for label in labels if label not in chosen])).part(labels)
-    scores = with_reference(fresh) if version else replace(fresh, references=shipped.references)
-    write_scores(with_todays_words(scores.with_header(version=version or shipped.header.version)), _path(suite))
+    else:
+        scores = shipped.part([label for label in labels if label not in changed]).beside(scores).part(labels)
+    write_scores(with_todays_words(scores), _path(suite))
 
 
 def published(suite: str) -> Leaderboard:
@@ -106,10 +133,11 @@ def manual_tables() -> list[str]:
 
     They leave the entries to the site, so that a new entry need not change the manual.
     """
-    simulated, real = (Leaderboard(read_scores(_path(suite))) for suite in SUITES)
+    simulated, real, binary = (Leaderboard(read_scores(_path(suite))) for suite in SUITES)
     always = ["auto", time_unit()]
     tables = [*main_tables(simulated, always, _SHOWN), selection_table(simulated, always, _SHOWN // 2)]
-    return [markdown(table) for table in (*tables, *main_tables(real, always, _SHOWN // 2))]
+    tables += [*main_tables(real, always, _SHOWN // 2), *main_tables(binary, ["logistic-subset", "logistic-lasso"], 3)]
+    return list(map(markdown, tables))
 
 
 def update_manual() -> None:
@@ -122,12 +150,13 @@ def update_manual() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default="results", help="Where the fits go, and resume from.")
-    parser.add_argument("--methods", nargs="+", help="Refit these alone, and keep the others' shipped scores.")
+    parser.add_argument("--methods", nargs="+", help="Refit these too, though they have not changed.")
+    parser.add_argument("--scheduler", help="The address or scheduler file of a Dask cluster to run on.")
     parser.add_argument("--suites", nargs="*", default=list(SUITES), help="With none, only the words are renewed.")
     parser.add_argument("--version", help="Freeze a new reference under this version. All entries are then outdated.")
     options = parser.parse_args()
     for suite in options.suites:
-        regenerate(suite, options.out, options.methods, options.version)
+        regenerate(suite, options.out, options.methods, options.version, options.scheduler)
     for suite in () if options.suites else SUITES:
         write_scores(with_todays_words(read_scores(_path(suite))), _path(suite))
     update_manual()
