@@ -32,13 +32,9 @@ from rsbench.storage.directory import write_atomically
 _PICTURED = ("advice", "overview", "data")
 
 
-def scripts(*names: str, charts: bool = False) -> list[dict[str, str]]:
+def scripts(*names: str) -> list[dict[str, str]]:
     """Each with its hash. A page's security policy allows no other script, so that no label can ever run."""
     sources = [resources.files("rsbench").joinpath("templates", name).read_text("utf-8") for name in names]
-    if charts:
-        from plotly.offline import get_plotlyjs
-
-        sources.insert(0, get_plotlyjs())
     # A browser hashes a script after it has changed these characters.
     sources = [source.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "\ufffd") for source in sources]
     digests = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
@@ -110,7 +106,7 @@ def render(results: Analysis) -> str:
         figures=[embed(exhibit) for exhibit in gallery(summary, families) if exhibit.section in _PICTURED],
         legend=summary.legend(),
         explorer=explorer_data(results),
-        scripts=scripts("tables.js", "explorer.js", charts=True),
+        scripts=scripts("tables.js", "chart.js", "explorer.js"),
         data=[_data_section(family) for family in families[:12]],
         health=[health.status_table(results), health.message_table(results), health.audit_table(results)],
         provenance=provenance(results),

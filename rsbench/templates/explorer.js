@@ -4,7 +4,6 @@
 const data = JSON.parse(document.getElementById("explorer-data").textContent);
 const byId = (id) => document.getElementById(id);
 const MOST_ROWS = 5000;
-const MARKERS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star", "pentagon"];
 // The view, which the address holds too. The controls only show it.
 const state = {};
 
@@ -72,9 +71,6 @@ function showSlice() {
 
 // The chart
 
-// Plotly reads a few HTML tags in its labels.
-const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const short = (text) => literal(text.length > 48 ? `${text.slice(0, 45)}...` : text);
 const rounded = (value) => (value === null || Number.isNaN(value) ? "-" : String(Number(value.toPrecision(4))));
 
 // One line for each method, and for each level of any other axis that varies at one point.
@@ -99,62 +95,29 @@ function seriesOf(rows) {
   return series;
 }
 
-function drawChart(rows) {
+function chartView(rows) {
   const axis = state.axis;
   const series = [...seriesOf(rows.filter((row) => row.mean !== null))].slice(0, 100);
   const used = distinct(series.flatMap(([, points]) => points.map(({ level }) => level))).sort((a, b) => a - b);
   const place = (level) => (axis.values ? axis.values[level] : used.indexOf(level));
-  const traces = series.map(([name, points], k) => {
-    points.sort((a, b) => a.level - b.level);
-    const method = points[0].row.method;
+  const lines = series.map(([name, points], k) => {
     const nudge = axis.values ? 0 : (0.6 * (k - (series.length - 1) / 2)) / series.length;
-    return {
-      name: short(name),
-      x: points.map(({ level }) => place(level) + nudge),
-      y: points.map(({ row }) => row.mean),
-      customdata: points.map(({ row }) => `${row.scenario} ${row.method}`),
-      hovertext: points.map(({ row }) => `${short(name)}: ${rounded(row.mean)}<br>${short(data.scenarios[row.scenario].name)}`),
-      hoverinfo: "text",
-      mode: axis.values ? "lines+markers" : "markers",
-      line: { width: 1.5 },
-      marker: { color: data.methods[method].colour, symbol: MARKERS[k % MARKERS.length], size: 7 },
-      error_y: {
-        array: points.map(({ row }) => (row.upper ?? row.mean) - row.mean),
-        arrayminus: points.map(({ row }) => row.mean - (row.lower ?? row.mean)),
-        thickness: 1,
-        width: 0,
-      },
-    };
+    const pointOf = ({ level, row }) => ({
+      x: place(level) + nudge,
+      y: row.mean,
+      lower: row.lower ?? row.mean,
+      upper: row.upper ?? row.mean,
+      text: `${name}: ${rounded(row.mean)}\n${data.scenarios[row.scenario].name}`,
+      onclick: () => state.metric.block !== null && openReplications(row),
+    });
+    return { name, colour: data.methods[points[0].row.method].colour, points: points.sort((a, b) => a.level - b.level).map(pointOf) };
   });
-  const ticks = used.filter((_, k) => k % Math.ceil(used.length / 30) === 0);
-  // On a phone the legend goes below, or it would take half of the width.
-  const isNarrow = byId("chart").clientWidth < 600;
-  const below = { orientation: "h", yref: "container", yanchor: "bottom", y: 0, x: 0 };
-  const layout = {
-    height: isNarrow ? 400 + 10 * Math.min(series.length, 16) : 420,
-    margin: { t: 20, r: 10, l: 40 },
-    showlegend: true,
-    legend: { itemclick: false, itemdoubleclick: false, ...(isNarrow ? below : {}) },
-    xaxis: {
-      title: { text: short(axis.title) },
-      tickvals: ticks.map(place),
-      ticktext: ticks.map((level) => short(axis.levels[level])),
-      automargin: true,
-      zeroline: false,
-      showgrid: Boolean(axis.values),
-    },
-    yaxis: { title: { text: short(state.metric.title) }, type: state.log ? "log" : "linear", automargin: true },
-  };
-  if (state.log) layout.yaxis.dtick = logStep(rows);
-  return Plotly.react("chart", traces, layout, { displayModeBar: false, responsive: true });
+  const ticks = used.map((level) => ({ x: place(level), text: axis.levels[level] }));
+  return { lines, ticks, isLog: state.log, isJoined: Boolean(axis.values), xTitle: axis.title, yTitle: state.metric.title };
 }
 
+const drawChart = () => byId("chart").replaceChildren(chartOf(state.chart, byId("chart").clientWidth));
 const positiveMeans = (rows) => rows.map((row) => row.mean).filter((mean) => mean > 0).sort((a, b) => a - b);
-
-function logStep(rows) {
-  const means = positiveMeans(rows);
-  return means.at(-1) > 20 * means[0] ? Math.ceil(Math.log10(means.at(-1) / means[0]) / 8) : undefined;
-}
 
 // The tables
 
@@ -308,7 +271,7 @@ function readAddress() {
 
 // The controls
 
-function draw() {
+async function draw() {
   const sliced = slicedRows();
   const rows = sliced.filter((row) => passes(state.filter, namesOf(row)));
   const better = state.metric.better ? ` ${state.metric.better === "lower" ? "Lower" : "Higher"} is better, and bold marks the best mean among those shown.` : "";
@@ -326,8 +289,10 @@ function draw() {
   boxes.forEach((box, k) => (box.checked = state.shown.has(k)));
   meansTable.filter.value = state.filter;
   byId("behind").hidden = true;
+  state.chart = chartView(rows);
+  drawChart();
   showMeans(rows);
-  return Promise.all([drawChart(rows), state.behind && showReplications(state.behind)]);
+  return state.behind && showReplications(state.behind);
 }
 
 function change(changes) {
@@ -365,11 +330,9 @@ const boxes = data.methods.map((method) => {
 byId("all").onclick = () => change({ shown: new Set(data.methods.keys()) });
 byId("none").onclick = () => change({ shown: new Set() });
 byId("log").onchange = () => change({ log: byId("log").checked });
-byId("save-chart").onclick = async () => {
-  const { data: traces, layout } = byId("chart");
-  const titled = { ...layout, legend: {}, margin: { t: 50 }, title: { text: literal(caption()), font: { size: 13 } } };
-  const address = await Plotly.toImage({ data: traces, layout: titled }, { format: "svg", width: 900, height: 450 });
-  download(`${fileStem()}.svg`, decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
+byId("save-chart").onclick = () => {
+  const picture = chartOf({ ...state.chart, title: caption() }, 900);
+  download(`${fileStem()}.svg`, new XMLSerializer().serializeToString(picture), "image/svg+xml");
 };
 // A link within the page must not take the view out of the address.
 for (const link of document.querySelectorAll("a[href^='#']")) {
@@ -380,10 +343,8 @@ for (const link of document.querySelectorAll("a[href^='#']")) {
   };
 }
 addEventListener("hashchange", restore);
-restore().then(([chart]) => {
-  chart.on("plotly_click", ({ points }) => {
-    if (state.metric.block !== null) openReplications(entries.get(state.metric).get(points[0].customdata));
-  });
+addEventListener("resize", drawChart);
+restore().then(() => {
   if (location.hash.includes("=") && !scrollY) byId("explore").scrollIntoView();
   document.body.dataset.ready = "yes";
 });

@@ -25,7 +25,7 @@ def results(tmp_path_factory):
 
 
 def lines(page):
-    return page.evaluate("() => document.getElementById('chart').data.map((line) => [line.x, line.y])")
+    return page.evaluate("state.chart.lines.map(({ points }) => [points.map((p) => p.x), points.map((p) => p.y)])")
 
 
 def test_the_chart_the_table_and_the_download_show_the_chosen_slice(results, opened, downloaded):
@@ -45,6 +45,41 @@ def test_the_chart_the_table_and_the_download_show_the_chosen_slice(results, ope
     }
     page.select_option("#axis", label="k")
     assert [x for x, _ in lines(page)] == [[1, 8]] * 7
+
+
+@pytest.mark.parametrize("is_log", [False, True])
+def test_points_lie_where_the_axis_says_and_can_be_zoomed_and_clicked(results, opened, is_log):
+    def heights(selector):
+        return np.array(
+            [box["y"] + box["height"] / 2 for box in map(Locator.bounding_box, page.locator(selector).all())]
+        )
+
+    def axis():
+        texts = page.locator(ticks).all_text_contents()
+        return np.polyfit(heights(ticks), scale(np.array(texts, float)), 1)
+
+    from playwright.sync_api import Locator
+
+    page, ticks, scale = (
+        opened(results.directory / "report.html"),
+        "#chart text[text-anchor=end]",
+        np.log if is_log else abs,
+    )
+    page.select_option("#axis", label="Contaminated")
+    page.set_checked("#log", is_log)
+    page.locator("#chart").scroll_into_view_if_needed()
+    means, whole = np.concatenate([y for _, y in lines(page)]), axis()
+    np.testing.assert_allclose((scale(means) - whole[1]) / whole[0], heights(".point"), atol=2)
+    top = page.locator("#chart").bounding_box()["y"]
+    page.mouse.move(500, top + 100)
+    page.mouse.down()
+    page.mouse.move(500, top + 180)
+    page.mouse.up()
+    assert axis()[0] == pytest.approx(whole[0] / 4, rel=0.05)
+    page.mouse.dblclick(500, top + 15)
+    assert axis()[0] == pytest.approx(whole[0])
+    page.locator(".point").last.click()
+    page.wait_for_selector("#behind-title:focus:has-text('oracle-ls')")
 
 
 def test_every_axis_and_metric_gives_one_point_for_each_level(results, opened):
