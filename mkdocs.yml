@@ -47,8 +47,8 @@ nav:
   - getting-started.md
   - Tutorial: tutorial.md
   - Guides:
-      [plugins.md, r.md, ranking.md, entries.md, studies.md, results.md, papers.md, your-data.md, files.md, clusters.md,
-       reruns.md, tracking.md, stress.md, systems.md]
+      [plugins.md, r.md, ranking.md, entries.md, studies.md, results.md, papers.md, your-data.md, files.md, binary.md,
+       clusters.md, reruns.md, tracking.md, stress.md, systems.md]
   - The whole leaderboard: board/index.html
   - gallery.md
   - The methods: [methods.md, auto.md, auto-d-mm.md, cross-validation.md, hard-inputs.md, bibliography.md]
