@@ -10,7 +10,7 @@ import pytest
 import rsbench
 from rsbench.core import numba_cache
 from rsbench.execution import machine
-from rsbench.execution.fitting.compiling import _machine_lock
+from rsbench.execution.fitting.compiling import _lock_prefix
 from support import posix, run, study
 
 GB = 1 << 30
@@ -23,7 +23,7 @@ def test_without_locks_nothing_waits_and_a_killed_run_resumes_on_another_node(co
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", refuse)
-    assert _machine_lock.__wrapped__() is None
+    assert _lock_prefix.__wrapped__() is None
     Path("out").mkdir()
     Path("out/.lock").write_text("1\nanother-node\n")
     assert run(study(["ols"])).manifest.run.computed == 8 and "has no locks" in capsys.readouterr().err
@@ -32,7 +32,7 @@ def test_without_locks_nothing_waits_and_a_killed_run_resumes_on_another_node(co
 def test_nodes_do_not_share_a_compile_lock(monkeypatch):
     def lock_of(node):
         monkeypatch.setattr("socket.gethostname", lambda: node)
-        return _machine_lock.__wrapped__().lock_file
+        return _lock_prefix.__wrapped__()
 
     monkeypatch.setattr("rsbench.execution.fitting.compiling.user_cache_path", lambda name: Path("home").resolve())
     assert lock_of("node-1") == lock_of("node-1") != lock_of("node-2")

@@ -6,6 +6,8 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -261,6 +263,23 @@ def test_two_processes_compile_a_kernel_once(tmp_path):
     for process in pair:
         process.stdin.close()
     assert sorted(int(process.stdout.read()) for process in pair) == [0, 1]
+
+
+def test_two_processes_compile_different_kernels_at_once():
+    """Neither's compiling can end before the other's has begun."""
+    Path("kernels.py").write_text(
+        "import numba\n" + "".join(f"@numba.njit(cache=True)\ndef {k}(): return 1\n" for k in "ab")
+    )
+    program = (
+        "import sys, kernels; from rsbench.execution.fitting.compiling import watching_compiles\n"
+        "with watching_compiles(lambda started: None, lambda: (print(flush=True), sys.stdin.readline())):\n"
+        "    getattr(kernels, sys.argv[1])()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with ThreadPoolExecutor() as pool, ExitStack() as stack:
+        pair = [stack.enter_context(subprocess.Popen([sys.executable, "-c", program, k], **pipes)) for k in "ab"]
+        stack.callback(lambda: [process.kill() for process in pair])
+        assert all(pool.map(lambda process: process.stdout.readline(), pair, timeout=60))
 
 
 @pytest.mark.parametrize(
