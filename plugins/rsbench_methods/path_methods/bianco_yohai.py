@@ -63,9 +63,13 @@ def plain(X: Array, y: Array, penalties: Array, weighted: bool = False, c: Const
 
 
 def grid(X: Array, y: Array) -> Array:
-    """At the null model the bounded loss is no steeper than the likelihood. Far cells may make the scores larger."""
+    """At the null model the bounded loss is no steeper than the likelihood. Far cells may make the scores larger.
+
+    So may dropping rows, and a far larger penalty comes first, which gives the null fit.
+    """
     penalties = penalty_grid(X, y, 40, 0.01)
-    return np.geomspace(max(penalties[0], np.abs((y - y.mean()) @ X).max() / len(y)), penalties[-1], penalties.size)
+    first = max(penalties[0], np.abs((y - y.mean()) @ X).max() / len(y))
+    return np.append(20 * first, np.geomspace(first, penalties[-1], penalties.size))
 
 
 PLAIN = Tuned(plain, [0.0], response="binary")

@@ -122,8 +122,9 @@ def reweighted(X: Array, y: Array, coef: Array, l1_ratio: float, reweight: bool,
 
 
 def grid(X: Array, y: Array, l1_ratio: float) -> Array:
-    """Trimming parts the classes, so the first penalty is twice that of the plain lasso."""
-    return 2 * penalty_grid(X, y, 15, 0.02) / max(l1_ratio, 0.01)
+    """Trimming parts the classes, so the penalties are twice the plain lasso's. One far larger gives the null fit."""
+    penalties = 2 * penalty_grid(X, y, 15, 0.02) / max(l1_ratio, 0.01)
+    return np.append(20 * penalties[0], penalties)
 
 
 METHOD = Tuned(path, grid, loss=bounded_deviance, refit=reweighted, response="binary")

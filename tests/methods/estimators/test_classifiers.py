@@ -229,3 +229,9 @@ def test_tuned_scores_a_binary_path_by_its_log_loss():
     path = model.set_params(tuning="bic").fit(X, y).coef_path_
     deviance = 2 * np.logaddexp(0, (1 - 2 * y) * (path[:, :1] + path[:, 1:] @ X.T)).sum(axis=1)
     np.testing.assert_allclose(model.criterion_, deviance + np.log(150) * np.count_nonzero(path, axis=1))
+
+
+@pytest.mark.parametrize(("name", "params"), [("enet-lts", {}), ("bianco-yohai-lasso", {"weighted": True})])
+def test_the_null_fit_is_a_candidate_under_leverage(name, params):
+    X, y, _ = labelled(200, 8, bad=20)
+    assert not build(name, **params).fit(X, y).coef_path_[0, 1:].any()
