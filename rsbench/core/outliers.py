@@ -10,9 +10,8 @@ CUTOFF, PEARSON_CUTOFF = 2.5, 2.24
 
 def _median(values: Array) -> float:
     """numpy's own takes as long as a small fit."""
-    middle = [(values.size - 1) // 2, values.size // 2]
-    lower, upper = np.partition(values, middle)[middle]
-    return lower / 2 + upper / 2
+    ordered = np.sort(values)
+    return ordered[(values.size - 1) // 2] / 2 + ordered[values.size // 2] / 2
 
 
 def flag_outliers(residuals: Array, size: float = 1.0) -> NDArray[np.bool_]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -33,6 +34,11 @@ _SMALL, _LONG_BLOCK = 200_000, 25
 class ConvexPath:
     lambdas: Array
     converged: bool
+
+
+@lru_cache(maxsize=32)
+def _ratios(last: float, count: int) -> Array:
+    return np.geomspace(1, last, count)
 
 
 def _checked_weights(sample_weight: ArrayLike, n: int) -> Array:
@@ -105,7 +111,7 @@ class ConvexEstimator(PenaltyEstimator):
         return self.min_ratio or (1e-3 if problem.n > problem.p else 1e-2)
 
     def _penalties(self, start: Block, loss: Loss) -> Array:
-        return null_lambda(start, loss) * np.geomspace(1, self._last_ratio(start.problem), self.n_lambdas)
+        return null_lambda(start, loss) * _ratios(self._last_ratio(start.problem), self.n_lambdas)
 
     def _constant(self, problem: Problem) -> float:
         """The fit where there is nothing to select."""
@@ -201,7 +207,7 @@ class LeastSquares(ConvexEstimator):
 
     def _penalty(self, problem: Problem) -> Penalty:
         units: Literal["sd", "caller"] = "sd" if self.standardize else "caller"
-        spread = np.sqrt(np.average((problem.y - self._constant(problem)) ** 2, weights=problem.weights))
+        spread = np.sqrt(problem.mass @ (problem.y - self._constant(problem)) ** 2 / problem.n)
         return Penalty(float(self.l1_ratio), units, float(spread))
 
     def _penalty_unit(self, problem: Problem) -> float:
@@ -211,4 +217,4 @@ class LeastSquares(ConvexEstimator):
         return SQUARED
 
     def _constant(self, problem: Problem) -> float:
-        return float(np.average(problem.y, weights=problem.weights))
+        return float(problem.mass @ problem.y / problem.n)

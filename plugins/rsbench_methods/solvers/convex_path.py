@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from rsbench_methods.kernels import losses
 from rsbench_methods.kernels.compile import Array
@@ -39,12 +40,15 @@ class Loss(NamedTuple):
 
 
 def _fewer_rows(Z: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    """q + 1 rows with the same weighted sums of squares and products."""
+    """q + 1 rows with the same weighted sums of squares and products: a Cholesky factor, unless they are singular."""
     products = np.zeros((len(Z) + 1, len(Z) + 1))
     for start in range(0, y.size, _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        rows = np.vstack((Z[:, part], y[part])) * np.sqrt(weights[part])
+        rows = np.concatenate((Z[:, part], y[None, part])) * np.sqrt(weights[part])
         products += rows @ rows.T
+    rows, failed = dpotrf(products, lower=True)
+    if not failed:
+        return np.ascontiguousarray(rows[:-1]), rows[-1].copy()
     lengths = np.maximum(np.sqrt(products.diagonal()), 1e-150)[:, None]
     values, vectors = np.linalg.eigh(products / lengths / lengths.T)
     rows = lengths * vectors * np.sqrt(np.maximum(values, 0.0))
@@ -158,8 +162,8 @@ def begin(problem: Problem, loss: Loss, penalty: Penalty) -> Block:
 def advance(block: Block, lambdas: Array) -> Block:
     """The next block. The earlier one stays as it is, so that several tuning rules can share it."""
     solvers = [solver.copy() for solver in block.solvers]
-    l1 = np.outer(lambdas, block.l1)
-    l2 = np.outer(lambdas, block.l2)
+    l1 = lambdas[:, None] * block.l1
+    l2 = lambdas[:, None] * block.l2
     coef = solvers[0].solve(l1, l2)
     for solver in solvers[1:]:
         coef = solver.solve(l1 * block.penalty.reweighting(block.problem, coef, lambdas), l2)

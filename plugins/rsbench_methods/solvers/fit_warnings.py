@@ -35,7 +35,7 @@ class FitWarning(UserWarning):
 def warn_if_swamped(problem: Problem, coef: Array) -> None:
     """For a criterion on the logarithm of an unbounded loss, which outliers can flatten until the null model wins."""
     # The response has unit MAD.
-    if np.abs(problem.y - coef @ problem.Z).mean() > 5:
+    if np.abs(problem.y - coef @ problem.Z).sum() > 5 * problem.n:
         message = "huge outliers dominate the mean loss in the GIC, which then favours the null model"
         warnings.warn(message, FitWarning, stacklevel=4)
 
@@ -43,7 +43,7 @@ def warn_if_swamped(problem: Problem, coef: Array) -> None:
 def missed_tight_column(problem: Problem, coef: Array, residuals: Array) -> int | None:
     """A column whose slope suits its tight bulk alone, and so makes the fit miss its other rows by far."""
     missed = np.abs(residuals) > _WILD
-    if not missed.any() or np.abs(problem.y - residuals)[missed].max() < _WILD:
+    if not np.count_nonzero(missed) or np.abs(problem.y - residuals)[missed].max() < _WILD:
         return None
     for j in tight_columns(problem.Z[1:]):
         terms = coef[j + 1] * problem.Z[j + 1]
@@ -80,14 +80,14 @@ def ridge_does_better(problem: Problem, coef: Array) -> bool:
     """For a fit that no held-out row has checked. A high price for slopes can leave out many weak or collinear ones."""
     if problem.trivial or problem.n < 20:
         return False
-    rows = np.arange(problem.n) % -(-problem.n // _RIDGE_ROWS) == 0
+    step = -(-problem.n // _RIDGE_ROWS)
 
     def size(errors: Array) -> float:
         # The response has unit MAD, and the cap keeps outliers from deciding.
-        return float(np.minimum(np.abs(errors), 2.0).mean())
+        return float(np.minimum(np.abs(errors), 2.0).sum()) / errors.size
 
-    fit_error = size(problem.residuals(coef[None])[0, rows])
-    if fit_error < 0.7 * size(problem.y[rows]):
+    fit_error = size((problem.y - coef @ problem.Z)[::step])
+    if fit_error < 0.7 * size(problem.y[::step]):
         return False
-    part = problem.on_rows(rows).varying()
+    part = problem.on_rows(np.arange(problem.n) % step == 0).varying()
     return not part.trivial and size(least_left_out(replace(part, y=part.y.clip(-4, 4))).errors) < 0.7 * fit_error

@@ -13,14 +13,18 @@ _FEWEST = 3
 _FALSE_ALARM = 0.01
 
 
+def _maybe_two_valued(problem: Problem) -> Indices:
+    """Among any three of its rows, two are equal. That rules most other columns out cheaply."""
+    if problem.n < 2 * _FEWEST:
+        return np.arange(0)
+    first, second, third = problem.Z[1:, :3].T
+    return ((first == second) | (first == third) | (second == third)).nonzero()[0]
+
+
 def rare_levels(problem: Problem) -> tuple[Indices, NDArray[np.bool_]]:
     """The two-valued columns, and for each the rows of its rarer value, of which there are at least three."""
-    X = problem.Z[1:]
-    if problem.n < 2 * _FEWEST:
-        return np.arange(0), np.zeros((0, problem.n), bool)
-    # Among any three of its rows, two are equal. That rules most other columns out cheaply.
-    columns = np.flatnonzero((X[:, 0] == X[:, 1]) | (X[:, 0] == X[:, 2]) | (X[:, 1] == X[:, 2]))
-    X = X[columns]
+    columns = _maybe_two_valued(problem)
+    X = problem.Z[1 + columns]
     high = X.max(axis=1, keepdims=True) == X
     is_two_valued = (high | (X.min(axis=1, keepdims=True) == X)).all(axis=1)
     levels = high ^ (2 * high.sum(axis=1, keepdims=True) > problem.n)
@@ -31,7 +35,7 @@ def rare_levels(problem: Problem) -> tuple[Indices, NDArray[np.bool_]]:
 def rejected_level(problem: Problem, rejected: NDArray[np.bool_]) -> tuple[int, int, int] | None:
     """The column whose rarer level most clearly has most of its rows rejected, how many are, and how many it has."""
     total = int(np.count_nonzero(rejected))
-    if total < _FEWEST:
+    if total < _FEWEST or not _maybe_two_valued(problem).size:
         return None
     columns, levels = rare_levels(problem)
     sizes, hits = levels.sum(axis=1), (levels & rejected).sum(axis=1)

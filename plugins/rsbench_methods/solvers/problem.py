@@ -20,6 +20,8 @@ _TRANSPOSED = 256
 _LARGEST = 1e120
 # Columns with more numbers than this are not copied just to leave out a few others.
 _COPIED = 400_000
+# With fewer columns than this, it takes longer to find those in use than to multiply by all.
+FEW_COLUMNS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Problem:
     @property
     def trivial(self) -> bool:
         """Whether there is nothing to select: the response or every column is constant."""
-        return self.p == 0 or not self.y.any()
+        return self.p == 0 or not np.count_nonzero(self.y)
 
     @cached_property
     def mass(self) -> Array:
@@ -111,6 +113,8 @@ class Problem:
 
     def residuals(self, coef: Array) -> Array:
         """A row for each row of sparse coefficients."""
+        if self.p < FEW_COLUMNS:
+            return self.errors(self.y, coef @ self.Z)
         used = np.flatnonzero(coef.any(axis=0))
         if used.size * self.n > _COPIED and 4 * used.size > self.p:
             return self.errors(self.y, coef @ self.Z)
@@ -168,7 +172,9 @@ class Problem:
 
     def standing_for(self, positions: tuple[int, ...]) -> NDArray[np.bool_]:
         """Which columns are at these positions in X, or were kept in place of a copy that is."""
-        is_named = np.isin(self.columns, positions) if positions else np.zeros(self.p, bool)
+        if not positions:
+            return np.zeros(self.p, bool)
+        is_named = np.isin(self.columns, positions)
         for position in set(positions).difference(self.columns) if is_named.sum() < len(positions) else ():
             assert self.original is not None
             column = self.original()[0][slice(None) if self.rows is None else self.rows, position]
@@ -179,7 +185,8 @@ class Problem:
     def require_tall(self, method: str) -> None:
         if self.p + 1 >= self.n:
             raise NotApplicable(f"{method} needs n > p + 1, but n = {self.n} and p = {self.p}")
-        labels = copy_labels(self.Z[1:].T, self.y) if np.unique(self.y).size <= self.p + 1 else None
+        has_ties = len(set(self.y[: self.p + 2].tolist())) <= self.p + 1
+        labels = copy_labels(self.Z[1:].T, self.y) if has_ties and np.unique(self.y).size <= self.p + 1 else None
         if labels is not None and labels.max() <= self.p:
             counts = f"p = {self.p} and only {labels.max() + 1} of the {self.n} rows are distinct"
             raise NotApplicable(f"{method} needs n > p + 1, but {counts}")
@@ -236,7 +243,7 @@ class BinaryProblem(Problem):
 
 def quantiles(values: Array, shares: tuple[float, ...], weights: Array | None = None) -> Array:
     """With equal weights, they are the usual ones of numpy and R."""
-    order = np.argsort(values, kind="stable")
+    order = values.argsort(kind=None if weights is None else "stable")
     places = np.arange(values.size) if weights is None else np.cumsum(weights[order]) - weights[order] / 2
     return np.interp(places[0] + np.array(shares) * (places[-1] - places[0]), places, values[order])
 
@@ -249,10 +256,10 @@ def _probe(n: int) -> Array:
 def _distinct(rows: Array) -> Indices:
     """The standardised rows that are not constant, and not a copy of an earlier one up to sign."""
     fingerprints = np.abs(rows @ _probe(rows.shape[1]))
-    order = np.argsort(fingerprints)
+    order = fingerprints.argsort()
     ranked = fingerprints[order]
-    keep = np.asarray(rows.any(axis=1))
-    for position in np.flatnonzero(ranked[1:] - ranked[:-1] < 1e-10 * ranked[1:]):
+    keep = np.asarray(rows.any(axis=1)) if ranked.size and not ranked[0] else np.ones(ranked.size, bool)
+    for position in (ranked[1:] - ranked[:-1] < 1e-10 * ranked[1:]).nonzero()[0]:
         # Compare with the whole run of equal fingerprints: a copy of a copy need not be its neighbour.
         for other in range(position, -1, -1):
             if ranked[position + 1] - ranked[other] >= 1e-10 * ranked[position + 1]:
@@ -260,7 +267,7 @@ def _distinct(rows: Array) -> Indices:
             first, second = sorted((order[other], order[position + 1]))
             if keep[first] and any(np.allclose(rows[first], s * rows[second], 1e-11, 1e-11) for s in (1, -1)):
                 keep[second] = False
-    return np.flatnonzero(keep)
+    return keep.nonzero()[0]
 
 
 def prepare(X: Array, y: Array) -> Problem:

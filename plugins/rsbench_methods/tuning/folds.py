@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.model_selection import GroupKFold, check_cv
 
 from rsbench import NotApplicable, UsageError, own_stages, tau_losses
 from rsbench_methods.kernels import s_lasso
@@ -19,7 +19,7 @@ from rsbench_methods.kernels.compile import EXACT, Array, Indices
 from rsbench_methods.solvers.blocks import by_blocks
 from rsbench_methods.solvers.copies import copy_labels
 from rsbench_methods.solvers.posing import Copies, pose
-from rsbench_methods.solvers.problem import Problem
+from rsbench_methods.solvers.problem import FEW_COLUMNS, Problem
 
 Groups = NDArray[np.generic] | None
 # Folds are kept while they hold no more than about this many numbers in all.
@@ -55,8 +55,12 @@ def fold_labels(n: int, count: int, seed: int, groups: Groups, classes: Any = No
         shares = np.bincount(codes, classes) / np.bincount(codes)
         return np.argsort(np.lexsort((np.random.default_rng(seed).random(available), shares)))[codes] % count
     labels = np.zeros(n, np.int64)
-    splitter = (KFold if groups is None else GroupKFold)(count, shuffle=True, random_state=seed)
-    for fold, (_, test) in enumerate(splitter.split(labels, groups=groups)):
+    if groups is None:
+        # These are the folds of KFold, whose checks take as long as a small fit.
+        sizes = n // count + (np.arange(count) < n % count)
+        labels[np.random.RandomState(seed).permutation(n)] = np.arange(count).repeat(sizes)
+        return labels
+    for fold, (_, test) in enumerate(GroupKFold(count, shuffle=True, random_state=seed).split(labels, groups=groups)):
         labels[test] = fold
     return labels
 
@@ -192,7 +196,7 @@ WEIGHTED = HeldOutLoss(_self_weighted_squares, 2)
 
 def held_out_errors(fold: Fold, path: Array) -> Array:
     """In the caller's units, with a row for each fit."""
-    used = np.flatnonzero(path.any(axis=0))
+    used = np.flatnonzero(path.any(axis=0)) if fold.training.p >= FEW_COLUMNS else slice(None)
     return fold.training.errors(fold.y, path[:, used] @ fold.Z[used]) * fold.training.y_scale
 
 

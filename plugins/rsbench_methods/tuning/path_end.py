@@ -6,6 +6,7 @@ One dominant predictor is enough for that. It sets the first penalty, and so the
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -59,7 +60,7 @@ class Candidates(Generic[T]):
 
     @property
     def selected(self) -> int:
-        return int(np.argmin(self.criterion))
+        return int(self.criterion.argmin())
 
     @property
     def chosen(self) -> int:
@@ -71,7 +72,7 @@ class Candidates(Generic[T]):
     def falling(self) -> bool:
         return self.selected == self.criterion.size - 1 > 0 and self.criterion[-2] - self.criterion[-1] > self.flat
 
-    @property
+    @cached_property
     def settled(self) -> bool:
         """Whether the path has gone on to larger models that are no better, or can hold none that is."""
         if self.criterion[self.selected] - FLAT_CRITERION <= self.floor:
@@ -141,9 +142,10 @@ def follow(
     first = candidates = solve(1.0)
     is_tall = problem.n > problem.p
     for further in (FURTHER if is_tall else _FURTHER_IF_WIDE) if extend and not problem.trivial else ():
-        has_room = count_df(candidates.coef[-1]) <= problem.p
-        in_doubt = if_in_doubt and is_tall and has_room and not candidates.settled
-        in_doubt |= candidates.unordered and is_dwarfed(problem, *candidates.coef[[candidates.selected, -1]])
+        in_doubt = if_in_doubt and is_tall and not candidates.settled and count_df(candidates.coef[-1]) <= problem.p
+        in_doubt |= candidates.unordered and is_dwarfed(
+            problem, candidates.coef[candidates.selected], candidates.coef[-1]
+        )
         if not (in_doubt or cut_short(problem, candidates)) or nears_interpolation(problem, candidates):
             break
         candidates = solve(further)
