@@ -100,7 +100,6 @@ class Fitter:
         self._warnings: list[Warning] = []
         self._fit_seconds = self._warm_up_seconds = 0.0
         self._quick: set[tuple[int, int]] = set()
-        self._has_begun = False
         self._warm: set[tuple[int, int]] = set()
         activity.set_baseline()
 
@@ -176,10 +175,7 @@ class Fitter:
             seed = self.sources[unit.scenario].method_seed(unit.replication)
             stages = StageCache()
             total = checksum(sample)
-            # Each worker begins with another method, so that they compile different ones.
-            first = 0 if self._has_begun else unit.replication % max(len(unit.methods), 1)
-            self._has_begun = True
-            for method in (*unit.methods[first:], *unit.methods[:first]):
+            for method in unit.methods:
                 if (unit.scenario, method) not in self._quick:
                     yield None
                 result = self._warm_fit((unit.scenario, unit.replication, method), sample, seed, stages, watch)
