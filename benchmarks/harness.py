@@ -1,4 +1,4 @@
-"""The harness: how it scales with workers and with fits, and how large a cluster one run can feed."""
+"""The harness: what a first run costs, how it scales, and how large a cluster one run can feed."""
 
 import argparse
 import os
@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 import psutil
 from distributed import Client
+from sklearn.datasets import load_diabetes
 
 import rsbench
 from benchmarks.samples import print_header, print_row
@@ -27,6 +28,20 @@ class Nothing:
         self.coef_ = np.zeros(X.shape[1])
         self.intercept_ = 0.0
         return self
+
+
+def first_compare() -> None:
+    """The command twice with a new folder for numba's machine code, so that the difference is the compiling."""
+    print_header("compare, on 2 workers", "Seconds", "CPU seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        load_diabetes(as_frame=True).frame.to_csv(Path(folder, "d.csv"), index=False)
+        for title in ("First", "Second"):
+            command = [sys.executable, "-m", "rsbench", "compare", "d.csv", "--target", "target", "--workers", "2"]
+            environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+            start, before = time.perf_counter(), psutil.cpu_times()
+            subprocess.run([*command, "--out", title], cwd=folder, env=environment, check=True, capture_output=True)
+            busy = psutil.cpu_times().user + psutil.cpu_times().system - before.user - before.system
+            print_row(title, f"{time.perf_counter() - start:.0f}", f"{busy:.0f}")
 
 
 def _base(workers: int) -> tuple[float, float, float]:
@@ -60,7 +75,7 @@ def trivial(fits: int) -> None:
 
 def volume() -> None:
     print_header("Trivial fits", "Run and summary, s", "Microseconds a fit", "Client's peak, MB")
-    for fits in (100_000, 1_000_000):
+    for fits in (200_000, 1_000_000):
         subprocess.run([sys.executable, "-m", "benchmarks.harness", "--fits", str(fits)], check=True)
 
 
@@ -104,7 +119,7 @@ def capacity() -> None:
 
 
 def main() -> None:
-    parts = {"workers": workers, "volume": volume, "capacity": capacity}
+    parts = {"compiling": first_compare, "workers": workers, "volume": volume, "capacity": capacity}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--fits", type=int, help=argparse.SUPPRESS)

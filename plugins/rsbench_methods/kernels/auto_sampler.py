@@ -19,7 +19,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rsbench_methods.kernels.compile import Array, Flag, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Flag, Indices, Whole, kernel
 from rsbench_methods.kernels.student import DEGREES, LEAST_VARIANCE, LOG_CONSTANTS, slope_evidence, tails_and_variance
 from rsbench_methods.kernels.vectors import add_row
 
@@ -115,7 +115,7 @@ def draw_prior(rng: Generator, state: State, idle_too: np.bool_) -> None:
     """The slopes' spreads, and then a few Metropolis steps on pi and tau together."""
     b, levels = state.b, state.levels
     p = b.size - 1
-    size, squares = 0, 0.0
+    size, squares = Whole(0), 0.0
     for j in range(1, p + 1):
         is_in = b[j] != 0
         if is_in or idle_too:
@@ -236,13 +236,18 @@ def _draw_rows(rng: Generator, state: State, y: Array, kinds: Indices) -> float:
 def sweep(rng: Generator, state: State, y: Array, kinds: Indices, suspects: Suspects, sums: Array, count: int) -> float:
     """So many sweeps. Returns the last one's log-likelihood."""
     levels, likelihood = state.levels, 0.0
+    ordinary = np.zeros(y.size)
     for step in range(count):
         is_last = Flag(step == count - 1)
         draw_slopes(rng, state, sums)
         draw_prior(rng, state, is_last)
         draw_cells(rng, state, suspects, is_last)
         if step % 2 == 0:
-            tails, variance = tails_and_variance(rng, state.r[state.w > 0], int(levels[TAILS]), levels[VARIANCE])
+            kept = 0
+            for i in range(y.size):
+                ordinary[kept] = state.r[i]
+                kept += state.w[i] > 0
+            tails, variance = tails_and_variance(rng, ordinary[:kept], int(levels[TAILS]), levels[VARIANCE])
             if variance < levels[SPREAD] ** 2:
                 levels[TAILS], levels[VARIANCE] = tails, variance
         likelihood = _draw_rows(rng, state, y, kinds)

@@ -49,13 +49,13 @@ def outlyingness(Z: Array, y: Array) -> Array:
     for j in range(1, q):
         for i in range(n):
             ranks[JOINT_NORM, i] += Z[j, i] * Z[j, i]
-    norms = np.sqrt(ranks[JOINT_NORM])
+    norms, pull = ranks[NORM], np.zeros(n)
+    for i in range(n):
+        norms[i] = pull[i] = np.sqrt(ranks[JOINT_NORM, i])
     # A cluster of leverage points pulls the mean of the spatial signs towards itself.
-    limit = select(norms.copy(), n * 3 // 4)
-    pull = np.zeros(n)
+    limit = select(pull, n * 3 // 4)
     for i in range(n):
         ranks[RESPONSE, i] = y[i]
-        ranks[NORM, i] = norms[i]
         ranks[JOINT_NORM, i] += (q - 1) * y[i] * y[i]
         pull[i] = 1.0 / norms[i] if norms[i] > limit else 0.0
     for j in range(1, q):

@@ -28,13 +28,15 @@ def solve_dual(Z: Array, w: Array, u: Array, l1: Array, l2: Array, b: Array, col
     """Minimise the model of ``active_set`` over the intercept and these columns, each of which has a ridge."""
     n = u.size
     count = columns.size
-    roots = np.sqrt(w)
-    mass = w.sum()
-    level = u.sum() / mass
-    v = np.empty(n)
+    mass, level = 0.0, 0.0
     for i in range(n):
-        v[i] = u[i] / roots[i] - level * roots[i] if w[i] > 0.0 else 0.0
-    t = v.copy()
+        mass += w[i]
+        level += u[i]
+    level /= mass
+    roots, v, t = np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        roots[i] = np.sqrt(w[i])
+        v[i] = t[i] = u[i] / roots[i] - level * roots[i] if w[i] > 0.0 else 0.0
     A = np.empty((count, n))
     means = np.empty(count)
     for m in range(count):
