@@ -104,6 +104,7 @@ def solve_model(
             for m in range(members.size):
                 j = members[m]
                 excess[m] = 0.0 if signs[j] != 0.0 else (abs(u[j] if is_gram else row_dot(Z, j, u)) - l1[j]) / slack[j]
+            factored = size
             for added in range(4 + size // 6):
                 best = 0
                 for m in range(members.size):
@@ -116,10 +117,11 @@ def solve_model(
                 signs[j] = np.sign(score)
                 gradient[size] = score - l1[j] * signs[j]
                 order[size] = j
-                L = append(Z, w, l2, order, size, L, move)
                 size += 1
                 settled = False
                 worst = np.inf
+            if size > factored:
+                L = append(Z, w, l2, order, factored, size, L)
         if settled:
             break
         move.fill(0.0)

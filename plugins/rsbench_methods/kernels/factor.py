@@ -8,21 +8,34 @@ Where w is empty, Z is that Gram matrix itself.
 
 import numpy as np
 
-from rsbench_methods.kernels.compile import Array, Indices, kernel
+from rsbench_methods.kernels.compile import Array, Indices, Whole, kernel
 from rsbench_methods.kernels.linalg import cholesky
 from rsbench_methods.kernels.vectors import row_dot
 
 _DAMPING = 1e-11
 _TINY = 1e-30
+# For fewer new columns than this, a matrix product does not repay the copy that it needs.
+_FEW = 8
+# A product takes this many rows at a time, which spares it most of the upper triangle.
+_BLOCK = 96
 
 
 @kernel
-def _gram_of(Z: Array, w: Array, order: Indices, size: int) -> Array:
+def _gram_of(Z: Array, w: Array, order: Indices, first: int, size: int) -> Array:
+    """Its rows from ``first`` on, as far as the diagonal."""
+    G = np.empty((size - first, size))
     if not w.size:
-        G = np.empty((size, size))
-        for k in range(size):
+        for k in range(first, size):
             for i in range(k + 1):
-                G[k, i] = Z[order[k], np.uint64(order[i])]
+                G[k - first, i] = Z[order[k], np.uint64(order[i])]
+        return G
+    if first and size - first < _FEW:
+        weighted = np.empty(w.size)
+        for k in range(first, size):
+            for i in range(w.size):
+                weighted[i] = w[i] * Z[np.uint64(order[k]), i]
+            for i in range(k + 1):
+                G[k - first, i] = row_dot(Z, order[i], weighted)
         return G
     rows = np.empty(w.size, np.uint64)
     roots = np.empty(w.size)
@@ -33,10 +46,15 @@ def _gram_of(Z: Array, w: Array, order: Indices, size: int) -> Array:
         count += w[i] > 0.0
     scaled = np.zeros((size, max(count, 1)))
     for k in range(size):
-        j = order[k]
+        j = np.uint64(order[k])
         for i in range(count):
             scaled[k, i] = roots[i] * Z[j, rows[i]]
-    return np.dot(scaled, scaled.T)
+    for start in range(first, size, _BLOCK):
+        part = np.dot(scaled[start : start + _BLOCK], scaled[: start + _BLOCK].T)
+        for k in range(len(part)):
+            for i in range(start + k + 1):
+                G[start - first + k, i] = part[k, i]
+    return G
 
 
 @kernel
@@ -45,7 +63,7 @@ def checked_factor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: 
 
     The factor is written in L, if that is large enough.
     """
-    G = _gram_of(Z, w, order, size)
+    G = _gram_of(Z, w, order, Whole(0), size)
     if len(L) < size:
         L = np.empty((size + size // 2, size + size // 2))
     for k in range(size):
@@ -60,31 +78,24 @@ def checked_factor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: 
 
 
 @kernel
-def refactor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array) -> Array:
-    return checked_factor(Z, w, l2, order, size, L)[0]
-
-
-@kernel
-def append(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array, work: Array) -> Array:
-    """The column ``order[size]`` joins. ``work`` has length n."""
-    if len(L) == size:
-        larger = np.empty((size + size // 2 + 8, size + size // 2 + 8))
+def append(Z: Array, w: Array, l2: Array, order: Indices, size: int, end: int, L: Array) -> Array:
+    """The columns ``order[size:end]`` join. They share one pass over the earlier ones."""
+    if len(L) < end:
+        larger = np.empty((end + end // 2 + 8, end + end // 2 + 8))
         for k in range(size):
             for i in range(k + 1):
                 larger[k, i] = L[k, i]
         L = larger
-    j = order[size]
-    for i in range(w.size):
-        work[i] = w[i] * Z[j, i]
-    diagonal = row_dot(Z, j, work) if w.size else Z[j, j]
-    pivot = diagonal
-    for k in range(size):
-        total = row_dot(Z, order[k], work) if w.size else Z[j, order[k]]
-        for i in range(k):
-            total -= L[k, i] * L[size, i]
-        L[size, k] = total * L[k, k]
-        pivot -= L[size, k] ** 2
-    L[size, size] = 1.0 / np.sqrt(max(pivot + l2[j], 0.0) + _DAMPING * diagonal + _TINY)
+    G = _gram_of(Z, w, order, size, end)
+    for k in range(end):
+        for m in range(max(k, size), end):
+            rest = G[m - size, k]
+            for i in range(k):
+                rest -= L[k, i] * L[m, i]
+            if m > k:
+                L[m, k] = rest * L[k, k]
+            else:
+                L[k, k] = 1.0 / np.sqrt(max(rest + l2[order[k]], 0.0) + _DAMPING * G[m - size, k] + _TINY)
     return L
 
 

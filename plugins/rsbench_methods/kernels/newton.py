@@ -25,6 +25,8 @@ _NEAR = 0.9
 _FAR = 1e6
 # A problem is tall if it has more rows than this, and this many for each column.
 _TALL_ROWS, _TALL_RATIO = 500, 8
+# With a ridge, and this many columns in use for each row, a step is quicker on the dual.
+_DUAL_RATIO = 1.5
 # The share of its bound that a row gets at first, and on a tall problem that starts from a nearby minimum.
 _CAUTIOUS, _BOLD = 0.1, 1e-3
 
@@ -234,7 +236,7 @@ def descend_from(
                 state.columns[1, j] = b[j]
                 used += b[j] != 0.0
                 has_ridge &= l2[j] > 0.0 or j == 0
-            if has_ridge and used > r.size + 1:
+            if has_ridge and used > _DUAL_RATIO * r.size:
                 solve_dual(Z, w, u, l1, l2, b, members[1:])
                 size = Whole(0)
             else:

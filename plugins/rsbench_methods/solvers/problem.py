@@ -95,10 +95,6 @@ class Problem:
         """``values @ centered.T``, without a centred copy of the columns."""
         return values @ self.Z[1:].T - values.sum(axis=-1)[..., None] * self.means
 
-    @cached_property
-    def squares(self) -> Array:
-        return self.Z**2
-
     def errors(self, y: Array, fitted: Array) -> Array:
         """What a loss is a function of."""
         return y - fitted
@@ -179,7 +175,7 @@ class Problem:
             assert self.original is not None
             column = self.original()[0][slice(None) if self.rows is None else self.rows, position]
             column = column - np.median(column)
-            is_named |= (self.Z[1:] @ column) ** 2 > (1 - 1e-12) * self.squares[1:].sum(axis=1) * (column @ column)
+            is_named |= (self.Z[1:] @ column) ** 2 > (1 - 1e-12) * (self.Z[1:] ** 2).sum(axis=1) * (column @ column)
         return is_named
 
     def require_tall(self, method: str) -> None:

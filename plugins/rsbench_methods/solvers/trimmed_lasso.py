@@ -43,7 +43,7 @@ def suits_sweeps(problem: Problem, l1_ratio: float) -> bool:
 def net_on(problem: Problem, w: Array, lam: float, start: Array, l1_ratio: float, tol: float) -> tuple[Array, float]:
     """The coefficients and objective of the elastic net on the rows where w = 1, by the active-set solver."""
     start = start.copy()
-    l1, l2 = subset_penalties(problem.Z, problem.squares, w, lam, l1_ratio, start)
+    l1, l2, _ = subset_penalties(problem.Z, w, problem.y, lam, l1_ratio, start, np.empty(start.size))
     norms = np.full(start.size, math.sqrt(problem.n))
     (coef,), (loss,), _ = solve_along(
         problem.Z, problem.y, w, SQUARED, np.zeros(3), l1[None], l2[None], norms, start[None], tol
@@ -78,7 +78,7 @@ class TrimmedFit:
 def _is_minimum(problem: Problem, w: Array, lam: float, l1_ratio: float, coef: Array, r: Array) -> bool:
     """Whether the optimality conditions hold to a hundredth of a score's standard error."""
     h = w.sum()
-    norms = np.sqrt(np.maximum(problem.squares @ w - (problem.Z @ w) ** 2 / h, 0.0))
+    norms = np.sqrt(np.maximum(np.einsum("ji,ji,i->j", problem.Z, problem.Z, w) - (problem.Z @ w) ** 2 / h, 0.0))
     l1 = 0.5 * h * lam * l1_ratio * norms
     scores = problem.Z @ (w * (r - r @ w / h)) - 0.5 * lam * (1 - l1_ratio) * math.sqrt(h) * norms**2 * coef
     gaps = np.where(coef == 0, np.abs(scores) - l1, np.abs(scores - l1 * np.sign(coef)))

@@ -37,7 +37,7 @@ def concentrated(
 ) -> tuple[Array, Array, Array]:
     """The fits after concentration steps, their objectives, and the weights of their subsets."""
     fits = starts.copy()
-    return fits, *concentrate_net(problem.Z, problem.squares, problem.y, fits, h, lam, l1_ratio, steps, tol)
+    return fits, *concentrate_net(problem.Z, problem.y, fits, h, lam, l1_ratio, steps, tol)
 
 
 class _Minimum(NamedTuple):
@@ -56,11 +56,6 @@ def _random_starts(
         starts, objectives, _ = concentrated(few, starts, h, lam, l1_ratio, 2, _ROUGH)
         starts = starts[lowest_distinct(objectives, max(keep, len(starts) // 3))]
     return starts
-
-
-def _central_starts(problem: Problem, h: int, lam: float, l1_ratio: float) -> Array:
-    subsets = np.argsort(np.argsort(np.abs(outlyingness(problem.Z, problem.y)), axis=1), axis=1) < h
-    return np.array([lasso_on(problem, 1.0 * w, lam, np.zeros(problem.p + 1), l1_ratio)[0] for w in subsets])
 
 
 def _swapped(problem: Problem, best: _Minimum, lam: float, l1_ratio: float) -> _Minimum:
@@ -96,12 +91,15 @@ def carried_fits(
     nearest = np.argmin(np.abs(np.log(lambdas / (0.1 * null))))
     best: list[_Minimum] = []
     carried = ranked[:0]
+    inner = 1.0 * (np.argsort(np.argsort(np.abs(outlyingness(problem.Z, problem.y)), axis=1), axis=1) < h)
+    central = np.zeros((len(inner), problem.p + 1))
     for index, lam in enumerate(lambdas):
         starts = [carried, ranked if index == nearest else ranked[: 3 * (index < nearest)]]
         if index in anchors:
             # A larger penalty can favour the outliers' own fit, and would knock every clean start out.
             starts.append(_random_starts(problem, h, lambdas[[index]], l1_ratio, 1 + n_starts // 20, 3, state))
-            starts.append(_central_starts(problem, h, lam, l1_ratio))
+            central = np.array([lasso_on(problem, w, lam, b, l1_ratio)[0] for w, b in zip(inner, central, strict=True)])
+            starts.append(central)
         fits = np.concatenate(starts)
         if is_large_and_wide(problem):
             fits, objectives, _ = concentrated(problem, fits, h, lam, l1_ratio, 2, _ROUGH)
