@@ -14,18 +14,20 @@ from rsbench.core.messages import duration, printable, say
 
 _LOG_SECONDS = 30
 
-Advance = Callable[[int], None]
+Advance = Callable[..., None]
 
 
 class Pace:
-    """The time left at the pace so far. The first fits to come back include compiling, so they do not count."""
+    """The time left at the pace so far. It counts from the first fits to come back after the last compiling."""
 
     def __init__(self, total: int) -> None:
         self.total, self.done = total, 0
         self._first: tuple[float, int] | None = None
 
-    def add(self, count: int) -> None:
+    def add(self, count: int, is_compiling: bool = False) -> None:
         self.done += count
+        if is_compiling:
+            self._first = None
         if count and self._first is None:
             self._first = time.monotonic(), self.done
 
@@ -62,7 +64,7 @@ def _in_notebook() -> bool:
 
 
 def progress_bar(name: str, total: int, screen: Screen | None = None) -> AbstractContextManager[Advance]:
-    """Yields a function to call, often, with the number of fits just finished."""
+    """Yields a function to call, often, with the number of fits just finished and whether numba is compiling."""
     return _notebook_bar(name, total, screen or Screen()) if _in_notebook() else _terminal_bar(name, total)
 
 
@@ -71,7 +73,7 @@ def _notebook_bar(name: str, total: int, screen: Screen) -> Iterator[Advance]:
     done = 0
     shown = 0.0
 
-    def advance(count: int) -> None:
+    def advance(count: int, is_compiling: bool = False) -> None:
         nonlocal done, shown
         done += count
         if time.monotonic() - shown > 0.25:
@@ -96,9 +98,9 @@ def _terminal_bar(name: str, total: int) -> Iterator[Advance]:
     ) as bar:
         task = bar.add_task(printable(name), total=total)
 
-        def advance(count: int) -> None:
+        def advance(count: int, is_compiling: bool = False) -> None:
             nonlocal logged
-            pace.add(count)
+            pace.add(count, is_compiling)
             bar.advance(task, count)
             now = time.monotonic()
             if not console.is_terminal and now - logged > _LOG_SECONDS:

@@ -214,8 +214,8 @@ class Session:
             def receive(outcome: Outcome) -> None:
                 self._notices.read(outcome)
                 count = recorder.receive(outcome._replace(rows=self._ledger.read(outcome.rows, table.layout)))
-                advance(count)
-                pace.add(count)
+                advance(count, outcome.compiling)
+                pace.add(count, outcome.compiling)
                 self._heartbeat.seconds_left = pace.seconds_left
 
             try:

@@ -70,3 +70,11 @@ def test_a_log_gives_the_time_left_without_the_time_to_compile(monkeypatch, caps
             clock[0] += seconds
             advance(10)
     assert capsys.readouterr().err == "s: 70 of 1,000 fits, about 93 s left\n"
+
+
+def test_the_pace_leaves_out_the_time_of_compiling(monkeypatch):
+    pace = progress.Pace(100)
+    for now, count, is_compiling in ((0, 1, False), (1, 0, True), (60, 1, False), (61, 49, False)):
+        monkeypatch.setattr(progress.time, "monotonic", lambda now=now: now)
+        pace.add(count, is_compiling)
+    assert pace.seconds_left == 1
