@@ -45,10 +45,14 @@ leaderboard: $(VENV)/.developer
 	$(BIN)/python -m benchmarks.leaderboard $(if $(METHODS),--methods $(METHODS)) $(if $(VERSION),--version $(VERSION)) \
 		$(if $(SCHEDULER),--scheduler "$(SCHEDULER)")
 
-# Needs R. Add DATA=superconductivity.zip for the row on real data.
+# Needs R. Add DATA=superconductivity.zip for the row on real data. It fails if a small fit is slower than at SINCE.
+SINCE ?= main
 speed: $(VENV)/.installed
 	$(BIN)/pip install --quiet skglm
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data "$(DATA)")
+	for method in lasso-cv d-mm mm huber-penalized; do \
+		$(BIN)/rsbench track $$method --study track-small --against $(SINCE) || exit 1; \
+	done
 
 # Needs R with glmnet. It also races those of adelie, celer, skglm and quantes that are installed.
 speed-wide: $(VENV)/.installed

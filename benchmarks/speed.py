@@ -39,6 +39,8 @@ class Race:
 _REAL_ROWS = 17_010
 RACES = (
     Race("d-mm", "r-rlm-mm", 200, 12, 101),
+    Race("mm", "r-rlm-mm", 200, 12, 101),
+    Race("lasso-cv", "r-glmnet", 200, 12, 101),
     Race("mm", "r-rlm-mm", 200, 48, 9),
     Race("mm", "r-rlm-mm", 400, 192, 3),
     Race("d-mm", "r-rlm-mm", _REAL_ROWS, 81, 3, ours_alone={"n_lambdas": 250, "min_ratio": 1e-6}),
