@@ -72,7 +72,7 @@ def _digest(*arrays):
 
 
 def _draws(design, contamination):
-    study = {"seed": 5, "methods": ["ols"], "grid": [{"design": design, "contamination": contamination}]}
+    study = {"seed": 5, "methods": ["null"], "grid": [{"design": design, "contamination": contamination}]}
     plan = make_plan(study, Overrides(), REGISTRY)
     values = []
     for source in plan.sources:
