@@ -50,7 +50,7 @@ def planted(
     truth, mean, sigma = planted_signal(data, signal, snr)
     rng = np.random.default_rng([seed, noise, 1])
     if response == "binary" or data.classes:
-        truth, y = replace(truth, sigma=None), mean + rng.logistic(size=mean.size) > 0
+        truth, y = replace(truth, sigma=None), np.where(mean + rng.logistic(size=mean.size) > 0, 1.0, 0.0)
     else:
         y = mean + sigma * rng.standard_normal(mean.size)
     return split(data, y, held_out_rows(data, folds, seed, replication), truth)

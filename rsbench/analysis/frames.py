@@ -55,7 +55,9 @@ class Analysis:
     @property
     def evidence(self) -> str | None:
         """After ``compare``, how surely that method beats the null model: "clear", "weak" or "none"."""
-        return self.manifest.advice and (self.manifest.advice.evidence if self.recommended else "none")
+        if not self.manifest.advice:
+            return None
+        return self.manifest.advice.evidence if self.recommended else "none"
 
     @property
     def missing(self) -> int:

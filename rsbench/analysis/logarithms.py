@@ -58,7 +58,9 @@ def _helpful(
     X = np.where(np.isnan(X), np.nanmedian(X, axis=0), X)
     usable, X = np.flatnonzero(list(map(_has_logarithm, X.T))), X[rows]
     plain = np.abs(y - _huber_predictions(X, y, folds))
-    trials = dict(zip((columns[j] for j in usable), _errors_with_logged_columns(X, y, folds, usable), strict=True))
+    trials = dict(
+        zip((columns[j] for j in usable.tolist()), _errors_with_logged_columns(X, y, folds, usable), strict=True)
+    )
     limit = -float(ndtri(FALSE_ALARM / (len(trials) + 1)))
 
     def share_gained(before: Array, after: Array) -> float:

@@ -49,7 +49,8 @@ class FunctionRegressor(RegressorMixin, BaseEstimator):
         result = self.function(matrix, response, **{**needs, **(self.params or {})})
         if callable(result):
             self.predictor_ = result
-            vars(self).update({"predict_proba": result} if self.response == BINARY else {})
+            if self.response == BINARY:
+                self.predict_proba = result
             return self
         if isinstance(result, tuple) and len(result) == 2:
             result = np.append(*result)

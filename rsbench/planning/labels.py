@@ -31,6 +31,7 @@ def with_labels(sample: Sample, seed: int) -> Sample:
 
     def labelled(X: Array, stream: int) -> tuple[Array, Array]:
         log_odds = truth.mean if truth.beta is None else truth.intercept + X @ truth.beta
+        assert log_odds is not None
         return X, (log_odds + np.random.default_rng([seed, stream]).logistic(size=len(X)) > 0).astype(np.float64)
 
     is_linear = truth.beta is not None

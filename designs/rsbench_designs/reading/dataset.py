@@ -197,7 +197,8 @@ def _build(
     if complete_cases:
         kept = _rows_to_keep([response, *predictors, *([labels] if labels else [])], notes)
         response, predictors, labels = response.on(kept), [c.on(kept) for c in predictors], labels and labels.on(kept)
-    coding = {"missing": list(codes), "decimal": decimal, "units": {c.name: c.unit for c in predictors if c.unit}}
+    units = {c.name: c.unit for c in predictors if c.unit}
+    coding: dict[str, Any] = {"missing": list(codes), "decimal": decimal, "units": units}
     coding |= {"logarithms": sorted(logged - {target}), "is_logarithm": target in logged, "classes": list(words)}
     response, *predictors = (logarithm(c) if c.name in logged else c for c in (response, *predictors))
     return replace(_assemble(response, predictors, labels, blocks, notes, coding), classes=classes)

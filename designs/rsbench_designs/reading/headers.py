@@ -42,7 +42,7 @@ def _has_twins(names: Sequence[str]) -> bool:
 def _joined(upper: list[str], lower: list[str], target: str) -> list[str]:
     """A heading spans the empty cells after it, and tells apart the names below it that would be the same."""
     counts = Counter(lower)
-    spans = accumulate(upper + [""] * len(lower), lambda last, heading: heading or last)
+    spans: accumulate[str] = accumulate(upper + [""] * len(lower), lambda last, heading: heading or last)
     return [
         own if not name or fold(own) == fold(target) else name if counts[name] == 1 else f"{span} {name}".strip()
         for (own, name), span in zip(zip_longest(upper, lower, fillvalue=""), spans, strict=False)

@@ -37,7 +37,7 @@ class _Parser(ParserXDR):
 
     _is_type = False
 
-    def parse_R_object(self, references: Any = None, repeats: Any = None, info_int: int | None = None) -> RObject:  # type: ignore[override]
+    def parse_R_object(self, references: Any = None, repeats: Any = None, info_int: int | None = None) -> RObject:
         if info_int in _WITHIN_BYTE_CODE:
             return super().parse_R_object(references, repeats, info_int)
         # An object within byte code, such as another function, has byte code of its own.

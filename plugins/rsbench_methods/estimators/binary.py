@@ -58,7 +58,7 @@ class EitherResponse(LinearEstimator):
             super()._look_at_rows(problem, coef)
             return
         log_odds = coef @ problem.Z
-        vars(self).setdefault("outliers_", flag_mislabelled(problem.y, log_odds))
+        self.__dict__.setdefault("outliers_", flag_mislabelled(problem.y, log_odds))
         if np.median(np.abs(log_odds)) > _CERTAIN:
             warnings.warn(SEPARATES, FitWarning, stacklevel=4)
 

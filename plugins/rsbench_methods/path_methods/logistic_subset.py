@@ -73,7 +73,7 @@ def _grown(X: Array, y: Array, subset: Subset, trusted: Rows) -> Subset:
 
 def _search(X: Array, y: Array, trusted: Rows, most: int) -> Iterator[Subset]:
     """Add a column at a time. After each, exchange the weakest for as long as that helps."""
-    subset, criteria = _fit(X, y, [], trusted), []
+    subset, criteria = _fit(X, y, [], trusted), list[float]()
     while len(subset.columns) < most and len(criteria) - np.argmin([*criteria, np.inf]) <= _PATIENCE:
         subset = _grown(X, y, subset, trusted)
         while len(subset.columns) > 1:

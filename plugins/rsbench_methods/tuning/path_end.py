@@ -142,7 +142,8 @@ def follow(
     first = candidates = solve(1.0)
     is_tall = problem.n > problem.p
     for further in (FURTHER if is_tall else _FURTHER_IF_WIDE) if extend and not problem.trivial else ():
-        in_doubt = if_in_doubt and is_tall and not candidates.settled and count_df(candidates.coef[-1]) <= problem.p
+        in_doubt = if_in_doubt and is_tall and not candidates.settled
+        in_doubt = in_doubt and bool(count_df(candidates.coef[-1]) <= problem.p)
         in_doubt |= candidates.unordered and is_dwarfed(
             problem, candidates.coef[candidates.selected], candidates.coef[-1]
         )
