@@ -31,7 +31,7 @@ from rsbench_methods.tuning.path_end import Candidates, Solve
 from rsbench_methods.tuning.rules import Rule, Tuning
 
 _LOSSES = {"tau": TAU, "squared": SQUARED, "absolute": HeldOutLoss(np.abs, 1), "trimmed": trimmed(0.25)}
-_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit", "search", "deviance", "response")
+_OWN = ("path", "grid", "tuning", "loss", "df", "cv", "refit", "search", "deviance", "response", "scored")
 _SEEDS = ("random_state", "rng")
 # The default grid starts where the fitted values spread over less than this many MADs of the response.
 _NEARLY_NULL, _MOST_DOUBLINGS = 0.05, 20
@@ -98,6 +98,8 @@ class Tuned(EitherResponse, GridEstimator):
         With "binary" it is a classifier. The path then gets a y of 0 and 1, and returns the coefficients of the log
         odds. An error is the log odds against a row's own class, and every named `loss` stands for the log loss. None
         is "continuous", except in a study with a binary response.
+    scored : callable or None, default=None
+        `scored(X, y)` gives each row a weight, by which its loss counts when a fold holds it out.
     **keywords : object
         The path's further parameters. They are parameters of this estimator too, and are also passed to any of the
         functions above that names them.
@@ -149,7 +151,7 @@ class Tuned(EitherResponse, GridEstimator):
     """
 
     extend = True
-    _unkeyed = ("response",)
+    _unkeyed = ("response", "scored")
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(
@@ -165,6 +167,7 @@ class Tuned(EitherResponse, GridEstimator):
         search: Mapping[str, Sequence[Any]] | None = None,
         deviance: Callable[..., float] | None = None,
         response: Response = None,
+        scored: Callable[..., Any] | None = None,
         **keywords: Any,
     ) -> None:
         self.path = path
@@ -178,6 +181,7 @@ class Tuned(EitherResponse, GridEstimator):
         self.search = search
         self.deviance = deviance
         self.response = response
+        self.scored = scored
         self._given = keywords
 
     def _keywords(self) -> dict[str, Any]:
@@ -208,7 +212,7 @@ class Tuned(EitherResponse, GridEstimator):
         check_attributes(self)
         if not callable(self.path):
             raise UsageError(f"path must be a function of X, y and the penalties, not {self.path!r:.80}")
-        for name in ("df", "refit", "deviance"):
+        for name in ("df", "refit", "deviance", "scored"):
             if not (callable(value := getattr(self, name)) or value in (None, False, name == "refit")):
                 raise UsageError(f"{name} = {value!r:.80} is not valid: it should be a function")
         known, keywords = _further_parameters(self.path, 3), self._keywords()
@@ -262,7 +266,7 @@ class Tuned(EitherResponse, GridEstimator):
         return answer
 
     def _parts(self) -> Parts:
-        by_folds = self._by_folds if callable(self.loss) else None
+        by_folds = self._by_folds if callable(self.loss) or self.scored else None
         return Parts(
             self._candidates,
             self._grid,
@@ -289,9 +293,20 @@ class Tuned(EitherResponse, GridEstimator):
     def _by_folds(self, problem: Problem, rule: Rule, fits: Candidates[Any], held_out: HeldOut) -> Candidates[Any]:
         """A loss that gives one summary sees one fold at a time, so that it has a standard error too."""
         errors = held_out.of_length(len(fits.coef))
-        is_summary = np.ndim(self._bound(self.loss, 1)(errors[0] / problem.y_scale)) == 0
+        is_summary = callable(self.loss) and np.ndim(self._bound(self.loss, 1)(errors[0] / problem.y_scale)) == 0
         folds = np.split(errors, np.cumsum([test.size for test in held_out.folds.tests])[:-1] if is_summary else [], 1)
-        return rule.by_folds(fits, held_out, np.hstack(list(map(self._loss().for_caller(problem.y_scale).of, folds))))
+        losses = np.hstack(list(map(self._loss().for_caller(problem.y_scale).of, folds)))
+        return rule.by_folds(fits, held_out, losses * self._held_out_weights(problem, held_out))
+
+    def _held_out_weights(self, problem: Problem, held_out: HeldOut) -> Array | float:
+        if self.scored is None or problem.original is None:
+            return 1.0
+        Z, y = problem.in_own_units(*problem.original())
+        weights = np.asarray(self._bound(self.scored, 2)(Z[1:].T, y), dtype=np.float64)
+        if weights.shape != y.shape or not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+            raise ValueError(f"scored must return {y.size} weights, of which none is negative and not all are zero")
+        weights = weights[np.concatenate(held_out.folds.tests)]
+        return weights / (weights.mean() or 1.0)
 
     def _fits(self, problem: Problem, penalties: Array) -> Array:
         returned = self._bound(self.path, 3)(*_data(problem), penalties.copy())

@@ -34,7 +34,8 @@ def path(X: Array, y: Array, penalties: Array, weighted: bool = False, c: Consta
     """The mean of a bounded function of each row's deviance, with the term that makes it consistent, plus the lasso.
 
     The function is Croux and Haesbroeck's, with the constant `c`. `weighted` drops the rows that a robust distance puts
-    far out. Each path starts from the likelihood's fit to the rows that are not far, and ends at n / 2 slopes.
+    far out, also where they are held out. Each path starts from the likelihood's fit to the rows that are not far, and
+    ends at n / 2 slopes.
 
     References
     ----------
@@ -72,5 +73,9 @@ def grid(X: Array, y: Array) -> Array:
     return np.append(20 * first, np.geomspace(first, penalties[-1], penalties.size))
 
 
+def scored(X: Array, y: Array, weighted: bool) -> NDArray[np.bool_]:
+    return near_rows(X, y) | (not weighted)
+
+
 PLAIN = Tuned(plain, [0.0], response="binary")
-PENALISED = Tuned(path, grid, loss=bounded_deviance, response="binary")
+PENALISED = Tuned(path, grid, loss=bounded_deviance, response="binary", scored=scored)

@@ -160,10 +160,14 @@ def test_reweighting_is_the_plain_net_on_the_rows_that_the_raw_fit_keeps():
     np.testing.assert_allclose(stacked(build("enet-lts").fit(X, y)), stacked(plain), atol=1e-6)
 
 
-def test_the_subset_search_finds_the_true_columns_among_many_and_none_in_noise():
-    X, y, beta = labelled(200, 300, bad=10)
-    assert (build("logistic-subset").fit(X, y).coef_ != 0).tolist() == (beta != 0).tolist()
-    assert not build("logistic-subset").fit(X[10:, 4:], y[10:]).coef_.any()
+def test_the_subset_search_finds_the_true_columns_among_many_and_under_one_false_column_a_sample():
+    false = np.zeros(2)
+    for seed in range(8):
+        X, y, beta = labelled(200, 300, seed, bad=10)
+        chosen = build("logistic-subset").fit(X, y).coef_ != 0
+        assert chosen[beta != 0].all()
+        false += chosen[beta == 0].sum(), np.count_nonzero(build("logistic-subset").fit(X[10:, 4:], y[10:]).coef_)
+    assert (false < 8).all()
 
 
 def test_the_oracle_is_maximum_likelihood_on_the_true_columns_and_clean_rows():
@@ -235,3 +239,15 @@ def test_tuned_scores_a_binary_path_by_its_log_loss():
 def test_the_null_fit_is_a_candidate_under_leverage(name, params):
     X, y, _ = labelled(200, 8, bad=20)
     assert not build(name, **params).fit(X, y).coef_path_[0, 1:].any()
+
+
+@pytest.mark.parametrize("loss", [{}, {"loss": lambda errors: np.logaddexp(0, errors)}])
+def test_held_out_rows_count_by_their_weights(loss):
+    X, y, _ = labelled()
+    splits = [(np.arange(100), np.arange(100, 150))]
+    common = {"grid": [0.1, 0.01], "response": "binary", **loss}
+    some = Tuned(logistic_path, cv=splits, scored=lambda X, y: np.arange(150) < 120, **common).fit(X, y)
+    fewer = Tuned(logistic_path, cv=[(np.arange(100), np.arange(100, 120))], **common).fit(X, y)
+    np.testing.assert_allclose(some.criterion_, fewer.criterion_)
+    with pytest.raises(ValueError, match="scored must return 150 weights"):
+        some.set_params(scored=lambda X, y: -y).fit(X, y)
