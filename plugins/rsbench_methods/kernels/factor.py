@@ -78,6 +78,12 @@ def checked_factor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: 
 
 
 @kernel
+def refactor(Z: Array, w: Array, l2: Array, order: Indices, size: int, L: Array) -> Array:
+    """It stays because it was released."""
+    return checked_factor(Z, w, l2, order, size, L)[0]
+
+
+@kernel
 def append(Z: Array, w: Array, l2: Array, order: Indices, size: int, end: int, L: Array) -> Array:
     """The columns ``order[size:end]`` join. They share one pass over the earlier ones."""
     if len(L) < end:

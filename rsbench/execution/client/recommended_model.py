@@ -46,6 +46,11 @@ def fold_fits(plan: Plan, table: FitTable) -> dict[str, FoldFits]:
     return by_method
 
 
+def fold_coefficients(plan: Plan, table: FitTable) -> dict[str, Array]:
+    """It stays because it was released."""
+    return {label: fits.coef for label, fits in fold_fits(plan, table).items()}
+
+
 def held_out(plan: Plan, data: Dataset, fits: dict[str, FoldFits]) -> HeldOut:
     """The scenarios share their test folds, so those are drawn once."""
     responses, rows = [], []
