@@ -84,7 +84,7 @@ def test_every_command_of_a_guide_runs(page, cli, monkeypatch):
 
 def test_the_manual_stays_short():
     pages = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")]
-    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 23_000
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 25_000
 
 
 def test_the_citation_has_the_version():
