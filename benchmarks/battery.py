@@ -18,9 +18,10 @@ YARDSTICKS = ("null", "lasso-cv")
 
 
 def all_methods() -> list[str]:
-    """Without the oracles, the splines and the wrappers of R packages."""
+    """Without the classifiers, the oracles, the splines and the wrappers of R packages."""
     registry = load_registry()
-    built_in = [name for name in registry.entries["methods"] if registry.origins["methods", name].built_in]
+    regressors = [name for name, entry in registry.entries["methods"].items() if entry.response != "binary"]
+    built_in = [name for name in regressors if registry.origins["methods", name].built_in]
     return [name for name in built_in if not name.startswith(("r-", "oracle")) and "spline" not in name]
 
 

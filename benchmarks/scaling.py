@@ -58,7 +58,7 @@ def narrow() -> None:
     rng = np.random.default_rng(0)
     print_header("ms (MB added)", *(f"n = {n:,}, p = {p}" for n, p in _SIZES))
     for name, entry in registry.entries["methods"].items():
-        if registry.origins["methods", name].package == "rsbench" and not entry.unavailable:
+        if registry.origins["methods", name].built_in and not entry.unavailable and entry.response != "binary":
             curved = [contamination.vertical(curves.curve(rng, n), rng) for n in (200, 2000)]
             timings = _fresh(
                 name, [*curved, draw(200, 120, 0)] if "spline" in name else [draw(*size, 0) for size in _SIZES]

@@ -46,7 +46,9 @@ def test_what_goes_missing_depends_on_what_was_asked(cause, shifted):
 
 @pytest.mark.parametrize("name", SCHEMES)
 def test_any_scheme_can_reach_the_test_rows_and_follow_missing_cells(name):
-    clean, plain, both = drawn(DESIGN), drawn(DESIGN, name), drawn(DESIGN, {"name": name, "test": True})
+    is_binary = installed_registry().entries["contaminations"][name].response == "binary"
+    design = DESIGN | {"response": "binary"} if is_binary else DESIGN
+    clean, plain, both = drawn(design), drawn(design, name), drawn(design, {"name": name, "test": True})
     np.testing.assert_array_equal(np.c_[plain.X, plain.y], np.c_[both.X, both.y])
     np.testing.assert_array_equal(np.c_[plain.held_out], np.c_[clean.held_out])
     changed = [
@@ -55,7 +57,7 @@ def test_any_scheme_can_reach_the_test_rows_and_follow_missing_cells(name):
     ]
     assert changed[1] == pytest.approx(changed[0], rel=0.25)
     first, after = (
-        drawn(DESIGN, {"name": "missing", "test": True, "also": also}) for also in ([], {"name": name, "test": True})
+        drawn(design, {"name": "missing", "test": True, "also": also}) for also in ([], {"name": name, "test": True})
     )
     for before, (X, y) in ((first.X, (after.X, after.y)), (first.held_out[0], after.held_out)):
         assert np.isfinite(y).all() and (name == "missing" or (np.isnan(before) == np.isnan(X)).all())

@@ -155,7 +155,7 @@ def test_every_rule_is_reported():
         (TEXT.replace(",y", ",yield"), "'y' is not a column"),
         ('a,y\n"1,234",1\n"2,345",2\n', "could be decimal or for thousands"),
         ("a,y\n5%%,1\n7%%,2\n", "numbers with a symbol"),
-        ("a,y\n1,low\n2,high\n", "must be numeric"),
+        ("a,y\n1,low\n2,high\n3,none at all\n", "must be numeric"),
         ("\n".join(LINES[1:]), "--no-header"),
         (with_cell(6, 2, '"north'), "line 6 opens a quote"),
         (with_cell(6, 2, '"north').replace(LINES[20], LINES[20].replace("north", 'north"')), "line 6 opens a quote"),

@@ -72,7 +72,8 @@ def test_a_logarithm_is_suggested_where_it_is_the_truth_and_not_where_it_is_not(
     X, noise = np.exp(logs[:, :3]), 0.3 * logs[:, 3]
 
     def suggested(X, y):
-        return [line.split(".")[0].split()[-1] for line in logarithm_remarks(data_of(X, y), ["x0", "x1", "x2"])]
+        remarks = logarithm_remarks(data_of(X, y), ["x0", "x1", "x2"], ["compare", "d.csv", "--target", "y"])
+        return [line.split("--log ")[1].split()[0] for line in remarks]
 
     assert suggested(X, X[:, 0] + 2 * logs[:, 1] + noise) == ["x1"]
     assert suggested(logs, np.exp(logs[:, 0] + logs[:, 1] + noise)) == ["y"]
