@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from rsbench.analysis.means import mean_and_error
 from rsbench.analysis.quick_look import quick_regrets
 from rsbench.analysis.ranking import ERROR_RATE, is_beaten
-from rsbench.core.samples import Array
+from rsbench.core.samples import BINARY, Array
 from rsbench.storage.scores import BEST, FAILED, FITTED, NULL, SKIPPED, SPARSE, WIDE, WORST, Scores, suite_response
 
 OVERALL = "Overall"
@@ -91,6 +91,7 @@ class Leaderboard:
         self.labels = scores.labels
         self.is_real = scores.header.suite == "real"
         self.response = suite_response(scores.header.suite)
+        self.error_name = "log loss" if self.response == BINARY else "RMSE"
         self._is_split = np.array([self.is_real or scenario.is_split for scenario in scores.header.scenarios])
         guests = scores.header.guests
         self.statuses = [guests[label].status if label in guests else "" for label in self.labels]

@@ -129,7 +129,7 @@ def _pages(boards: Mapping[str, Leaderboard], entrants: Sequence[str]) -> Iterat
     for stem, board in boards.items():
         exports = _exports(board, stem, entrants)
         yield from ((name, text) for name, (_, text) in exports.items())
-        caption = "Each method's regret against its time."
+        caption = "Each method's regret over the whole suite, against its time."
         wide, narrow = (
             embed(Exhibit("time", "time", caption, partial(draw_against_time, board, *entrants, is_narrow=is_narrow)))
             for is_narrow in (False, True)

@@ -41,7 +41,7 @@ def verdict_files(directory: Path) -> list[Path]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Standing:
-    """Where a method stands in a suite. Its regret in a scenario is its test RMSE over the reference's.
+    """Where a method stands in a suite. Its regret in a scenario is its test error over the reference's.
 
     Attributes
     ----------

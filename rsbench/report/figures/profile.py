@@ -62,7 +62,7 @@ def draw_profile(board: Leaderboard, label: str | None = None, *others: str) -> 
     axis.set(xscale="log", xlim=(0.995, _WIDEST), ylim=(0, 1.02))
     _regret_axis(axis.xaxis)
     axis.yaxis.set_major_formatter(PercentFormatter(1))
-    axis.set_xlabel("Regret: test RMSE over the reference's", fontsize=9)
+    axis.set_xlabel(f"Regret: test {board.error_name} over the reference's", fontsize=9)
     axis.set_ylabel(f"Share of the {count} scenarios within it", fontsize=9)
     _add_legend(figure, styles, len(order))
     return figure
@@ -88,6 +88,6 @@ def draw_against_time(board: Leaderboard, *entrant: str, is_narrow: bool = False
     _regret_axis(axis.yaxis)
     axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_xlabel(f"Time, in fits of {time_unit(board.response)}", fontsize=9)
-    axis.set_ylabel("Regret: test RMSE over the reference's", fontsize=9)
+    axis.set_ylabel(f"Regret: test {board.error_name} over the reference's", fontsize=9)
     _add_legend(figure, styles, len(order), marker="o", linestyle="none")
     return figure

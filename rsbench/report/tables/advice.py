@@ -105,7 +105,7 @@ def _lines(results: Analysis, advice: AdviceRecord) -> Iterator[str]:
         yield f"Refitted on all {refit.rows:,} rows, it keeps {plural(len(refit.shares), 'column')}{more}:"
         yield _equation(f"log odds({advice.target} = {list(counts)[1]})" if counts else advice.target, refit)
         rows = plural(len(refit.rejected), "row") if refit.rejected else "no row"
-        verdict = f"The label looks wrong, with a chance under 2%, in {rows}." if counts else f"It rejects {rows}."
+        verdict = f"Mislabelled, to judge by a chance under 2%: {rows}." if counts else f"It rejects {rows}."
         yield verdict + f" By line in the file: {_some(_runs(refit.rejected), _MAX_RUNS)}." * bool(refit.rejected)
         if refit.warning:
             yield f"Warning from that fit: {refit.warning}."

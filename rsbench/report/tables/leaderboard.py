@@ -80,7 +80,7 @@ def _regret_cells(row: pd.Series) -> Cells:
 
 def _regret_note(board: Leaderboard) -> str:
     units = "data sets" if board.is_real else "scenarios"
-    error = "log loss" if board.response == BINARY else "RMSE"
+    error = board.error_name
     return (
         f"Regret is a method's test {error} over the reference's, as a geometric mean over the {units}, with their "
         f"median beside it. 'From' and 'to' are its 95% interval, which covers the choice of {units} and the noise."

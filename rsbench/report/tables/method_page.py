@@ -9,7 +9,7 @@ from rsbench.storage.scores import FAILED, SKIPPED, ScoredScenario
 
 _EXTREMES = 5
 _NOTE = (
-    "Regret is its test RMSE over the reference's, so 1 is as good as the best built-in method was. Its place is "
+    "Regret is its test error over the reference's, so 1 is as good as the best built-in method was. Its place is "
     "among the methods that fit such samples, and the leader is the best of the others."
 )
 
