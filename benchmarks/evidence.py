@@ -19,7 +19,7 @@ from rsbench import Dataset
 from rsbench.analysis.recommendation import GRADES
 from rsbench_designs import public_data
 
-_MOST_COLUMNS = 60
+_MOST_COLUMNS, _LEAST_OF_A_CLASS = 60, 5
 
 
 def trial(data: Dataset, rng: np.random.Generator, is_permuted: bool) -> tuple[str, float, float]:
@@ -28,10 +28,13 @@ def trial(data: Dataset, rng: np.random.Generator, is_permuted: bool) -> tuple[s
     rows, rest = np.split(rng.permutation(data.y.size), [n])
     X = data.X[:, np.sort(rng.permutation(data.X.shape[1])[:_MOST_COLUMNS])]
     y = rng.permutation(data.y[rows]) if is_permuted else data.y[rows]
+    if data.classes and not _LEAST_OF_A_CLASS <= y.sum() <= n - _LEAST_OF_A_CLASS:
+        return trial(data, rng, is_permuted)
+    response = "binary" if data.classes else None
     with tempfile.TemporaryDirectory() as out, contextlib.redirect_stderr(io.StringIO()):
-        results = rsbench.compare(X[rows], y, out, contaminations="none", workers=0)
+        results = rsbench.compare(X[rows], y, out, contaminations="none", workers=0, response=response)
         assert results.model and results.manifest.advice and results.evidence
-        errors = data.y[rest] - results.model.predict(X[rest])
+        errors = data.y[rest] - np.asarray(results.model.predict(X[rest]), np.float64)
     gain = max(gain for label, gain in results.manifest.advice.gains.items() if label != "null")
     return results.evidence, gain, float(np.linalg.norm(errors) / np.linalg.norm(data.y[rest] - y.mean()))
 
@@ -40,12 +43,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--permuted", type=int, default=216)
     parser.add_argument("--real", type=int, default=72)
+    parser.add_argument("--binary", action="store_true", help="Use the sets with two classes, and only permute them.")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rng, sets = np.random.default_rng(0), [public_data.load(name) for name in public_data.catalogue()]
-    sets = [data for data in sets if not data.classes]
+    sets = [data for data in sets if bool(data.classes) == options.binary]
     noise = [trial(data, rng, True) for data in itertools.islice(itertools.cycle(sets), options.permuted)]
-    real = [trial(data, rng, False) for data in itertools.islice(itertools.cycle(sets), options.real)]
+    real = [
+        trial(data, rng, False) for data in itertools.islice(itertools.cycle(sets), options.real * (not options.binary))
+    ]
     print_header("Subsamples", "Count", *GRADES)
     for name, trials in (("Permuted", noise), ("At least 10% better than the mean", [t for t in real if t[2] < 0.9])):
         print_row(name, len(trials), *(sum(t[0] == grade for t in trials) for grade in GRADES))
