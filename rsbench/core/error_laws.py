@@ -25,7 +25,7 @@ class Errors(str):
             raise ValueError(f"the error law '{self}' depends on X, which the design does not pass to it")
         given = {**defaults, **self.params, **({"X": X} if wants_rows else {})}
         errors = np.asarray(self.law.function(rng, n, **given), dtype=np.float64)
-        if errors.shape != (n,) or not np.isfinite(errors).all():
+        if errors.shape != (n,) or np.count_nonzero(np.isfinite(errors)) < n:
             raise ValueError(f"the error law '{self}' must return {n} finite numbers, and its shape is {errors.shape}")
         return errors
 

@@ -199,7 +199,7 @@ class Sample:
     @cached_property
     def has_gaps(self) -> bool:
         """Whether any cell of X is missing."""
-        return bool(np.isnan(self.X).any())
+        return bool(np.count_nonzero(np.isnan(self.X)))
 
     @property
     def y_unit(self) -> float:

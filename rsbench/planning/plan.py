@@ -78,7 +78,7 @@ def _within(where: str) -> Iterator[None]:
         raise UsageError(f"{where}: {error}" if where else str(error)) from None
 
 
-def _source(design: Setting, contamination: Setting, seed: int, library: Library) -> Source:
+def _source(design: Setting, seed: int, library: Library) -> Source:
     loaded = parameters_of(design.entry.load) if design.entry.load else {}
     load, is_binary = design.entry.load, design.params["response"] == BINARY
     data = library.fetch(load, {name: design.params[name] for name in loaded}, is_binary) if load else None
@@ -92,7 +92,7 @@ def _source(design: Setting, contamination: Setting, seed: int, library: Library
     taken = parameters_of(design.entry.generate).keys() - loaded.keys()
     params = {name: value for name, value in design.params.items() if name in taken}
     response = BINARY if is_binary else CONTINUOUS
-    return Source(design.entry.generate, params, *contamination.scheme, root, seed, data, response=response)
+    return Source(design.entry.generate, params, root, seed, data, response=response)
 
 
 def _plan_metrics(
@@ -161,14 +161,11 @@ def _plan(study: StudyFile, library: Library, overrides: Overrides, registry: Re
         contaminations = [setting for axes in schemes for setting in axes.settings()]
         for design in (setting for axes in designs for setting in axes.settings()):
             with _within("" if design.entry.load else f"grid {number + 1}"):
-                first = _source(design, contaminations[0], study.seed, library)
+                clean = _source(design, study.seed, library)
             for contamination in contaminations:
-                source = replace(
-                    first,
-                    contaminate=contamination.scheme[0],
-                    contamination_params=contamination.scheme[1],
-                    also=tuple(other.scheme for other in contamination.also),
-                )
+                is_clean = contamination.entry.name == "none" and not contamination.also
+                in_turn = () if is_clean else (contamination, *contamination.also)
+                source = replace(clean, schemes=tuple(setting.scheme for setting in in_turn))
                 new = describe_scenario(design, contamination, source, library, identities, given)
                 scenario = scenarios.setdefault(new.key, new)
                 with _within(f"grid {number + 1}"):

@@ -19,17 +19,15 @@ from rsbench.planning.labels import are_labels, with_labels
 class Source:
     """A scenario's design and contamination. ``root`` seeds the design alone, so contaminations share samples.
 
-    ``also`` holds further contaminations with their parameters, which follow in turn.
+    ``schemes`` holds the contaminations with their parameters, which follow in turn.
     """
 
     generate: Callable[..., Sample]
     design_params: Mapping[str, Any]
-    contaminate: Callable[..., Sample]
-    contamination_params: Mapping[str, Any]
     root: str
     study_seed: int
     data: str | None
-    also: tuple[tuple[Callable[..., Sample], Mapping[str, Any]], ...] = ()
+    schemes: tuple[tuple[Callable[..., Sample], Mapping[str, Any]], ...] = ()
     response: str = CONTINUOUS
 
     def method_seed(self, replication: int) -> int:
@@ -60,11 +58,11 @@ class Source:
         return second.X, second.y
 
     def draw(self, replication: int, datasets: Mapping[str, Dataset]) -> Sample:
-        sample = clean = self.clean(replication, datasets)
-        if callable(clean.test):
+        sample = clean = drawn = self.clean(replication, datasets)
+        if callable(drawn.test):
             # It may draw anew at each call, and every copy of the sample must have the same test rows.
-            sample = clean = replace(clean, test=cache(clean.test))
-        for k, (contaminate, params) in enumerate(((self.contaminate, self.contamination_params), *self.also)):
+            sample = clean = _changed(drawn, test=lambda: drawn.held_out)
+        for k, (contaminate, params) in enumerate(self.schemes):
             rng = np.random.default_rng(derive_seed(self.root, replication, f"contamination{k or ''}"))
             sample = _checked(_beneath_gaps(partial(contaminate, **params), sample, clean, rng), "contamination")
         if self.response == BINARY and not are_labels(sample.y):
@@ -72,7 +70,15 @@ class Source:
         validation = sample.validation or clean.validation
         if validation is None and "rng" in parameters_of(self.generate):
             validation = partial(self._second_draw, replication, datasets, clean)
-        return replace(sample, contaminated=_changed_rows(clean, sample), validation=validation, response=self.response)
+        changed = _changed_rows(clean, sample)
+        return _changed(sample, contaminated=changed, validation=validation, response=self.response)
+
+
+def _changed(sample: Sample, **changes: Any) -> Sample:
+    """For changes that leave its cached values true. ``dataclasses.replace`` takes as long as a small draw."""
+    twin = object.__new__(type(sample))
+    vars(twin).update(vars(sample), **changes)
+    return twin
 
 
 def _beneath_gaps(scheme: Callable[..., Sample], sample: Sample, clean: Sample, rng: np.random.Generator) -> Sample:

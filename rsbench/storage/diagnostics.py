@@ -57,7 +57,7 @@ def _restored(value: Any, kind: Any) -> Any:
 def diagnostic_types(diagnostics: Mapping[str, Any]) -> str:
     """Empty if JSON alone gives the diagnostics back."""
     try:
-        kind = _type_of(dict(diagnostics))
+        kind = _type_of(dict(diagnostics)) if diagnostics else None
     except TypeError:
         return _LOST
     return json.dumps(kind) if kind else ""
