@@ -74,7 +74,7 @@ def grid(X: Array, y: Array) -> Array:
 
 
 def scored(X: Array, y: Array, weighted: bool) -> NDArray[np.bool_]:
-    return near_rows(X, y) | (not weighted)
+    return near_rows(X, y) if weighted else np.ones(len(y), bool)
 
 
 PLAIN = Tuned(plain, [0.0], response="binary")
