@@ -1,7 +1,6 @@
 """Makes the response of any design binary: labels from the logistic model of its truth, or its own two values."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -39,7 +38,7 @@ def with_labels(sample: Sample, seed: int) -> Sample:
         sample,
         y=labelled(sample.X, 0)[1],
         truth=replace(truth, sigma=None, response_sd=None),
-        test=cache(lambda: labelled(sample.held_out[0], 1)) if is_linear and sample.test else None,
+        test=(lambda: labelled(sample.held_out[0], 1)) if is_linear and sample.test else None,
         validation=(lambda: labelled(sample.validation_rows[0], 2)) if is_linear and sample.validation else None,
         response=BINARY,
     )
